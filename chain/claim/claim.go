@@ -1,0 +1,46 @@
+// Package claim describes an output that a node wants to spend. The resolver
+// makes claims and the sweeper turns them into transactions.
+package claim
+
+import (
+	"github.com/btcsuite/btcd/txscript/v2"
+	"github.com/btcsuite/btcd/wire/v2"
+
+	"github.com/htlc-gp/gpd/penalty"
+)
+
+// Claim is one way to spend one output. It is derived afresh from stored state,
+// and is never stored itself.
+type Claim struct {
+	Outpoint wire.OutPoint
+	Output   wire.TxOut
+	// Label says what is claimed, for logs.
+	Label string
+
+	Sequence uint32
+	// LockTime is the least locktime of the spending transaction, and with
+	// Paired set, exactly its locktime.
+	LockTime uint32
+	// NotBefore is the lowest tip at which a mempool takes the spend.
+	NotBefore penalty.Height
+	// Deadline is the height by which the spend should confirm. Zero is none.
+	Deadline penalty.Height
+	// AtStake is what missing the deadline could cost. It bounds the fee.
+	AtStake penalty.Sat
+	// Contested is set when the peer may spend the output too. Such a claim
+	// never shares a transaction with an uncontested one.
+	Contested bool
+
+	// Paired is set for a second-stage transaction. The peer's signature
+	// covers this output at the input's index, so the wallet pays the fee.
+	Paired *wire.TxOut
+	// Parent is set on the anchor of a commitment that has not confirmed. The
+	// sweeper publishes it, and spends the anchor if ParentFee is too low.
+	Parent    *wire.MsgTx
+	ParentFee penalty.Sat
+
+	// WitnessSize is an upper bound, in bytes.
+	WitnessSize int64
+	// Witness signs input index of tx. Any goroutine may call it.
+	Witness func(tx *wire.MsgTx, index int, hashes *txscript.TxSigHashes) (wire.TxWitness, error)
+}
