@@ -1,0 +1,162 @@
+package onion
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+
+	"github.com/lightningnetwork/lnd/tlv"
+
+	"github.com/htlc-gp/gpd/channel"
+	"github.com/htlc-gp/gpd/penalty"
+)
+
+// Code says why an attempt failed. Its top four bits are BOLT 4's flags.
+type Code uint16
+
+const (
+	flagBadOnion Code = 0x8000
+	flagPerm     Code = 0x4000
+	flagNode     Code = 0x2000
+	flagUpdate   Code = 0x1000
+)
+
+// BOLT 4's codes. A channel is the erring node's outgoing one.
+const (
+	TemporaryNodeFailure    = flagNode | 2
+	InvalidOnion            = flagBadOnion | flagPerm | 5 // the next hop could not read the packet
+	TemporaryChannelFailure = flagUpdate | 7              // the next hop is offline or silent
+	UnknownNextPeer         = flagPerm | 10
+	AmountBelowMinimum      = flagUpdate | 11
+	FeeInsufficient         = flagUpdate | 12
+	IncorrectExpiry         = flagUpdate | 13
+	ExpiryTooSoon           = flagUpdate | 14
+	IncorrectPaymentDetails = flagPerm | 15
+
+	FinalIncorrectExpiry Code = 18
+	FinalIncorrectAmount Code = 19
+	ChannelDisabled           = flagUpdate | 20
+	ExpiryTooFar         Code = 21
+	InvalidPayload            = flagPerm | 22
+)
+
+// Codes that BOLT 4 lacks. A channel is the erring node's outgoing one unless
+// the comment says otherwise.
+const (
+	Replayed                     = flagPerm | 256
+	ChannelBusy             Code = 257 // no free slot, or too many proposals
+	PaymentLiquidity        Code = 258 // the erring node lacks Missing to pay
+	NextDepositLiquidity    Code = 259 // the next node lacks Missing for its deposit
+	DepositLiquidity        Code = 260 // the erring node lacks Missing for its deposit on the incoming channel
+	DepositTooLarge         Code = 261 // a cap on deposits
+	IncomingDepositTooLarge Code = 262 // the same, on the incoming channel
+	DustExposure            Code = 263
+	AmountAboveMaximum           = flagUpdate | 264
+	DepositInsufficient     Code = 265
+	FinalIncorrectDeposit   Code = 266
+	CancelHashSpent         Code = 267 // try again with FreshCancel
+	AttemptInProgress       Code = 268
+	InvoicePaid                  = flagPerm | 269
+	InvoiceCancelled             = flagPerm | 270
+	DepositTimeout          Code = 271 // no payment came δ after the deposit
+	Aborted                 Code = 272
+)
+
+var codeTexts = map[Code]string{
+	TemporaryNodeFailure:    "the node cannot take payments at the moment",
+	InvalidOnion:            "the next node could not read the onion",
+	TemporaryChannelFailure: "the next node is offline or does not answer",
+	UnknownNextPeer:         "no such channel",
+	AmountBelowMinimum:      "the amount is below the channel's minimum",
+	FeeInsufficient:         "the fee is too low",
+	IncorrectExpiry:         "the expiries of two hops are too close",
+	ExpiryTooSoon:           "the expiry is too soon",
+	IncorrectPaymentDetails: "the invoice is unknown or expired, or the payment does not match it",
+	FinalIncorrectExpiry:    "the payee got the wrong expiry",
+	FinalIncorrectAmount:    "the payee got the wrong amount",
+	ChannelDisabled:         "the channel is disabled",
+	ExpiryTooFar:            "the expiry is too far ahead",
+	InvalidPayload:          "the terms in the onion are malformed",
+	Replayed:                "the onion was used before",
+	ChannelBusy:             "the channel has too many payments in flight",
+	PaymentLiquidity:        "too little balance for the payment",
+	NextDepositLiquidity:    "the next node has too little balance for the deposit",
+	DepositLiquidity:        "too little balance for the deposit",
+	DepositTooLarge:         "the deposit exceeds the outgoing channel's cap",
+	IncomingDepositTooLarge: "the deposit exceeds the incoming channel's cap",
+	DustExposure:            "the channel holds too many contracts below the dust limit",
+	AmountAboveMaximum:      "the amount is above the channel's maximum",
+	DepositInsufficient:     "the deposit does not cover the node's compensation",
+	FinalIncorrectDeposit:   "the payee was asked for the wrong deposit",
+	CancelHashSpent:         "the cancellation hash is spent",
+	AttemptInProgress:       "another attempt to pay the invoice is in progress",
+	InvoicePaid:             "the invoice is already paid",
+	InvoiceCancelled:        "the invoice was cancelled",
+	DepositTimeout:          "the payment did not follow the deposit in time",
+	Aborted:                 "a node on the route called the attempt off",
+}
+
+// Permanent reports whether the same attempt would fail again later.
+func (c Code) Permanent() bool { return c&flagPerm != 0 }
+
+func (c Code) String() string {
+	if text, ok := codeTexts[c]; ok {
+		return text
+	}
+	return fmt.Sprintf("unknown failure %#04x", uint16(c))
+}
+
+// Failure is what an onion error says. On the wire it is the code and then a
+// TLV stream of the fields that are set, whatever the code.
+type Failure struct {
+	Code Code `cbor:"1,keyasint"`
+	// Missing is how much more balance the attempt needed.
+	Missing penalty.MSat `cbor:"2,keyasint,omitempty"`
+	// Height is the erring node's.
+	Height      penalty.Height     `cbor:"3,keyasint,omitempty"`
+	FreshCancel channel.CancelHash `cbor:"4,keyasint,omitzero"`
+	// Update is the channel's signed policy. Up to 200 bytes always fit.
+	Update []byte `cbor:"5,keyasint,omitempty"`
+}
+
+func (f *Failure) String() string {
+	text := f.Code.String()
+	if f.Missing != 0 {
+		text += fmt.Sprintf(": %d msat missing", f.Missing)
+	}
+	if f.Height != 0 {
+		text += fmt.Sprintf(" (at height %d)", f.Height)
+	}
+	return text
+}
+
+func (f *Failure) records() []tlv.Record {
+	return []tlv.Record{
+		truncated64(1, (*uint64)(&f.Missing)),
+		truncated32(3, (*uint32)(&f.Height)),
+		tlv.MakePrimitiveRecord(5, (*[32]byte)(&f.FreshCancel)),
+		boundedBytes(7, &f.Update, failureSize),
+	}
+}
+
+func (f *Failure) encode() []byte {
+	set := []bool{f.Missing != 0, f.Height != 0, f.FreshCancel != channel.CancelHash{}, len(f.Update) != 0}
+	var records []tlv.Record
+	for i, record := range f.records() {
+		if set[i] {
+			records = append(records, record)
+		}
+	}
+	return append(binary.BigEndian.AppendUint16(nil, uint16(f.Code)), encodeStream(records)...)
+}
+
+func decodeFailure(message []byte) (*Failure, error) {
+	if len(message) < 2 {
+		return nil, errors.New("no failure code")
+	}
+	f := &Failure{Code: Code(binary.BigEndian.Uint16(message))}
+	if _, err := decodeStream(message[2:], f.records()...); err != nil {
+		return nil, err
+	}
+	return f, nil
+}
