@@ -1,0 +1,136 @@
+package store
+
+import (
+	"bytes"
+	"fmt"
+	"slices"
+)
+
+// Tx buffers writes to a Backend until Commit, and reads see them. It is for one
+// goroutine, and does not isolate it from others: each keeps to its own keys.
+//
+// The first error sticks. From then on reads find nothing and every Commit
+// fails, so a caller that acts only after Commit need check nothing else.
+type Tx struct {
+	backend Backend
+	// pending holds nil for a deleted key. An encoded record is never nil.
+	pending map[string][]byte
+	err     error
+}
+
+// NewTx starts an empty buffer over b.
+func NewTx(b Backend) *Tx { return &Tx{backend: b, pending: map[string][]byte{}} }
+
+// Err gives the first error.
+func (tx *Tx) Err() error { return tx.err }
+
+func (tx *Tx) check(verb string, key []byte, err error) {
+	if err != nil && tx.err == nil {
+		tx.err = fmt.Errorf("store: %s record %q: %w", verb, key, err)
+	}
+}
+
+// Put encodes record as it is now.
+func (tx *Tx) Put(key []byte, record any) {
+	data, err := encodeRecord(record)
+	if tx.check("encode", key, err); tx.err == nil {
+		tx.pending[string(key)] = data
+	}
+}
+
+// Delete removes key, if it is there.
+func (tx *Tx) Delete(key []byte) { tx.pending[string(key)] = nil }
+
+// Get decodes the record under key and reports whether there is one. Fields
+// that the record leaves out keep the value that they had in into.
+func (tx *Tx) Get(key []byte, into any) bool {
+	data, found := tx.read(key)
+	if found {
+		tx.check("decode", key, decodeRecord(data, into))
+	}
+	return found && tx.err == nil
+}
+
+// Has reports whether there is a record under key.
+func (tx *Tx) Has(key []byte) bool {
+	_, found := tx.read(key)
+	return found
+}
+
+func (tx *Tx) read(key []byte) ([]byte, bool) {
+	if tx.err != nil {
+		return nil, false
+	}
+	if data, ok := tx.pending[string(key)]; ok {
+		return data, data != nil
+	}
+	data, found, err := tx.backend.Get(key)
+	tx.check("read", key, err)
+	return data, found && err == nil
+}
+
+// Scan visits the records from from up to but not including to, in order or in
+// reverse, until visit returns false. A nil bound is open. visit may keep key,
+// and may write: the scan shows the records as they were when it began.
+func (tx *Tx) Scan(from, to []byte, reverse bool, visit func(key []byte, decode func(into any)) bool) {
+	going := tx.err == nil
+	if !going {
+		return
+	}
+	emit := func(key, data []byte) {
+		going = visit(key, func(into any) { tx.check("decode", key, decodeRecord(data, into)) }) && tx.err == nil
+	}
+	writes, direction := tx.writes(from, to), 1
+	if reverse {
+		slices.Reverse(writes)
+		direction = -1
+	}
+	// emitWrite takes the next buffered write.
+	emitWrite := func() {
+		if w := writes[0]; !w.Delete {
+			emit(w.Key, w.Value)
+		}
+		writes = writes[1:]
+	}
+	err := tx.backend.Scan(from, to, reverse, func(key, data []byte) bool {
+		shadowed := false
+		for going && len(writes) > 0 && direction*bytes.Compare(writes[0].Key, key) <= 0 {
+			shadowed = bytes.Equal(writes[0].Key, key)
+			emitWrite()
+		}
+		if going && !shadowed {
+			emit(bytes.Clone(key), data)
+		}
+		return going
+	})
+	tx.check("scan from", from, err)
+	for going && tx.err == nil && len(writes) > 0 {
+		emitWrite()
+	}
+}
+
+// writes gives the buffered writes in a range, sorted.
+func (tx *Tx) writes(from, to []byte) []Write {
+	var writes []Write
+	for key, data := range tx.pending {
+		if key >= string(from) && (to == nil || key < string(to)) {
+			writes = append(writes, Write{Key: []byte(key), Value: data, Delete: data == nil})
+		}
+	}
+	slices.SortFunc(writes, func(a, b Write) int { return bytes.Compare(a.Key, b.Key) })
+	return writes
+}
+
+// Commit makes the buffered writes durable, all or none, and empties the buffer
+// for more. With nothing buffered it does not touch the Backend.
+func (tx *Tx) Commit() error {
+	if tx.err != nil || len(tx.pending) == 0 {
+		return tx.err
+	}
+	if err := tx.backend.Apply(tx.writes(nil, nil)); err != nil {
+		tx.err = fmt.Errorf("store: write failed: %w", err)
+		return tx.err
+	}
+	tx.pending = map[string][]byte{}
+	return nil
+}
