@@ -1,0 +1,112 @@
+package routing
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/htlc-gp/gpd/channel"
+	"github.com/htlc-gp/gpd/penalty"
+)
+
+// Step is one hop of an explicit path: the next node, the channel, or both.
+type Step struct {
+	Node    channel.NodeID
+	Channel channel.ShortID
+}
+
+// Build prices an explicit path, which leaves out the source and may visit a
+// node or a channel twice. It ends at req.Target, unless that is zero. Among
+// parallel channels it takes the cheapest that fits. Of the request's
+// restrictions, the two limits and Outgoing apply.
+func (r *Router) Build(req Request, path []Step) (*Route, error) {
+	if err := req.validate(); err != nil {
+		return nil, err
+	}
+	if len(path) == 0 || len(path) > penalty.MaxHops {
+		return nil, failf(BadRequest, "a route has 1 to %d hops, not %d", penalty.MaxHops, len(path))
+	}
+	r.graph.mu.RLock()
+	defer r.graph.mu.RUnlock()
+	var v view
+	v.reset(r.graph, &req, nil)
+	choices, err := v.resolve(path)
+	if err != nil {
+		return nil, err
+	}
+	// What fits depends on the deposits, and they on the channels: choose once
+	// without them, and again with them.
+	draft, err := req.price(&v, v.choose(choices, make([]penalty.MSat, len(path))))
+	if err != nil {
+		return nil, err
+	}
+	return v.route(v.choose(choices, draft.Deposits()))
+}
+
+// resolve lists the edges that each step can mean.
+func (v *view) resolve(path []Step) ([][]*edge, error) {
+	choices := make([][]*edge, len(path))
+	at := v.source
+	for i, step := range path {
+		if step == (Step{}) {
+			return nil, failf(BadRequest, "hop %d names neither a node nor a channel", i+1)
+		}
+		if step.Node != (channel.NodeID{}) && v.lookup(step.Node) == none {
+			return nil, unknownNode(step.Node)
+		}
+		edges := v.out(at)
+		if i == 0 {
+			edges, step.Channel = [2][]edge{v.first}, cmp.Or(step.Channel, v.req.Outgoing)
+		}
+		if choices[i] = v.matching(edges, step); len(choices[i]) == 0 {
+			return nil, v.missingStep(i, at, step)
+		}
+		at = choices[i][0].payee
+	}
+	if v.req.Target != (channel.NodeID{}) && at != v.target {
+		return nil, failf(BadRequest, "the route ends at %s, not at the payee %s", v.graph.name(v.id(at)), v.graph.name(v.req.Target))
+	}
+	return choices, nil
+}
+
+func (v *view) matching(lists [2][]edge, step Step) (found []*edge) {
+	payee := v.lookup(step.Node)
+	for _, edges := range lists {
+		for i := range edges {
+			e := &edges[i]
+			if (payee == none || payee == e.payee) && (step.Channel == 0 || step.Channel == e.id) && (!v.own(e) || v.local(e) != nil) {
+				found, payee = append(found, e), e.payee
+			}
+		}
+	}
+	return found
+}
+
+func (v *view) missingStep(i int, from int32, step Step) error {
+	what := "channel"
+	if step.Channel != 0 {
+		what += " " + step.Channel.String()
+	}
+	if step.Node != (channel.NodeID{}) {
+		what += " to " + v.graph.name(step.Node)
+	}
+	err := failf(NoPath, "hop %d: %s has no usable %s", i+1, v.graph.name(v.id(from)), what)
+	err.Hop = i
+	return err
+}
+
+// choose takes, for each hop, the edge that misses least and then charges least.
+func (v *view) choose(choices [][]*edge, deposits []penalty.MSat) []*edge {
+	path := make([]*edge, len(choices))
+	amount := v.req.Amount
+	for i := len(path) - 1; i >= 0; i-- {
+		missing := func(e *edge) penalty.MSat {
+			payment, deposit := v.liquidity(e, amount)
+			return amount.Minus(payment).Plus(deposits[i].Minus(deposit)).Plus(e.least.Minus(amount))
+		}
+		path[i] = slices.MinFunc(choices[i], func(a, b *edge) int {
+			return cmp.Or(cmp.Compare(missing(a), missing(b)), cmp.Compare(a.fee(amount), b.fee(amount)), cmp.Compare(a.delta, b.delta))
+		})
+		amount = amount.Plus(path[i].fee(amount))
+	}
+	return path
+}

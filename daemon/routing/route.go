@@ -1,0 +1,157 @@
+package routing
+
+import (
+	"time"
+
+	"github.com/htlc-gp/gpd/channel"
+	"github.com/htlc-gp/gpd/daemon/invoices"
+	"github.com/htlc-gp/gpd/penalty"
+)
+
+// Hop is one channel of a route, with the terms on it.
+type Hop struct {
+	// Node is the channel's payee.
+	Node    channel.NodeID  `cbor:"1,keyasint"`
+	Channel channel.ShortID `cbor:"2,keyasint"`
+	Amount  penalty.MSat    `cbor:"3,keyasint"`
+	// Deposit is what Node places with the channel's payer (tgp).
+	Deposit penalty.MSat   `cbor:"4,keyasint,omitempty"`
+	Expiry  penalty.Height `cbor:"5,keyasint"`
+}
+
+// Route is a priced path of at least one hop.
+type Route struct {
+	// Height is the sender's, from which deposits were worked out.
+	Height penalty.Height `cbor:"1,keyasint"`
+	Psi    penalty.MSat   `cbor:"2,keyasint,omitempty"`
+	Hops   []Hop          `cbor:"3,keyasint"`
+}
+
+// Last is the hop that reaches the payee.
+func (r *Route) Last() Hop { return r.Hops[len(r.Hops)-1] }
+
+// Amount is what the payee receives.
+func (r *Route) Amount() penalty.MSat { return r.Last().Amount }
+
+// Total is what the sender pays, fees included.
+func (r *Route) Total() penalty.MSat { return r.Hops[0].Amount }
+
+// Fee is what all the forwarders charge.
+func (r *Route) Fee() penalty.MSat { return r.Total().Minus(r.Amount()) }
+
+// Deposits lists each hop's deposit, as penalty.Outcome takes them.
+func (r *Route) Deposits() []penalty.MSat {
+	deposits := make([]penalty.MSat, len(r.Hops))
+	for i, hop := range r.Hops {
+		deposits[i] = hop.Deposit
+	}
+	return deposits
+}
+
+// LocalChannel is one of the sender's usable channels, with exact figures.
+type LocalChannel struct {
+	ID   channel.ShortID
+	Peer channel.NodeID
+	// Send is the most that we can pay, and PeerDeposit the largest deposit
+	// that the peer can place.
+	Send, PeerDeposit penalty.MSat
+	// Receive and OwnDeposit are the same for the other direction, which the
+	// last hop of a circular payment takes.
+	Receive, OwnDeposit penalty.MSat
+}
+
+// Request asks for a route. Source == Target asks for a circular one.
+type Request struct {
+	Source, Target channel.NodeID
+	Amount         penalty.MSat
+	Height         penalty.Height
+	FinalExpiry    penalty.Blocks
+	// Gamma is zero for a protocol without deposits.
+	Gamma penalty.Gamma
+	Mask  penalty.Mask
+	// The caps that other nodes are assumed to put on a deposit: a multiple of
+	// the amount, and a percentage of the capacity. Zero assumes none.
+	DepositMultiple, DepositShare uint32
+	Now                           time.Time
+
+	// Local replaces all that the graph says about the liquidity of Source's
+	// channels. One that is not listed is not used.
+	Local []LocalChannel
+	// Hints add private channels. A circular route that ends on a private
+	// channel needs one too, for the peer's policy.
+	Hints [][]invoices.HintHop
+
+	// FeeLimit bounds the fee and DepositLimit the payee's deposit. Nil is no limit.
+	FeeLimit, DepositLimit *penalty.MSat
+	// Outgoing fixes the first channel, and LastHop the node before the
+	// target. Zero leaves them free.
+	Outgoing       channel.ShortID
+	LastHop        channel.NodeID
+	IgnoreNodes    []channel.NodeID
+	IgnoreChannels []channel.ShortID
+}
+
+func (r *Request) validate() error {
+	switch {
+	case r.Amount == 0:
+		return failf(BadRequest, "the amount is zero")
+	case r.Amount > penalty.MaxMSat:
+		return failf(BadRequest, "the amount exceeds 21 million bitcoin")
+	case r.FinalExpiry == 0 || r.FinalExpiry > penalty.MaxExpiry:
+		return failf(BadRequest, "a final expiry of %d blocks is not between 1 and %d", r.FinalExpiry, penalty.MaxExpiry)
+	}
+	return nil
+}
+
+func (r *Request) psi(t0 penalty.Blocks) penalty.MSat {
+	if r.Gamma == 0 {
+		return 0
+	}
+	return r.Mask.Psi(r.Amount, t0, penalty.DefaultExpiryDelta)
+}
+
+// firstDeposit is tgp_0 for a first hop with these terms.
+func (r *Request) firstDeposit(amount penalty.MSat, t0 penalty.Blocks) penalty.MSat {
+	return r.Gamma.Compensation(amount.Plus(r.psi(t0)), t0)
+}
+
+// depositCap is the cap on the payee's deposit. That hop has the largest
+// deposit and the smallest amount, so the cap binds nowhere else.
+func (r *Request) depositCap() penalty.MSat {
+	if r.DepositMultiple == 0 {
+		return penalty.MaxMSat
+	}
+	return min(r.Amount.Times(uint64(r.DepositMultiple)), penalty.MaxMSat)
+}
+
+// depositRoom is the largest deposit that fits beside amount in another node's channel.
+func (r *Request) depositRoom(capacity, amount penalty.MSat) penalty.MSat {
+	room := capacity.Minus(amount)
+	if r.DepositShare == 0 || r.DepositShare >= 100 {
+		return room
+	}
+	// A capacity is whole satoshis, so dividing first is exact.
+	return min(room, capacity/100*penalty.MSat(r.DepositShare))
+}
+
+// price works out the terms along a path.
+func (r *Request) price(v *view, path []*edge) (*Route, error) {
+	legs := make([]penalty.Leg, len(path))
+	leg := penalty.Leg{Amount: r.Amount, Blocks: r.FinalExpiry}
+	for i := len(path) - 1; i >= 0; i-- {
+		legs[i] = leg
+		leg = penalty.Leg{Amount: leg.Amount.Plus(path[i].fee(leg.Amount)), Blocks: leg.Blocks + path[i].delta}
+	}
+	if legs[0].Blocks > penalty.MaxExpiry {
+		return nil, failf(NoPath, "the route would lock funds for more than %d blocks", penalty.MaxExpiry)
+	}
+	route := &Route{Height: r.Height, Psi: r.psi(legs[0].Blocks), Hops: make([]Hop, len(path))}
+	deposits, err := r.Gamma.Deposits(legs, route.Psi)
+	if err != nil {
+		return nil, failf(BadRequest, "the %v", err)
+	}
+	for i, e := range path {
+		route.Hops[i] = Hop{v.id(e.payee), e.id, legs[i].Amount, deposits[i], r.Height.Plus(legs[i].Blocks)}
+	}
+	return route, nil
+}

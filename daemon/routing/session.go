@@ -1,0 +1,79 @@
+package routing
+
+import (
+	"time"
+
+	"github.com/htlc-gp/gpd/channel"
+	"github.com/htlc-gp/gpd/onion"
+)
+
+// maxStrikes ends a channel's part in a payment. A hard failure counts in full.
+const maxStrikes = 3
+
+// Session is what the attempts of one payment have shown. It is for one
+// goroutine, and need not be stored: a fresh one only repeats some attempts.
+type Session struct {
+	router *Router
+	// strikes has a zero for a channel that was only busy.
+	strikes     map[channel.ShortID]int
+	excluded    bool
+	repriced    []Update
+	lastFailure string
+}
+
+// NewSession starts a payment.
+func (r *Router) NewSession() *Session { return &Session{router: r} }
+
+// Find is Router.Find without the channels that have failed this payment for
+// good, and if possible without those that were busy.
+func (s *Session) Find(req Request) (*Route, error) { return s.router.find(&req, s) }
+
+// Learn is Router.Learn, and also keeps this payment off what failed.
+func (s *Session) Learn(now time.Time, route *Route, hop int, f *onion.Failure) Verdict {
+	s.router.Learn(now, route, hop, f)
+	s.lastFailure = s.router.Explain(route, hop, f)
+	if !readable(route, hop, f) {
+		// Our own channel is a suspect only if there is no other.
+		for _, h := range route.Hops[min(1, len(route.Hops)-1):] {
+			s.strike(h.Channel, 1)
+		}
+		return Retry
+	}
+	b := assess(route, hop, f)
+	if b.hop != none {
+		s.strike(route.Hops[b.hop].Channel, b.strikes)
+	}
+	return b.verdict
+}
+
+// Reprice replaces the policy in a route hint with one that came in an onion
+// error. The graph has no place for a private channel's.
+func (s *Session) Reprice(u Update) { s.repriced = append(s.repriced, u) }
+
+func (s *Session) strike(id channel.ShortID, n int) {
+	if s.strikes == nil {
+		s.strikes = map[channel.ShortID]int{}
+	}
+	s.strikes[id] += n
+	s.excluded = s.excluded || s.strikes[id] >= maxStrikes
+}
+
+// The methods below take a nil Session as one in which nothing has failed.
+
+func (s *Session) excludes(id channel.ShortID, r rigour) bool {
+	if !s.failed() {
+		return false
+	}
+	strikes, failed := s.strikes[id]
+	return strikes >= maxStrikes || (failed && strikes == 0 && r == withMemory)
+}
+
+func (s *Session) failed() bool { return s != nil && s.strikes != nil }
+func (s *Session) spent() bool  { return s != nil && s.excluded }
+
+func (s *Session) updates() []Update {
+	if s == nil {
+		return nil
+	}
+	return s.repriced
+}
