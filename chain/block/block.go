@@ -1,0 +1,37 @@
+// Package block holds what a follower of the chain is told. It does no I/O.
+package block
+
+import (
+	"errors"
+
+	"github.com/btcsuite/btcd/chainhash/v2"
+	"github.com/btcsuite/btcd/wire/v2"
+
+	"github.com/htlc-gp/gpd/penalty"
+)
+
+// ID names a block and its place in the chain.
+type ID struct {
+	Height penalty.Height `cbor:"1,keyasint"`
+	Hash   chainhash.Hash `cbor:"2,keyasint"`
+}
+
+// Block is the next block of the chain or, with a nil Msg, a reorg: every block
+// above Height is undone. Either way Height and Hash are the follower's new tip.
+type Block struct {
+	Height penalty.Height
+	Hash   chainhash.Hash
+	Msg    *wire.MsgBlock
+	// Tip is the height of btcd's chain. More blocks follow while Height is lower.
+	Tip penalty.Height
+}
+
+// ID is the follower's tip after b.
+func (b Block) ID() ID { return ID{Height: b.Height, Hash: b.Hash} }
+
+// Why a short channel id names no funding output.
+var (
+	ErrNotMined = errors.New("the block is not mined yet")
+	ErrNoOutput = errors.New("the block has no such output")
+	ErrSpent    = errors.New("the output is spent")
+)
