@@ -21,9 +21,15 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
-// Gossip carries what nodes tell each other about the network.
+// Gossip carries what nodes tell each other about the network. Every signature
+// in it is ECDSA as r‖s, over a BIP 340 tagged hash.
 type Gossip struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
+	Channels      []*ChannelAnnouncement `protobuf:"bytes,1,rep,name=channels,proto3" json:"channels,omitempty"`
+	Policies      []*PolicyUpdate        `protobuf:"bytes,2,rep,name=policies,proto3" json:"policies,omitempty"`
+	Nodes         []*NodeAnnouncement    `protobuf:"bytes,3,rep,name=nodes,proto3" json:"nodes,omitempty"`
+	Endorsements  []*ChannelEndorsement  `protobuf:"bytes,4,rep,name=endorsements,proto3" json:"endorsements,omitempty"`
+	Summary       *GossipSummary         `protobuf:"bytes,5,opt,name=summary,proto3" json:"summary,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -58,12 +64,578 @@ func (*Gossip) Descriptor() ([]byte, []int) {
 	return file_gpd_peer_v1_gossip_proto_rawDescGZIP(), []int{0}
 }
 
+func (x *Gossip) GetChannels() []*ChannelAnnouncement {
+	if x != nil {
+		return x.Channels
+	}
+	return nil
+}
+
+func (x *Gossip) GetPolicies() []*PolicyUpdate {
+	if x != nil {
+		return x.Policies
+	}
+	return nil
+}
+
+func (x *Gossip) GetNodes() []*NodeAnnouncement {
+	if x != nil {
+		return x.Nodes
+	}
+	return nil
+}
+
+func (x *Gossip) GetEndorsements() []*ChannelEndorsement {
+	if x != nil {
+		return x.Endorsements
+	}
+	return nil
+}
+
+func (x *Gossip) GetSummary() *GossipSummary {
+	if x != nil {
+		return x.Summary
+	}
+	return nil
+}
+
+// ChannelAnnouncement makes a channel public. Its capacity is read from the chain.
+type ChannelAnnouncement struct {
+	state          protoimpl.MessageState `protogen:"open.v1"`
+	ShortChannelId uint64                 `protobuf:"fixed64,1,opt,name=short_channel_id,json=shortChannelId,proto3" json:"short_channel_id,omitempty"`
+	// The end with the lesser node key.
+	First         *ChannelEnd `protobuf:"bytes,2,opt,name=first,proto3" json:"first,omitempty"`
+	Second        *ChannelEnd `protobuf:"bytes,3,opt,name=second,proto3" json:"second,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ChannelAnnouncement) Reset() {
+	*x = ChannelAnnouncement{}
+	mi := &file_gpd_peer_v1_gossip_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ChannelAnnouncement) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ChannelAnnouncement) ProtoMessage() {}
+
+func (x *ChannelAnnouncement) ProtoReflect() protoreflect.Message {
+	mi := &file_gpd_peer_v1_gossip_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ChannelAnnouncement.ProtoReflect.Descriptor instead.
+func (*ChannelAnnouncement) Descriptor() ([]byte, []int) {
+	return file_gpd_peer_v1_gossip_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *ChannelAnnouncement) GetShortChannelId() uint64 {
+	if x != nil {
+		return x.ShortChannelId
+	}
+	return 0
+}
+
+func (x *ChannelAnnouncement) GetFirst() *ChannelEnd {
+	if x != nil {
+		return x.First
+	}
+	return nil
+}
+
+func (x *ChannelAnnouncement) GetSecond() *ChannelEnd {
+	if x != nil {
+		return x.Second
+	}
+	return nil
+}
+
+// ChannelEnd is one node's part of an announcement. Both its signatures cover
+// the channel's terms: the short channel id and all four keys.
+type ChannelEnd struct {
+	state            protoimpl.MessageState `protogen:"open.v1"`
+	NodeKey          []byte                 `protobuf:"bytes,1,opt,name=node_key,json=nodeKey,proto3" json:"node_key,omitempty"`
+	FundingKey       []byte                 `protobuf:"bytes,2,opt,name=funding_key,json=fundingKey,proto3" json:"funding_key,omitempty"`
+	FundingSignature []byte                 `protobuf:"bytes,3,opt,name=funding_signature,json=fundingSignature,proto3" json:"funding_signature,omitempty"`
+	// The latest policy. Its signature is also the node's consent to the
+	// announcement, which makes four signatures to verify where BOLT 7 has six.
+	Policy        *SignedPolicy `protobuf:"bytes,4,opt,name=policy,proto3" json:"policy,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ChannelEnd) Reset() {
+	*x = ChannelEnd{}
+	mi := &file_gpd_peer_v1_gossip_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ChannelEnd) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ChannelEnd) ProtoMessage() {}
+
+func (x *ChannelEnd) ProtoReflect() protoreflect.Message {
+	mi := &file_gpd_peer_v1_gossip_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ChannelEnd.ProtoReflect.Descriptor instead.
+func (*ChannelEnd) Descriptor() ([]byte, []int) {
+	return file_gpd_peer_v1_gossip_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *ChannelEnd) GetNodeKey() []byte {
+	if x != nil {
+		return x.NodeKey
+	}
+	return nil
+}
+
+func (x *ChannelEnd) GetFundingKey() []byte {
+	if x != nil {
+		return x.FundingKey
+	}
+	return nil
+}
+
+func (x *ChannelEnd) GetFundingSignature() []byte {
+	if x != nil {
+		return x.FundingSignature
+	}
+	return nil
+}
+
+func (x *ChannelEnd) GetPolicy() *SignedPolicy {
+	if x != nil {
+		return x.Policy
+	}
+	return nil
+}
+
+// SignedPolicy is what a node demands for forwarding over a channel.
+type SignedPolicy struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Unix milliseconds. The greatest wins.
+	Timestamp     int64  `protobuf:"varint,1,opt,name=timestamp,proto3" json:"timestamp,omitempty"`
+	BaseFeeMsat   uint64 `protobuf:"varint,2,opt,name=base_fee_msat,json=baseFeeMsat,proto3" json:"base_fee_msat,omitempty"`
+	FeePpm        uint32 `protobuf:"varint,3,opt,name=fee_ppm,json=feePpm,proto3" json:"fee_ppm,omitempty"`
+	ExpiryDelta   uint32 `protobuf:"varint,4,opt,name=expiry_delta,json=expiryDelta,proto3" json:"expiry_delta,omitempty"`
+	MinAmountMsat uint64 `protobuf:"varint,5,opt,name=min_amount_msat,json=minAmountMsat,proto3" json:"min_amount_msat,omitempty"`
+	// Zero if only the capacity limits a payment.
+	MaxAmountMsat uint64 `protobuf:"varint,6,opt,name=max_amount_msat,json=maxAmountMsat,proto3" json:"max_amount_msat,omitempty"`
+	Disabled      bool   `protobuf:"varint,7,opt,name=disabled,proto3" json:"disabled,omitempty"`
+	// By the node key, over the channel's terms, the end and the fields above.
+	Signature     []byte `protobuf:"bytes,8,opt,name=signature,proto3" json:"signature,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SignedPolicy) Reset() {
+	*x = SignedPolicy{}
+	mi := &file_gpd_peer_v1_gossip_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SignedPolicy) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SignedPolicy) ProtoMessage() {}
+
+func (x *SignedPolicy) ProtoReflect() protoreflect.Message {
+	mi := &file_gpd_peer_v1_gossip_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SignedPolicy.ProtoReflect.Descriptor instead.
+func (*SignedPolicy) Descriptor() ([]byte, []int) {
+	return file_gpd_peer_v1_gossip_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *SignedPolicy) GetTimestamp() int64 {
+	if x != nil {
+		return x.Timestamp
+	}
+	return 0
+}
+
+func (x *SignedPolicy) GetBaseFeeMsat() uint64 {
+	if x != nil {
+		return x.BaseFeeMsat
+	}
+	return 0
+}
+
+func (x *SignedPolicy) GetFeePpm() uint32 {
+	if x != nil {
+		return x.FeePpm
+	}
+	return 0
+}
+
+func (x *SignedPolicy) GetExpiryDelta() uint32 {
+	if x != nil {
+		return x.ExpiryDelta
+	}
+	return 0
+}
+
+func (x *SignedPolicy) GetMinAmountMsat() uint64 {
+	if x != nil {
+		return x.MinAmountMsat
+	}
+	return 0
+}
+
+func (x *SignedPolicy) GetMaxAmountMsat() uint64 {
+	if x != nil {
+		return x.MaxAmountMsat
+	}
+	return 0
+}
+
+func (x *SignedPolicy) GetDisabled() bool {
+	if x != nil {
+		return x.Disabled
+	}
+	return false
+}
+
+func (x *SignedPolicy) GetSignature() []byte {
+	if x != nil {
+		return x.Signature
+	}
+	return nil
+}
+
+// PolicyUpdate replaces one end's policy. Onion errors carry it too.
+type PolicyUpdate struct {
+	state          protoimpl.MessageState `protogen:"open.v1"`
+	ShortChannelId uint64                 `protobuf:"fixed64,1,opt,name=short_channel_id,json=shortChannelId,proto3" json:"short_channel_id,omitempty"`
+	// The policy is that of the end with the greater node key.
+	Second        bool          `protobuf:"varint,2,opt,name=second,proto3" json:"second,omitempty"`
+	Policy        *SignedPolicy `protobuf:"bytes,3,opt,name=policy,proto3" json:"policy,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PolicyUpdate) Reset() {
+	*x = PolicyUpdate{}
+	mi := &file_gpd_peer_v1_gossip_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PolicyUpdate) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PolicyUpdate) ProtoMessage() {}
+
+func (x *PolicyUpdate) ProtoReflect() protoreflect.Message {
+	mi := &file_gpd_peer_v1_gossip_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PolicyUpdate.ProtoReflect.Descriptor instead.
+func (*PolicyUpdate) Descriptor() ([]byte, []int) {
+	return file_gpd_peer_v1_gossip_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *PolicyUpdate) GetShortChannelId() uint64 {
+	if x != nil {
+		return x.ShortChannelId
+	}
+	return 0
+}
+
+func (x *PolicyUpdate) GetSecond() bool {
+	if x != nil {
+		return x.Second
+	}
+	return false
+}
+
+func (x *PolicyUpdate) GetPolicy() *SignedPolicy {
+	if x != nil {
+		return x.Policy
+	}
+	return nil
+}
+
+// NodeAnnouncement describes a node. It is relayed once the node has a public channel.
+type NodeAnnouncement struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	NodeKey []byte                 `protobuf:"bytes,1,opt,name=node_key,json=nodeKey,proto3" json:"node_key,omitempty"`
+	// Unix milliseconds. The greatest wins.
+	Timestamp int64 `protobuf:"varint,2,opt,name=timestamp,proto3" json:"timestamp,omitempty"`
+	// At most 32 bytes.
+	Alias string `protobuf:"bytes,3,opt,name=alias,proto3" json:"alias,omitempty"`
+	// At most four, as host:port.
+	Addresses     []string `protobuf:"bytes,4,rep,name=addresses,proto3" json:"addresses,omitempty"`
+	Signature     []byte   `protobuf:"bytes,5,opt,name=signature,proto3" json:"signature,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *NodeAnnouncement) Reset() {
+	*x = NodeAnnouncement{}
+	mi := &file_gpd_peer_v1_gossip_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *NodeAnnouncement) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*NodeAnnouncement) ProtoMessage() {}
+
+func (x *NodeAnnouncement) ProtoReflect() protoreflect.Message {
+	mi := &file_gpd_peer_v1_gossip_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use NodeAnnouncement.ProtoReflect.Descriptor instead.
+func (*NodeAnnouncement) Descriptor() ([]byte, []int) {
+	return file_gpd_peer_v1_gossip_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *NodeAnnouncement) GetNodeKey() []byte {
+	if x != nil {
+		return x.NodeKey
+	}
+	return nil
+}
+
+func (x *NodeAnnouncement) GetTimestamp() int64 {
+	if x != nil {
+		return x.Timestamp
+	}
+	return 0
+}
+
+func (x *NodeAnnouncement) GetAlias() string {
+	if x != nil {
+		return x.Alias
+	}
+	return ""
+}
+
+func (x *NodeAnnouncement) GetAddresses() []string {
+	if x != nil {
+		return x.Addresses
+	}
+	return nil
+}
+
+func (x *NodeAnnouncement) GetSignature() []byte {
+	if x != nil {
+		return x.Signature
+	}
+	return nil
+}
+
+// ChannelEndorsement gives the other end of a channel the sender's part of the
+// announcement. It is never relayed.
+type ChannelEndorsement struct {
+	state          protoimpl.MessageState `protogen:"open.v1"`
+	ShortChannelId uint64                 `protobuf:"fixed64,1,opt,name=short_channel_id,json=shortChannelId,proto3" json:"short_channel_id,omitempty"`
+	Policy         *SignedPolicy          `protobuf:"bytes,2,opt,name=policy,proto3" json:"policy,omitempty"`
+	// Empty for a private channel, which therefore nobody can announce.
+	FundingSignature []byte `protobuf:"bytes,3,opt,name=funding_signature,json=fundingSignature,proto3" json:"funding_signature,omitempty"`
+	unknownFields    protoimpl.UnknownFields
+	sizeCache        protoimpl.SizeCache
+}
+
+func (x *ChannelEndorsement) Reset() {
+	*x = ChannelEndorsement{}
+	mi := &file_gpd_peer_v1_gossip_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ChannelEndorsement) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ChannelEndorsement) ProtoMessage() {}
+
+func (x *ChannelEndorsement) ProtoReflect() protoreflect.Message {
+	mi := &file_gpd_peer_v1_gossip_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ChannelEndorsement.ProtoReflect.Descriptor instead.
+func (*ChannelEndorsement) Descriptor() ([]byte, []int) {
+	return file_gpd_peer_v1_gossip_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *ChannelEndorsement) GetShortChannelId() uint64 {
+	if x != nil {
+		return x.ShortChannelId
+	}
+	return 0
+}
+
+func (x *ChannelEndorsement) GetPolicy() *SignedPolicy {
+	if x != nil {
+		return x.Policy
+	}
+	return nil
+}
+
+func (x *ChannelEndorsement) GetFundingSignature() []byte {
+	if x != nil {
+		return x.FundingSignature
+	}
+	return nil
+}
+
+// GossipSummary asks for what the sender lacks. The receiver answers with all
+// that it has in each bucket whose checksum differs from its own.
+type GossipSummary struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// 256 checksums, or none from a node that knows nothing.
+	Buckets       []uint64 `protobuf:"fixed64,1,rep,packed,name=buckets,proto3" json:"buckets,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GossipSummary) Reset() {
+	*x = GossipSummary{}
+	mi := &file_gpd_peer_v1_gossip_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GossipSummary) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GossipSummary) ProtoMessage() {}
+
+func (x *GossipSummary) ProtoReflect() protoreflect.Message {
+	mi := &file_gpd_peer_v1_gossip_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GossipSummary.ProtoReflect.Descriptor instead.
+func (*GossipSummary) Descriptor() ([]byte, []int) {
+	return file_gpd_peer_v1_gossip_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *GossipSummary) GetBuckets() []uint64 {
+	if x != nil {
+		return x.Buckets
+	}
+	return nil
+}
+
 var File_gpd_peer_v1_gossip_proto protoreflect.FileDescriptor
 
 const file_gpd_peer_v1_gossip_proto_rawDesc = "" +
 	"\n" +
-	"\x18gpd/peer/v1/gossip.proto\x12\vgpd.peer.v1\"\b\n" +
-	"\x06GossipB1Z/github.com/htlc-gp/gpd/proto/gpd/peer/v1;peerv1b\x06proto3"
+	"\x18gpd/peer/v1/gossip.proto\x12\vgpd.peer.v1\"\xad\x02\n" +
+	"\x06Gossip\x12<\n" +
+	"\bchannels\x18\x01 \x03(\v2 .gpd.peer.v1.ChannelAnnouncementR\bchannels\x125\n" +
+	"\bpolicies\x18\x02 \x03(\v2\x19.gpd.peer.v1.PolicyUpdateR\bpolicies\x123\n" +
+	"\x05nodes\x18\x03 \x03(\v2\x1d.gpd.peer.v1.NodeAnnouncementR\x05nodes\x12C\n" +
+	"\fendorsements\x18\x04 \x03(\v2\x1f.gpd.peer.v1.ChannelEndorsementR\fendorsements\x124\n" +
+	"\asummary\x18\x05 \x01(\v2\x1a.gpd.peer.v1.GossipSummaryR\asummary\"\x9f\x01\n" +
+	"\x13ChannelAnnouncement\x12(\n" +
+	"\x10short_channel_id\x18\x01 \x01(\x06R\x0eshortChannelId\x12-\n" +
+	"\x05first\x18\x02 \x01(\v2\x17.gpd.peer.v1.ChannelEndR\x05first\x12/\n" +
+	"\x06second\x18\x03 \x01(\v2\x17.gpd.peer.v1.ChannelEndR\x06second\"\xa8\x01\n" +
+	"\n" +
+	"ChannelEnd\x12\x19\n" +
+	"\bnode_key\x18\x01 \x01(\fR\anodeKey\x12\x1f\n" +
+	"\vfunding_key\x18\x02 \x01(\fR\n" +
+	"fundingKey\x12+\n" +
+	"\x11funding_signature\x18\x03 \x01(\fR\x10fundingSignature\x121\n" +
+	"\x06policy\x18\x04 \x01(\v2\x19.gpd.peer.v1.SignedPolicyR\x06policy\"\x96\x02\n" +
+	"\fSignedPolicy\x12\x1c\n" +
+	"\ttimestamp\x18\x01 \x01(\x03R\ttimestamp\x12\"\n" +
+	"\rbase_fee_msat\x18\x02 \x01(\x04R\vbaseFeeMsat\x12\x17\n" +
+	"\afee_ppm\x18\x03 \x01(\rR\x06feePpm\x12!\n" +
+	"\fexpiry_delta\x18\x04 \x01(\rR\vexpiryDelta\x12&\n" +
+	"\x0fmin_amount_msat\x18\x05 \x01(\x04R\rminAmountMsat\x12&\n" +
+	"\x0fmax_amount_msat\x18\x06 \x01(\x04R\rmaxAmountMsat\x12\x1a\n" +
+	"\bdisabled\x18\a \x01(\bR\bdisabled\x12\x1c\n" +
+	"\tsignature\x18\b \x01(\fR\tsignature\"\x83\x01\n" +
+	"\fPolicyUpdate\x12(\n" +
+	"\x10short_channel_id\x18\x01 \x01(\x06R\x0eshortChannelId\x12\x16\n" +
+	"\x06second\x18\x02 \x01(\bR\x06second\x121\n" +
+	"\x06policy\x18\x03 \x01(\v2\x19.gpd.peer.v1.SignedPolicyR\x06policy\"\x9d\x01\n" +
+	"\x10NodeAnnouncement\x12\x19\n" +
+	"\bnode_key\x18\x01 \x01(\fR\anodeKey\x12\x1c\n" +
+	"\ttimestamp\x18\x02 \x01(\x03R\ttimestamp\x12\x14\n" +
+	"\x05alias\x18\x03 \x01(\tR\x05alias\x12\x1c\n" +
+	"\taddresses\x18\x04 \x03(\tR\taddresses\x12\x1c\n" +
+	"\tsignature\x18\x05 \x01(\fR\tsignature\"\x9e\x01\n" +
+	"\x12ChannelEndorsement\x12(\n" +
+	"\x10short_channel_id\x18\x01 \x01(\x06R\x0eshortChannelId\x121\n" +
+	"\x06policy\x18\x02 \x01(\v2\x19.gpd.peer.v1.SignedPolicyR\x06policy\x12+\n" +
+	"\x11funding_signature\x18\x03 \x01(\fR\x10fundingSignature\")\n" +
+	"\rGossipSummary\x12\x18\n" +
+	"\abuckets\x18\x01 \x03(\x06R\abucketsB1Z/github.com/htlc-gp/gpd/proto/gpd/peer/v1;peerv1b\x06proto3"
 
 var (
 	file_gpd_peer_v1_gossip_proto_rawDescOnce sync.Once
@@ -77,16 +649,33 @@ func file_gpd_peer_v1_gossip_proto_rawDescGZIP() []byte {
 	return file_gpd_peer_v1_gossip_proto_rawDescData
 }
 
-var file_gpd_peer_v1_gossip_proto_msgTypes = make([]protoimpl.MessageInfo, 1)
+var file_gpd_peer_v1_gossip_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
 var file_gpd_peer_v1_gossip_proto_goTypes = []any{
-	(*Gossip)(nil), // 0: gpd.peer.v1.Gossip
+	(*Gossip)(nil),              // 0: gpd.peer.v1.Gossip
+	(*ChannelAnnouncement)(nil), // 1: gpd.peer.v1.ChannelAnnouncement
+	(*ChannelEnd)(nil),          // 2: gpd.peer.v1.ChannelEnd
+	(*SignedPolicy)(nil),        // 3: gpd.peer.v1.SignedPolicy
+	(*PolicyUpdate)(nil),        // 4: gpd.peer.v1.PolicyUpdate
+	(*NodeAnnouncement)(nil),    // 5: gpd.peer.v1.NodeAnnouncement
+	(*ChannelEndorsement)(nil),  // 6: gpd.peer.v1.ChannelEndorsement
+	(*GossipSummary)(nil),       // 7: gpd.peer.v1.GossipSummary
 }
 var file_gpd_peer_v1_gossip_proto_depIdxs = []int32{
-	0, // [0:0] is the sub-list for method output_type
-	0, // [0:0] is the sub-list for method input_type
-	0, // [0:0] is the sub-list for extension type_name
-	0, // [0:0] is the sub-list for extension extendee
-	0, // [0:0] is the sub-list for field type_name
+	1,  // 0: gpd.peer.v1.Gossip.channels:type_name -> gpd.peer.v1.ChannelAnnouncement
+	4,  // 1: gpd.peer.v1.Gossip.policies:type_name -> gpd.peer.v1.PolicyUpdate
+	5,  // 2: gpd.peer.v1.Gossip.nodes:type_name -> gpd.peer.v1.NodeAnnouncement
+	6,  // 3: gpd.peer.v1.Gossip.endorsements:type_name -> gpd.peer.v1.ChannelEndorsement
+	7,  // 4: gpd.peer.v1.Gossip.summary:type_name -> gpd.peer.v1.GossipSummary
+	2,  // 5: gpd.peer.v1.ChannelAnnouncement.first:type_name -> gpd.peer.v1.ChannelEnd
+	2,  // 6: gpd.peer.v1.ChannelAnnouncement.second:type_name -> gpd.peer.v1.ChannelEnd
+	3,  // 7: gpd.peer.v1.ChannelEnd.policy:type_name -> gpd.peer.v1.SignedPolicy
+	3,  // 8: gpd.peer.v1.PolicyUpdate.policy:type_name -> gpd.peer.v1.SignedPolicy
+	3,  // 9: gpd.peer.v1.ChannelEndorsement.policy:type_name -> gpd.peer.v1.SignedPolicy
+	10, // [10:10] is the sub-list for method output_type
+	10, // [10:10] is the sub-list for method input_type
+	10, // [10:10] is the sub-list for extension type_name
+	10, // [10:10] is the sub-list for extension extendee
+	0,  // [0:10] is the sub-list for field type_name
 }
 
 func init() { file_gpd_peer_v1_gossip_proto_init() }
@@ -100,7 +689,7 @@ func file_gpd_peer_v1_gossip_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_gpd_peer_v1_gossip_proto_rawDesc), len(file_gpd_peer_v1_gossip_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   1,
+			NumMessages:   8,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
