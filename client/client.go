@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"strings"
 	"time"
 
 	"google.golang.org/grpc"
@@ -19,8 +20,12 @@ import (
 	controlv1 "github.com/htlc-gp/gpd/proto/gpd/control/v1"
 )
 
-// maxResponse leaves room for a graph the size of mainnet's.
-const maxResponse = 200 << 20
+const (
+	// maxResponse leaves room for a graph the size of mainnet's.
+	maxResponse = 200 << 20
+	// A fixed window spares the pings with which gRPC would size one.
+	window = 1 << 20
+)
 
 // Target says where a node listens and how to prove that one may use it.
 type Target struct {
@@ -30,8 +35,13 @@ type Target struct {
 }
 
 // InDataDir is the Target of the node at address, with the certificate and the
-// admin macaroon from its data directory.
+// admin macaroon from its data directory. An empty address stands for the one
+// that the node last listened on, and stays empty if it has never run.
 func InDataDir(address, dir string) Target {
+	if address == "" {
+		saved, _ := os.ReadFile(filepath.Join(dir, "rpc.addr"))
+		address = strings.TrimSpace(string(saved))
+	}
 	return Target{
 		Address:      address,
 		CertPath:     filepath.Join(dir, "tls.cert"),
@@ -72,6 +82,8 @@ func Dial(target Target, options ...grpc.DialOption) (*Client, error) {
 		grpc.WithPerRPCCredentials(bearer{"macaroon": hex.EncodeToString(macaroon)}),
 		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(maxResponse)),
 		grpc.WithConnectParams(grpc.ConnectParams{Backoff: retry, MinConnectTimeout: 10 * time.Second}),
+		grpc.WithStaticStreamWindowSize(window),
+		grpc.WithStaticConnWindowSize(window),
 		grpc.WithNoProxy(),
 	}, options...)...)
 	if err != nil {
