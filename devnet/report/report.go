@@ -1,0 +1,131 @@
+// Package report tells a run step by step and prints its result, as text for
+// people or as one JSON document.
+package report
+
+import (
+	"encoding/json"
+	"fmt"
+	"io"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+	"unicode/utf8"
+)
+
+// Narrator writes steps as they happen, then a result. A nil Narrator is silent.
+type Narrator struct {
+	mu    sync.Mutex
+	out   io.Writer
+	json  bool
+	steps []string
+}
+
+// New gives a narrator that writes to out. With asJSON it writes only the result.
+func New(out io.Writer, asJSON bool) *Narrator { return &Narrator{out: out, json: asJSON} }
+
+// Step tells what happens next.
+func (n *Narrator) Step(format string, args ...any) { n.say("", format, args) }
+
+// Detail adds to the last step.
+func (n *Narrator) Detail(format string, args ...any) { n.say("    ", format, args) }
+
+func (n *Narrator) say(indent, format string, args []any) {
+	if n == nil {
+		return
+	}
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	text := fmt.Sprintf(format, args...)
+	n.steps = append(n.steps, text)
+	if !n.json {
+		fmt.Fprintln(n.out, indent+text)
+	}
+}
+
+// Steps gives all that was told so far, for a result that should hold it.
+func (n *Narrator) Steps() []string {
+	if n == nil {
+		return nil
+	}
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return slices.Clone(n.steps)
+}
+
+// Result writes value as JSON, or else the paragraphs, such as tables.
+func (n *Narrator) Result(value any, paragraphs ...any) error {
+	if n == nil {
+		return nil
+	}
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	if n.json {
+		encoder := json.NewEncoder(n.out)
+		encoder.SetIndent("", "  ")
+		encoder.SetEscapeHTML(false)
+		return encoder.Encode(value)
+	}
+	for i, paragraph := range paragraphs {
+		if i > 0 || len(n.steps) > 0 {
+			fmt.Fprintln(n.out)
+		}
+		if _, err := fmt.Fprintln(n.out, paragraph); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Table is rows of cells, the first being the heading.
+type Table [][]string
+
+// Add appends a row.
+func (t *Table) Add(cells ...string) { *t = append(*t, cells) }
+
+// String aligns the columns: numbers to the right, text to the left.
+func (t Table) String() string {
+	widths, text := map[int]int{}, map[int]bool{}
+	for r, row := range t {
+		for c, cell := range row {
+			widths[c] = max(widths[c], utf8.RuneCountInString(cell))
+			text[c] = text[c] || (r > 0 && strings.Trim(cell, "0123456789,.+-%") != "")
+		}
+	}
+	lines := make([]string, len(t))
+	for r, row := range t {
+		for c, cell := range row {
+			width := widths[c]
+			if text[c] {
+				width = -width
+			}
+			lines[r] += fmt.Sprintf("%*s  ", width, cell)
+		}
+		lines[r] = strings.TrimRight(lines[r], " ")
+	}
+	return strings.Join(lines, "\n")
+}
+
+type integer interface {
+	~int | ~int64 | ~uint32 | ~uint64
+}
+
+// Number groups digits in threes.
+func Number[T integer](value T) string {
+	text := strconv.FormatUint(uint64(value), 10)
+	if value < 0 {
+		return "-" + Number(uint64(-value))
+	}
+	for i := len(text) - 3; i > 0; i -= 3 {
+		text = text[:i] + "," + text[i:]
+	}
+	return text
+}
+
+// Signed is Number with a plus before a gain.
+func Signed[T integer](value T) string {
+	if value > 0 {
+		return "+" + Number(value)
+	}
+	return Number(value)
+}

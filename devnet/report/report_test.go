@@ -1,0 +1,33 @@
+package report
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+)
+
+func TestTextAndJSON(t *testing.T) {
+	table := Table{{"NODE", "GAIN", "ROLE"}}
+	table.Add("alice", Signed(120_002_640), "sender")
+	table.Add("bob", Signed(-240_003), "payee")
+	table.Add("ψ", Signed(0), "")
+	tell := func(asJSON bool) string {
+		var out strings.Builder
+		narrator := New(&out, asJSON)
+		narrator.Step("Pay %d", 5)
+		narrator.Detail("done")
+		require.NoError(t, narrator.Result(map[string]any{"steps": narrator.Steps()}, table))
+		return out.String()
+	}
+
+	require.Equal(t, `Pay 5
+    done
+
+NODE           GAIN  ROLE
+alice  +120,002,640  sender
+bob        -240,003  payee
+ψ                 0
+`, tell(false))
+	require.JSONEq(t, `{"steps": ["Pay 5", "done"]}`, tell(true))
+}
