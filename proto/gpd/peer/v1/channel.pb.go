@@ -1711,7 +1711,9 @@ type Reject struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Id    uint64                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
 	// An onion error for the sender. Empty if the onion could not be read.
-	Reason        []byte `protobuf:"bytes,2,opt,name=reason,proto3" json:"reason,omitempty"`
+	Reason []byte `protobuf:"bytes,2,opt,name=reason,proto3" json:"reason,omitempty"`
+	// The sender holds too many proposals, and did not open the onion.
+	Busy          bool `protobuf:"varint,3,opt,name=busy,proto3" json:"busy,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1758,6 +1760,13 @@ func (x *Reject) GetReason() []byte {
 		return x.Reason
 	}
 	return nil
+}
+
+func (x *Reject) GetBusy() bool {
+	if x != nil {
+		return x.Busy
+	}
+	return false
 }
 
 // Abort tells the payee that no payment will follow its deposit. It is advice.
@@ -2088,10 +2097,11 @@ const file_gpd_peer_v1_channel_proto_rawDesc = "" +
 	"\tTurnYield\"I\n" +
 	"\aPropose\x12(\n" +
 	"\x05terms\x18\x01 \x01(\v2\x12.gpd.peer.v1.TermsR\x05terms\x12\x14\n" +
-	"\x05onion\x18\x02 \x01(\fR\x05onion\"0\n" +
+	"\x05onion\x18\x02 \x01(\fR\x05onion\"D\n" +
 	"\x06Reject\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x16\n" +
-	"\x06reason\x18\x02 \x01(\fR\x06reason\"\x17\n" +
+	"\x06reason\x18\x02 \x01(\fR\x06reason\x12\x12\n" +
+	"\x04busy\x18\x03 \x01(\bR\x04busy\"\x17\n" +
 	"\x05Abort\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\"\"\n" +
 	"\bShutdown\x12\x16\n" +

@@ -1,0 +1,78 @@
+package channel
+
+import (
+	"slices"
+
+	"github.com/htlc-gp/gpd/penalty"
+)
+
+// Lock is one attempt on one channel: a deposit, and then a payment.
+type Lock struct {
+	ID      LockID         `cbor:"1,keyasint"`
+	Amount  penalty.MSat   `cbor:"2,keyasint"`
+	Deposit penalty.MSat   `cbor:"3,keyasint,omitempty"`
+	Expiry  penalty.Height `cbor:"4,keyasint"`
+	Hashes  Hashes         `cbor:"5,keyasint"`
+	// Paid is set once the payer's Amount is locked as well.
+	Paid bool `cbor:"6,keyasint,omitempty"`
+	// Since is the number of the first commitment that held the lock.
+	Since uint64 `cbor:"7,keyasint,omitempty"`
+}
+
+// Contracts appends the contracts that hold l's money under protocol p.
+func (p Protocol) Contracts(to []Contract, l *Lock) []Contract {
+	contract := func(kind Kind, amount penalty.MSat) Contract {
+		return Contract{Kind: kind, Lock: l.ID, Amount: amount, Expiry: l.Expiry, Hashes: l.Hashes}
+	}
+	if !p.TwoRounds() {
+		return append(to, contract(KindHTLC, l.Amount+l.Deposit))
+	}
+	to = append(to, contract(KindCancellation, l.Deposit))
+	if l.Paid {
+		to = append(to, contract(KindPayment, l.Amount))
+	}
+	return to
+}
+
+// State is what both commitments with one number hold.
+type State struct {
+	Number uint64 `cbor:"1,keyasint"`
+	// Balances is indexed by Side and leaves out what is locked. The opener's
+	// still has to pay the commitment's fee and anchors.
+	Balances [2]penalty.MSat `cbor:"2,keyasint"`
+	FeeRate  FeeRate         `cbor:"3,keyasint"`
+	Locks    []Lock          `cbor:"4,keyasint,omitempty"`
+}
+
+// Lock finds a lock, or gives nil.
+func (s *State) Lock(id LockID) *Lock {
+	if i := s.index(id); i >= 0 {
+		return &s.Locks[i]
+	}
+	return nil
+}
+
+func (s *State) index(id LockID) int {
+	for i := range s.Locks {
+		if s.Locks[i].ID == id {
+			return i
+		}
+	}
+	return -1
+}
+
+// Contracts lists every contract, trimmed ones too.
+func (s *State) Contracts(p Protocol) []Contract {
+	contracts := make([]Contract, 0, 2*len(s.Locks))
+	for i := range s.Locks {
+		contracts = p.Contracts(contracts, &s.Locks[i])
+	}
+	return contracts
+}
+
+func (s *State) successor() State {
+	next := *s
+	next.Number++
+	next.Locks = slices.Clone(s.Locks)
+	return next
+}

@@ -1,0 +1,59 @@
+package invoices
+
+import (
+	"io"
+
+	"github.com/btcsuite/btcd/btcec/v2"
+
+	"github.com/htlc-gp/gpd/channel"
+	"github.com/htlc-gp/gpd/daemon/step"
+	"github.com/htlc-gp/gpd/penalty"
+)
+
+// MinFinalExpiry leaves a payee time to cancel off chain and, failing that, on chain.
+const MinFinalExpiry penalty.Blocks = 18
+
+// Issuer makes invoices for a Registry. It touches no state, so it can sign
+// outside the core.
+type Issuer struct {
+	Key      *btcec.PrivateKey
+	Protocol channel.Protocol
+	Rand     io.Reader
+}
+
+// Issue completes and signs a request. With a Hash set it makes a hold invoice.
+// Otherwise x is the preimage, or is drawn if nil.
+func (i Issuer) Issue(r Request, x *channel.Preimage) (*Invoice, error) {
+	switch {
+	case r.Amount > penalty.MaxMSat:
+		return nil, step.Refuse(step.Invalid, "amount %d msat is more than all the bitcoin there is", r.Amount)
+	case r.FinalExpiry < MinFinalExpiry || r.FinalExpiry > penalty.MaxExpiry:
+		return nil, step.Refuse(step.Invalid, "final expiry %d is outside %d to %d blocks", r.FinalExpiry, MinFinalExpiry, penalty.MaxExpiry)
+	}
+	var drawn [3 * 32]byte
+	if _, err := io.ReadFull(i.Rand, drawn[:]); err != nil {
+		return nil, err
+	}
+	inv := &Invoice{Hold: r.Hash != channel.PaymentHash{}}
+	if !inv.Hold {
+		if inv.Preimage = x; x == nil {
+			inv.Preimage = (*channel.Preimage)(drawn[:32])
+		}
+		r.Hash = inv.Preimage.Hash()
+	}
+	if i.Protocol.TwoRounds() {
+		inv.Cancel = (*channel.CancelSecret)(drawn[32:64])
+	}
+	if r.Expiry == 0 {
+		r.Expiry = DefaultExpiry
+	}
+	r.Network, r.Cancel, r.PaymentSecret = Regtest, inv.CancelHash(), [32]byte(drawn[64:])
+	text, err := r.Encode(i.Key)
+	if err != nil {
+		return nil, step.Refuse(step.Invalid, "%v", err)
+	}
+	inv.Text, inv.Memo, inv.Hash, inv.PaymentSecret = text, r.Description, r.Hash, r.PaymentSecret
+	inv.Amount, inv.FinalExpiry = r.Amount, r.FinalExpiry
+	inv.Created, inv.Expires = r.Created.Unix(), r.ExpiresAt().Unix()
+	return inv, nil
+}
