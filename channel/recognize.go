@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/htlc-gp/gpd/penalty"
@@ -82,40 +83,57 @@ func (c *Commitment) match(tx *wire.MsgTx, contracts []Output) {
 	}
 }
 
-// SecondStage gives the output into which the holder moved the contract from,
-// if it did. The peer's signature ties that output to the index of the input,
-// however many contracts tx spends, so at is tx's id with that index.
-func (c *Commitment) SecondStage(from *Output, tx *wire.MsgTx, at wire.OutPoint) (*Output, bool) {
-	if from.Type != OutputContract || int(at.Index) >= len(tx.TxOut) ||
-		!bytes.Equal(tx.TxOut[at.Index].PkScript, c.delayed.pkScript[:]) {
-		return nil, false
-	}
-	return &Output{
-		Outpoint: at, TxOut: *tx.TxOut[at.Index],
-		Type: OutputSecondStage, Owner: c.Holder, Contract: from.Contract, locked: c.delayed,
-	}, true
+// Taking is what a confirmed spend did with an output.
+type Taking struct {
+	Path Path
+	// By is the side that was paid. An anchor that anyone swept counts as the
+	// other side's.
+	By Side
+	// SecondStage is the output into which the holder moved a contract.
+	SecondStage *Output
 }
 
-// Taken reads from the witness of a confirmed spend which path it took and whom
-// that pays. An anchor that anyone swept counts as the other side's.
-func (c *Commitment) Taken(out *Output, witness wire.TxWitness) (Path, Side) {
+// Taken reads the spend of out by input index of tx, whose id is txid.
+func (c *Commitment) Taken(out *Output, tx *wire.MsgTx, txid chainhash.Hash, index int) Taking {
 	var top []byte // the item under the script, which picks the branch
-	if len(witness) >= 2 {
+	if witness := tx.TxIn[index].Witness; len(witness) >= 2 {
 		top = witness[len(witness)-2]
 	}
 	switch {
 	case out.Type == OutputContract && bytes.Equal(top, c.keys.revocation.public[:]):
-		return PathRevocation, c.Holder.Other()
+		return Taking{Path: PathRevocation, By: c.Holder.Other()}
 	case out.Type == OutputContract:
-		path := out.Contract.pathOf(top)
-		return path, path.taker(out.Contract.Lock)
+		return c.contractTaken(out, top, tx, wire.OutPoint{Hash: txid, Index: uint32(index)})
 	case out.Type == OutputAnchor && len(top) == 0:
-		return PathTimeout, out.Owner.Other()
+		return Taking{Path: PathTimeout, By: out.Owner.Other()}
 	case (out.Type == OutputToLocal || out.Type == OutputSecondStage) && scriptTrue(top):
-		return PathRevocation, out.Owner.Other()
+		return Taking{Path: PathRevocation, By: out.Owner.Other()}
 	default:
-		return PathOwner, out.Owner
+		return Taking{Path: PathOwner, By: out.Owner}
 	}
+}
+
+// contractTaken looks for a second-stage output at the index of the input, where
+// the peer's signature keeps it however many contracts tx spends.
+func (c *Commitment) contractTaken(out *Output, top []byte, tx *wire.MsgTx, at wire.OutPoint) Taking {
+	path := out.Contract.pathOf(top)
+	taking := Taking{Path: path, By: path.taker(out.Contract.Lock)}
+	if int(at.Index) >= len(tx.TxOut) {
+		return taking
+	}
+	paired := tx.TxOut[at.Index]
+	if paired.Value != out.TxOut.Value || !bytes.Equal(paired.PkScript, c.delayed.pkScript[:]) {
+		return taking
+	}
+	// The payee's signature on a timeout transaction also fits the payee's own
+	// branch. A payer can so show a secret in what is still a timeout.
+	if c.Holder == out.Contract.Lock.Payer && taking.By != c.Holder {
+		taking = Taking{Path: PathTimeout, By: c.Holder}
+	}
+	taking.SecondStage = &Output{
+		Outpoint: at, TxOut: *paired, Type: OutputSecondStage, Owner: c.Holder, Contract: out.Contract, locked: c.delayed,
+	}
+	return taking
 }
 
 // pathOf mirrors the scripts: anything that is not a secret selects the timeout.

@@ -152,7 +152,12 @@ func (c *Commitment) secondStageDigest(out *Output, path Path) [32]byte {
 	var otherInputs [2 * chainhash.HashSize]byte // left out by ANYONECANPAY
 	m := append(le.AppendUint32(space[:0], 2), otherInputs[:]...)
 	m = le.AppendUint32(append(m, out.Outpoint.Hash[:]...), out.Outpoint.Index)
-	m = append(append(m, byte(len(out.locked.script))), out.locked.script...) // Each is under 253 bytes.
+	if size := len(out.locked.script); size < 0xfd {
+		m = append(m, byte(size))
+	} else {
+		m = le.AppendUint16(append(m, 0xfd), uint16(size))
+	}
+	m = append(m, out.locked.script...)
 	m = le.AppendUint64(m, uint64(out.TxOut.Value))
 	m = append(le.AppendUint32(m, afterOneBlock), pairedHash[:]...)
 	m = le.AppendUint32(m, out.Contract.lockTime(path))

@@ -91,7 +91,8 @@ func (c *Commitment) spendContract(out *Output, known Secrets) (*Spend, bool) {
 
 // WitnessSize is an upper bound on the serialized witness, in bytes.
 func (s *Spend) WitnessSize() int64 {
-	size := 1 + 1 + maxSigSize + 1 + len(s.output.locked.script)
+	script := len(s.output.locked.script)
+	size := 1 + 1 + maxSigSize + wire.VarIntSerializeSize(uint64(script)) + script
 	if s.peerSig != nil {
 		size += 1 + 1 + maxSigSize
 	}
