@@ -21,13 +21,19 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
-// Frame is one message on a link between two nodes.
+// Frame is one message on a link between two nodes. One of an unknown kind is
+// ignored.
 type Frame struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Types that are valid to be assigned to Body:
 	//
 	//	*Frame_Channel
 	//	*Frame_Gossip
+	//	*Frame_Hello
+	//	*Frame_Welcome
+	//	*Frame_Goodbye
+	//	*Frame_Ping
+	//	*Frame_Pong
 	Body          isFrame_Body `protobuf_oneof:"body"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -88,6 +94,51 @@ func (x *Frame) GetGossip() *Gossip {
 	return nil
 }
 
+func (x *Frame) GetHello() *Hello {
+	if x != nil {
+		if x, ok := x.Body.(*Frame_Hello); ok {
+			return x.Hello
+		}
+	}
+	return nil
+}
+
+func (x *Frame) GetWelcome() *Welcome {
+	if x != nil {
+		if x, ok := x.Body.(*Frame_Welcome); ok {
+			return x.Welcome
+		}
+	}
+	return nil
+}
+
+func (x *Frame) GetGoodbye() *Goodbye {
+	if x != nil {
+		if x, ok := x.Body.(*Frame_Goodbye); ok {
+			return x.Goodbye
+		}
+	}
+	return nil
+}
+
+func (x *Frame) GetPing() uint64 {
+	if x != nil {
+		if x, ok := x.Body.(*Frame_Ping); ok {
+			return x.Ping
+		}
+	}
+	return 0
+}
+
+func (x *Frame) GetPong() uint64 {
+	if x != nil {
+		if x, ok := x.Body.(*Frame_Pong); ok {
+			return x.Pong
+		}
+	}
+	return 0
+}
+
 type isFrame_Body interface {
 	isFrame_Body()
 }
@@ -100,19 +151,288 @@ type Frame_Gossip struct {
 	Gossip *Gossip `protobuf:"bytes,2,opt,name=gossip,proto3,oneof"`
 }
 
+type Frame_Hello struct {
+	Hello *Hello `protobuf:"bytes,3,opt,name=hello,proto3,oneof"`
+}
+
+type Frame_Welcome struct {
+	Welcome *Welcome `protobuf:"bytes,4,opt,name=welcome,proto3,oneof"`
+}
+
+type Frame_Goodbye struct {
+	Goodbye *Goodbye `protobuf:"bytes,5,opt,name=goodbye,proto3,oneof"`
+}
+
+type Frame_Ping struct {
+	// Asks for a pong with the same number.
+	Ping uint64 `protobuf:"varint,6,opt,name=ping,proto3,oneof"`
+}
+
+type Frame_Pong struct {
+	Pong uint64 `protobuf:"varint,7,opt,name=pong,proto3,oneof"`
+}
+
 func (*Frame_Channel) isFrame_Body() {}
 
 func (*Frame_Gossip) isFrame_Body() {}
+
+func (*Frame_Hello) isFrame_Body() {}
+
+func (*Frame_Welcome) isFrame_Body() {}
+
+func (*Frame_Goodbye) isFrame_Body() {}
+
+func (*Frame_Ping) isFrame_Body() {}
+
+func (*Frame_Pong) isFrame_Body() {}
+
+// Hello proves who the sender is and says what network it is on.
+type Hello struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Version uint32                 `protobuf:"varint,1,opt,name=version,proto3" json:"version,omitempty"`
+	NodeId  []byte                 `protobuf:"bytes,2,opt,name=node_id,json=nodeId,proto3" json:"node_id,omitempty"`
+	// The node key's DER signature of a hash, tagged "gpd/link/v1", of the
+	// sender's role, the TLS connection's exported keying material and node_id.
+	Signature []byte `protobuf:"bytes,3,opt,name=signature,proto3" json:"signature,omitempty"`
+	// Bit sets. A node refuses a peer that requires a feature which it lacks.
+	RequiredFeatures uint64 `protobuf:"varint,4,opt,name=required_features,json=requiredFeatures,proto3" json:"required_features,omitempty"`
+	OptionalFeatures uint64 `protobuf:"varint,5,opt,name=optional_features,json=optionalFeatures,proto3" json:"optional_features,omitempty"`
+	GenesisHash      []byte `protobuf:"bytes,6,opt,name=genesis_hash,json=genesisHash,proto3" json:"genesis_hash,omitempty"`
+	// htlc-gp, htlc or htlc1.
+	Protocol string `protobuf:"bytes,7,opt,name=protocol,proto3" json:"protocol,omitempty"`
+	// The penalty rate per minute, in parts per billion.
+	Gamma uint32 `protobuf:"varint,8,opt,name=gamma,proto3" json:"gamma,omitempty"`
+	// The host:port at which the sender takes connections.
+	Address string `protobuf:"bytes,9,opt,name=address,proto3" json:"address,omitempty"`
+	// Random at each start. It tells a restart from two dials that crossed.
+	Instance uint64 `protobuf:"fixed64,10,opt,name=instance,proto3" json:"instance,omitempty"`
+	// The dialler is reconnecting by itself, not at its operator's command.
+	Redial        bool `protobuf:"varint,11,opt,name=redial,proto3" json:"redial,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Hello) Reset() {
+	*x = Hello{}
+	mi := &file_gpd_peer_v1_link_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Hello) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Hello) ProtoMessage() {}
+
+func (x *Hello) ProtoReflect() protoreflect.Message {
+	mi := &file_gpd_peer_v1_link_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Hello.ProtoReflect.Descriptor instead.
+func (*Hello) Descriptor() ([]byte, []int) {
+	return file_gpd_peer_v1_link_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Hello) GetVersion() uint32 {
+	if x != nil {
+		return x.Version
+	}
+	return 0
+}
+
+func (x *Hello) GetNodeId() []byte {
+	if x != nil {
+		return x.NodeId
+	}
+	return nil
+}
+
+func (x *Hello) GetSignature() []byte {
+	if x != nil {
+		return x.Signature
+	}
+	return nil
+}
+
+func (x *Hello) GetRequiredFeatures() uint64 {
+	if x != nil {
+		return x.RequiredFeatures
+	}
+	return 0
+}
+
+func (x *Hello) GetOptionalFeatures() uint64 {
+	if x != nil {
+		return x.OptionalFeatures
+	}
+	return 0
+}
+
+func (x *Hello) GetGenesisHash() []byte {
+	if x != nil {
+		return x.GenesisHash
+	}
+	return nil
+}
+
+func (x *Hello) GetProtocol() string {
+	if x != nil {
+		return x.Protocol
+	}
+	return ""
+}
+
+func (x *Hello) GetGamma() uint32 {
+	if x != nil {
+		return x.Gamma
+	}
+	return 0
+}
+
+func (x *Hello) GetAddress() string {
+	if x != nil {
+		return x.Address
+	}
+	return ""
+}
+
+func (x *Hello) GetInstance() uint64 {
+	if x != nil {
+		return x.Instance
+	}
+	return 0
+}
+
+func (x *Hello) GetRedial() bool {
+	if x != nil {
+		return x.Redial
+	}
+	return false
+}
+
+// Welcome accepts the dialler.
+type Welcome struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Welcome) Reset() {
+	*x = Welcome{}
+	mi := &file_gpd_peer_v1_link_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Welcome) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Welcome) ProtoMessage() {}
+
+func (x *Welcome) ProtoReflect() protoreflect.Message {
+	mi := &file_gpd_peer_v1_link_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Welcome.ProtoReflect.Descriptor instead.
+func (*Welcome) Descriptor() ([]byte, []int) {
+	return file_gpd_peer_v1_link_proto_rawDescGZIP(), []int{2}
+}
+
+// Goodbye is the last frame that a side sends.
+type Goodbye struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Reason        string                 `protobuf:"bytes,1,opt,name=reason,proto3" json:"reason,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Goodbye) Reset() {
+	*x = Goodbye{}
+	mi := &file_gpd_peer_v1_link_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Goodbye) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Goodbye) ProtoMessage() {}
+
+func (x *Goodbye) ProtoReflect() protoreflect.Message {
+	mi := &file_gpd_peer_v1_link_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Goodbye.ProtoReflect.Descriptor instead.
+func (*Goodbye) Descriptor() ([]byte, []int) {
+	return file_gpd_peer_v1_link_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *Goodbye) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
 
 var File_gpd_peer_v1_link_proto protoreflect.FileDescriptor
 
 const file_gpd_peer_v1_link_proto_rawDesc = "" +
 	"\n" +
-	"\x16gpd/peer/v1/link.proto\x12\vgpd.peer.v1\x1a\x19gpd/peer/v1/channel.proto\x1a\x18gpd/peer/v1/gossip.proto\"w\n" +
+	"\x16gpd/peer/v1/link.proto\x12\vgpd.peer.v1\x1a\x19gpd/peer/v1/channel.proto\x1a\x18gpd/peer/v1/gossip.proto\"\xb3\x02\n" +
 	"\x05Frame\x127\n" +
 	"\achannel\x18\x01 \x01(\v2\x1b.gpd.peer.v1.ChannelMessageH\x00R\achannel\x12-\n" +
-	"\x06gossip\x18\x02 \x01(\v2\x13.gpd.peer.v1.GossipH\x00R\x06gossipB\x06\n" +
-	"\x04bodyB1Z/github.com/htlc-gp/gpd/proto/gpd/peer/v1;peerv1b\x06proto3"
+	"\x06gossip\x18\x02 \x01(\v2\x13.gpd.peer.v1.GossipH\x00R\x06gossip\x12*\n" +
+	"\x05hello\x18\x03 \x01(\v2\x12.gpd.peer.v1.HelloH\x00R\x05hello\x120\n" +
+	"\awelcome\x18\x04 \x01(\v2\x14.gpd.peer.v1.WelcomeH\x00R\awelcome\x120\n" +
+	"\agoodbye\x18\x05 \x01(\v2\x14.gpd.peer.v1.GoodbyeH\x00R\agoodbye\x12\x14\n" +
+	"\x04ping\x18\x06 \x01(\x04H\x00R\x04ping\x12\x14\n" +
+	"\x04pong\x18\a \x01(\x04H\x00R\x04pongB\x06\n" +
+	"\x04body\"\xd5\x02\n" +
+	"\x05Hello\x12\x18\n" +
+	"\aversion\x18\x01 \x01(\rR\aversion\x12\x17\n" +
+	"\anode_id\x18\x02 \x01(\fR\x06nodeId\x12\x1c\n" +
+	"\tsignature\x18\x03 \x01(\fR\tsignature\x12+\n" +
+	"\x11required_features\x18\x04 \x01(\x04R\x10requiredFeatures\x12+\n" +
+	"\x11optional_features\x18\x05 \x01(\x04R\x10optionalFeatures\x12!\n" +
+	"\fgenesis_hash\x18\x06 \x01(\fR\vgenesisHash\x12\x1a\n" +
+	"\bprotocol\x18\a \x01(\tR\bprotocol\x12\x14\n" +
+	"\x05gamma\x18\b \x01(\rR\x05gamma\x12\x18\n" +
+	"\aaddress\x18\t \x01(\tR\aaddress\x12\x1a\n" +
+	"\binstance\x18\n" +
+	" \x01(\x06R\binstance\x12\x16\n" +
+	"\x06redial\x18\v \x01(\bR\x06redial\"\t\n" +
+	"\aWelcome\"!\n" +
+	"\aGoodbye\x12\x16\n" +
+	"\x06reason\x18\x01 \x01(\tR\x06reason2E\n" +
+	"\vLinkService\x126\n" +
+	"\bExchange\x12\x12.gpd.peer.v1.Frame\x1a\x12.gpd.peer.v1.Frame(\x010\x01B1Z/github.com/htlc-gp/gpd/proto/gpd/peer/v1;peerv1b\x06proto3"
 
 var (
 	file_gpd_peer_v1_link_proto_rawDescOnce sync.Once
@@ -126,20 +446,28 @@ func file_gpd_peer_v1_link_proto_rawDescGZIP() []byte {
 	return file_gpd_peer_v1_link_proto_rawDescData
 }
 
-var file_gpd_peer_v1_link_proto_msgTypes = make([]protoimpl.MessageInfo, 1)
+var file_gpd_peer_v1_link_proto_msgTypes = make([]protoimpl.MessageInfo, 4)
 var file_gpd_peer_v1_link_proto_goTypes = []any{
 	(*Frame)(nil),          // 0: gpd.peer.v1.Frame
-	(*ChannelMessage)(nil), // 1: gpd.peer.v1.ChannelMessage
-	(*Gossip)(nil),         // 2: gpd.peer.v1.Gossip
+	(*Hello)(nil),          // 1: gpd.peer.v1.Hello
+	(*Welcome)(nil),        // 2: gpd.peer.v1.Welcome
+	(*Goodbye)(nil),        // 3: gpd.peer.v1.Goodbye
+	(*ChannelMessage)(nil), // 4: gpd.peer.v1.ChannelMessage
+	(*Gossip)(nil),         // 5: gpd.peer.v1.Gossip
 }
 var file_gpd_peer_v1_link_proto_depIdxs = []int32{
-	1, // 0: gpd.peer.v1.Frame.channel:type_name -> gpd.peer.v1.ChannelMessage
-	2, // 1: gpd.peer.v1.Frame.gossip:type_name -> gpd.peer.v1.Gossip
-	2, // [2:2] is the sub-list for method output_type
-	2, // [2:2] is the sub-list for method input_type
-	2, // [2:2] is the sub-list for extension type_name
-	2, // [2:2] is the sub-list for extension extendee
-	0, // [0:2] is the sub-list for field type_name
+	4, // 0: gpd.peer.v1.Frame.channel:type_name -> gpd.peer.v1.ChannelMessage
+	5, // 1: gpd.peer.v1.Frame.gossip:type_name -> gpd.peer.v1.Gossip
+	1, // 2: gpd.peer.v1.Frame.hello:type_name -> gpd.peer.v1.Hello
+	2, // 3: gpd.peer.v1.Frame.welcome:type_name -> gpd.peer.v1.Welcome
+	3, // 4: gpd.peer.v1.Frame.goodbye:type_name -> gpd.peer.v1.Goodbye
+	0, // 5: gpd.peer.v1.LinkService.Exchange:input_type -> gpd.peer.v1.Frame
+	0, // 6: gpd.peer.v1.LinkService.Exchange:output_type -> gpd.peer.v1.Frame
+	6, // [6:7] is the sub-list for method output_type
+	5, // [5:6] is the sub-list for method input_type
+	5, // [5:5] is the sub-list for extension type_name
+	5, // [5:5] is the sub-list for extension extendee
+	0, // [0:5] is the sub-list for field type_name
 }
 
 func init() { file_gpd_peer_v1_link_proto_init() }
@@ -152,6 +480,11 @@ func file_gpd_peer_v1_link_proto_init() {
 	file_gpd_peer_v1_link_proto_msgTypes[0].OneofWrappers = []any{
 		(*Frame_Channel)(nil),
 		(*Frame_Gossip)(nil),
+		(*Frame_Hello)(nil),
+		(*Frame_Welcome)(nil),
+		(*Frame_Goodbye)(nil),
+		(*Frame_Ping)(nil),
+		(*Frame_Pong)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
@@ -159,9 +492,9 @@ func file_gpd_peer_v1_link_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_gpd_peer_v1_link_proto_rawDesc), len(file_gpd_peer_v1_link_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   1,
+			NumMessages:   4,
 			NumExtensions: 0,
-			NumServices:   0,
+			NumServices:   1,
 		},
 		GoTypes:           file_gpd_peer_v1_link_proto_goTypes,
 		DependencyIndexes: file_gpd_peer_v1_link_proto_depIdxs,
