@@ -1,0 +1,213 @@
+package sim
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+
+	"github.com/htlc-gp/gpd/internal/graphfile"
+	"github.com/htlc-gp/gpd/penalty"
+)
+
+// Strategy is how an attacker reaches its victims.
+type Strategy string
+
+// The paper's two strategies.
+const (
+	NewChannels      Strategy = "new"
+	ExistingChannels Strategy = "existing"
+)
+
+// Attack is an attempt to win a competitor's traffic: the attacker pays itself
+// through the victim and holds the payments.
+type Attack struct {
+	Strategy Strategy
+	// Attacker names a node. Empty means the one of highest capacity.
+	Attacker string
+	// Budget covers the self-payments and the attacker's deposits on them.
+	Budget penalty.MSat
+	// PaymentSize is that of an honest payment.
+	PaymentSize penalty.MSat
+	// Gamma of zero is plain HTLC.
+	Gamma       penalty.Gamma
+	FinalExpiry penalty.Blocks
+}
+
+// Outcome is what an attack costs and earns.
+type Outcome struct {
+	Attacker     Node
+	Victims      int
+	SelfPayments int
+	// Hops is the sum of the self-payments' lengths.
+	Hops int
+	// Sent is the sum of the self-payments.
+	Sent penalty.MSat
+	// Committed is the part of the budget in use: Sent, and the deposits.
+	Committed penalty.MSat
+	// Frozen is what other nodes have locked, in payments and deposits.
+	Frozen penalty.MSat
+	// Diverted is the honest traffic that moves to the attacker.
+	Diverted penalty.MSat
+	// Income is the fees on Diverted. It is the whole return of an attacker
+	// that cancels just before expiry.
+	Income penalty.MSat
+	// Penalty is what the attacker forfeits at expiry, less the compensation
+	// that it collects as sender.
+	Penalty penalty.MSat
+}
+
+// Return is the paper's return on investment, in msat.
+func (o Outcome) Return() int64 { return int64(o.Income) - int64(o.Penalty) }
+
+// Attacks runs each attack on a fresh copy of the balances.
+func (g *Graph) Attacks(attacks []Attack, progress Progress) ([]Outcome, error) {
+	attackers := make([]nodeID, len(attacks))
+	for i, attack := range attacks {
+		var err error
+		if attackers[i], err = g.check(attack); err != nil {
+			return nil, err
+		}
+	}
+	central := g.byBetweenness()
+	return inParallel(len(attacks), progress, func(i int) Outcome {
+		c := g.newCampaign(attacks[i], attackers[i])
+		strike := c.throughNewChannels
+		if c.Strategy == ExistingChannels {
+			strike = c.throughExistingChannels
+		}
+		for _, hub := range central {
+			if c.Budget-c.outcome.Committed < leastSelfPayment {
+				break
+			}
+			if hub != c.attacker {
+				strike(hub)
+			}
+		}
+		c.outcome.Income = c.income()
+		return c.outcome
+	}), nil
+}
+
+// check gives the attacker of a valid attack.
+func (g *Graph) check(a Attack) (nodeID, error) {
+	if a.Strategy != NewChannels && a.Strategy != ExistingChannels {
+		return 0, fmt.Errorf("unknown strategy %q: use %s or %s", a.Strategy, NewChannels, ExistingChannels)
+	}
+	if err := cmp.Or(checkAmount("budget", a.Budget), checkAmount("payment size", a.PaymentSize), checkExpiry(a.FinalExpiry)); err != nil {
+		return 0, err
+	}
+	if a.Attacker == "" {
+		return g.richest(), nil
+	}
+	return g.find(a.Attacker)
+}
+
+// leastSelfPayment keeps an attacker from spending its last crumbs.
+const leastSelfPayment penalty.MSat = 1000
+
+// campaign is an attack under way.
+type campaign struct {
+	Attack
+	g        *Graph
+	attacker nodeID
+	balances []penalty.MSat // by arc, less what is locked
+	outcome  Outcome
+}
+
+func (g *Graph) newCampaign(attack Attack, attacker nodeID) *campaign {
+	c := &campaign{Attack: attack, g: g, attacker: attacker, balances: make([]penalty.MSat, len(g.arcs))}
+	for a := range g.arcs {
+		c.balances[a] = g.arcs[a].balance
+	}
+	c.outcome.Attacker = g.describe(attacker)
+	return c
+}
+
+// newChannel stands in a loop for a channel that the attacker opens as large as
+// it needs.
+const newChannel arcID = -1
+
+// loop is the route of a self-payment.
+type loop struct {
+	arcs     []arcID
+	policies []graphfile.Policy
+}
+
+// fit prices a self-payment, and reports whether budget and balances bear it.
+// An attacker has no use for a mask, so ψ is zero.
+func (c *campaign) fit(l loop, amount penalty.MSat) (legs []penalty.Leg, deposits []penalty.MSat, ok bool) {
+	legs = price(l.policies, amount, c.FinalExpiry)
+	deposits, err := c.Gamma.Deposits(legs, 0)
+	if err != nil || legs[0].Blocks > penalty.MaxExpiry ||
+		legs[0].Amount.Plus(deposits[len(legs)-1]) > c.Budget-c.outcome.Committed {
+		return nil, nil, false
+	}
+	for i, a := range l.arcs {
+		if a != newChannel && (legs[i].Amount > c.balances[a] || deposits[i] > c.balances[a.reverse()]) {
+			return nil, nil, false
+		}
+	}
+	return legs, deposits, true
+}
+
+// hold locks the largest self-payment that fits, and reports whether one did.
+func (c *campaign) hold(l loop) bool {
+	if _, _, ok := c.fit(l, leastSelfPayment); !ok {
+		return false
+	}
+	low, high := leastSelfPayment, c.Budget
+	for low < high {
+		middle := high - (high-low)/2
+		if _, _, ok := c.fit(l, middle); ok {
+			low = middle
+		} else {
+			high = middle - 1
+		}
+	}
+	legs, deposits, _ := c.fit(l, low)
+	c.lock(l, legs, deposits)
+	return true
+}
+
+func (c *campaign) lock(l loop, legs []penalty.Leg, deposits []penalty.MSat) {
+	var total penalty.MSat
+	for i, a := range l.arcs {
+		total = total.Plus(legs[i].Amount).Plus(deposits[i])
+		if a != newChannel {
+			c.balances[a] -= legs[i].Amount
+			c.balances[a.reverse()] -= deposits[i]
+		}
+	}
+	hops := len(legs)
+	own := legs[0].Amount + deposits[hops-1]
+	gains := penalty.Outcome(deposits, hops)
+	o := &c.outcome
+	o.SelfPayments++
+	o.Hops += hops
+	o.Sent += legs[0].Amount
+	o.Committed += own
+	o.Frozen = o.Frozen.Plus(total.Minus(own))
+	o.Penalty += penalty.MSat(-gains[0] - gains[hops])
+}
+
+// divert books an attack on one victim. before is the traffic that it carried,
+// after is its network now, and detour adds the attacker's links to that.
+func (c *campaign) divert(before penalty.MSat, after *flowNet, detour func()) {
+	stranded := before.Minus(after.grow())
+	detour()
+	c.outcome.Diverted += min(stranded, after.grow())
+	c.outcome.Victims++
+}
+
+// income is the paper's profit_processed, at the attacker's median fees. As in
+// the paper, the number of payments need not be whole.
+func (c *campaign) income() penalty.MSat {
+	policies := c.g.policies(c.g.out[c.attacker])
+	fees := make([]penalty.MSat, len(policies))
+	for i, policy := range policies {
+		fees[i] = penalty.Fee(c.PaymentSize, policy.BaseFee, policy.FeePPM)
+	}
+	slices.Sort(fees)
+	payments := float64(c.outcome.Diverted) / float64(c.PaymentSize)
+	return penalty.MSat(min(payments*float64(fees[len(fees)/2]), float64(penalty.MaxMSat)))
+}
