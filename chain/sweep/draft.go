@@ -1,0 +1,131 @@
+package sweep
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/btcsuite/btcd/txscript/v2"
+	"github.com/btcsuite/btcd/wire/v2"
+
+	"github.com/htlc-gp/gpd/chain/coins"
+	"github.com/htlc-gp/gpd/penalty"
+)
+
+var (
+	errOverBudget = errors.New("the least fee that btcd would take is over the budget")
+	errNoCoins    = errors.New("the wallet has too few coins")
+	errUnsigned   = errors.New("cannot sign")
+)
+
+// draft is a batch on its way to being a transaction.
+type draft struct {
+	coins  []coins.Coin
+	leased []wire.OutPoint
+	// funds go to the fee and the change.
+	funds, fee penalty.Sat
+	tx         *wire.MsgTx
+}
+
+func (d *draft) add(coin coins.Coin) {
+	d.coins = append(d.coins, coin)
+	d.funds += penalty.Sat(coin.Output.Value)
+}
+
+// publish holds its leases only until btcd has answered. From then on the wallet
+// knows whether the coins are spent.
+func (r *round) publish(ctx context.Context, b batch) (*draft, error) {
+	d := &draft{funds: b.surplus()}
+	defer func() { r.wallet.Release(d.leased) }()
+	if old := b.incumbent; old != nil {
+		if err := r.findEvicted(ctx, old); err != nil {
+			return d, err
+		}
+		for _, coin := range old.coins {
+			d.add(coin)
+		}
+	}
+	if err := r.fund(b, d); err != nil {
+		return d, err
+	}
+	script, err := r.script(b.items[0].channel)
+	if err != nil {
+		return d, err
+	}
+	d.tx = layOut(b, d, script)
+	if err := r.sign(b, d); err != nil {
+		return d, err
+	}
+	return d, r.wallet.Publish(ctx, d.tx)
+}
+
+// fund sets the fee, and adds wallet coins until it and the change are covered.
+func (r *round) fund(b batch, d *draft) error {
+	// Unconfirmed change is the last resort. It is safe, since the sweep is made
+	// again if its parent goes, but it makes that parent dearer to replace. BIP 125
+	// bars it from a replacement.
+	allowUnconfirmed := b.incumbent == nil && b.pressing()
+	for {
+		aim, least := r.price(b, len(d.coins))
+		if least > r.budget(b, len(d.coins)) {
+			return errOverBudget
+		}
+		if d.fee = min(aim, d.funds-coins.DustLimit); d.fee == aim {
+			return nil
+		}
+		next, _ := r.price(b, len(d.coins)+1)
+		if len(d.coins) < maxCoins {
+			if coin, ok := r.wallet.LeaseFeeCoin(next+coins.DustLimit-d.funds, allowUnconfirmed); ok {
+				d.leased = append(d.leased, coin.Outpoint)
+				d.add(coin)
+				continue
+			}
+		}
+		if d.fee < least {
+			return fmt.Errorf("%w: %d sat are missing", errNoCoins, next+coins.DustLimit-d.funds)
+		}
+		return nil // less than the aim is better than nothing
+	}
+}
+
+// layOut puts the claims first, so that each paired output has its input's index,
+// and the change last.
+func layOut(b batch, d *draft, script []byte) *wire.MsgTx {
+	tx := wire.NewMsgTx(2)
+	for _, it := range b.items {
+		tx.LockTime = max(tx.LockTime, it.LockTime)
+		tx.AddTxIn(&wire.TxIn{PreviousOutPoint: it.Outpoint, Sequence: min(it.Sequence, coins.Sequence)})
+		if it.Paired != nil {
+			tx.TxIn[len(tx.TxIn)-1].Sequence = it.Sequence // the peer signed it
+			tx.AddTxOut(wire.NewTxOut(it.Paired.Value, slices.Clone(it.Paired.PkScript)))
+		}
+	}
+	for _, coin := range d.coins {
+		tx.AddTxIn(&wire.TxIn{PreviousOutPoint: coin.Outpoint, Sequence: coins.Sequence})
+	}
+	tx.AddTxOut(wire.NewTxOut(int64(d.funds-d.fee), script))
+	return tx
+}
+
+func (r *round) sign(b batch, d *draft) (err error) {
+	prevOuts := txscript.NewMultiPrevOutFetcher(nil)
+	for _, it := range b.items {
+		prevOuts.AddPrevOut(it.Outpoint, &it.Output)
+	}
+	for _, coin := range d.coins {
+		prevOuts.AddPrevOut(coin.Outpoint, &coin.Output)
+	}
+	hashes := txscript.NewTxSigHashes(d.tx, prevOuts)
+	for i, in := range d.tx.TxIn {
+		if i < len(b.items) {
+			in.Witness, err = b.items[i].Witness(d.tx, i, hashes)
+		} else {
+			in.Witness, err = r.wallet.SignInput(d.tx, i, prevOuts)
+		}
+		if err != nil {
+			return fmt.Errorf("%w %v: %w", errUnsigned, in.PreviousOutPoint, err)
+		}
+	}
+	return nil
+}

@@ -1,0 +1,174 @@
+package sweep
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"slices"
+
+	"github.com/btcsuite/btcd/wire/v2"
+
+	"github.com/htlc-gp/gpd/chain/claim"
+	"github.com/htlc-gp/gpd/chain/coins"
+	"github.com/htlc-gp/gpd/channel"
+)
+
+// item is a claim during one round.
+type item struct {
+	claim.Claim
+	*progress
+	channel channel.ID
+	// ready is set while the claim is worth offering in this round.
+	ready bool
+	// replaced is set once its transaction was replaced. That happens once a
+	// round at most, which is why a round ends.
+	replaced bool
+}
+
+// round is one call of Sweep.
+type round struct {
+	*Sweeper
+	market
+	items      []*item
+	byOutpoint map[wire.OutPoint]*item
+	// disturbed is set when a replacement has evicted more than it replaced.
+	disturbed bool
+}
+
+// newRound takes, of several claims on one output, the first that is ready.
+func newRound(s *Sweeper, m market, groups []Group) *round {
+	r := &round{Sweeper: s, market: m, byOutpoint: map[wire.OutPoint]*item{}}
+	for _, g := range groups {
+		for _, c := range g.Claims {
+			it := &item{Claim: c, channel: g.Channel, ready: c.NotBefore <= m.height && c.LockTime <= uint32(m.height)}
+			if rival := r.byOutpoint[c.Outpoint]; rival == nil {
+				r.items, r.byOutpoint[c.Outpoint] = append(r.items, it), it
+			} else if !rival.ready {
+				*rival = *it
+			}
+		}
+	}
+	return r
+}
+
+func (r *round) anyReady() bool {
+	return slices.ContainsFunc(r.items, func(it *item) bool { return it.ready || it.Parent != nil })
+}
+
+func (r *round) run(ctx context.Context) error {
+	if err := r.publishParents(ctx); err != nil {
+		return err
+	}
+	for r.disturbed = true; r.disturbed; {
+		r.disturbed = false
+		batches, err := r.plan(ctx)
+		if err != nil {
+			return err
+		}
+		for _, b := range batches {
+			if err := r.offer(ctx, b); err != nil {
+				return err
+			}
+			if r.disturbed {
+				break
+			}
+		}
+	}
+	return nil
+}
+
+func (r *round) publishParents(ctx context.Context) error {
+	for _, it := range r.items {
+		if it.Parent == nil {
+			continue
+		}
+		err := r.mempool.Publish(ctx, it.Parent)
+		switch {
+		case err == nil && it.rate == 0:
+			it.rate, it.height = max(rateOf(it.ParentFee, weightOf(it.Parent)), 1), r.height
+			r.log.Info("published a commitment", "channel", it.channel, "txid", it.Parent.TxHash(), "fee_sat", it.ParentFee)
+		case errors.Is(err, coins.ErrConflict):
+			r.report(ctx, it, slog.LevelInfo, "another close of the channel is in the mempool", err)
+		case errors.Is(err, coins.ErrRefused):
+			r.report(ctx, it, slog.LevelWarn, "btcd refused a commitment", err)
+		case err != nil:
+			return err
+		}
+		it.ready = it.ready && err == nil && it.Witness != nil
+	}
+	return nil
+}
+
+// offer publishes a batch unless the mempool has it at a good enough fee.
+func (r *round) offer(ctx context.Context, b batch) error {
+	if !r.wanted(b) {
+		return nil
+	}
+	d, err := r.publish(ctx, b)
+	switch {
+	case err == nil:
+		r.accepted(b, d)
+	case errors.Is(err, errOverBudget):
+		r.report(ctx, b.items[0], slog.LevelDebug, "a sweep is not worth its fee", err)
+	case errors.Is(err, errNoCoins):
+		level := slog.LevelDebug
+		if b.pressing() {
+			level = slog.LevelWarn
+		}
+		r.report(ctx, b.items[0], level, "cannot pay for a sweep", err)
+	case errors.Is(err, coins.ErrRefused), errors.Is(err, errUnsigned):
+		return r.refused(ctx, b, d, err)
+	default:
+		return err
+	}
+	return nil
+}
+
+func (r *round) accepted(b batch, d *draft) {
+	labels := make([]string, len(b.items))
+	for i, it := range b.items {
+		it.rate, it.height, it.alone = b.rate(d.fee, len(d.coins)), r.height, false
+		labels[i] = it.Label
+	}
+	message := "published a sweep"
+	if old := b.incumbent; old != nil {
+		message = "raised the fee of a sweep"
+		for _, it := range b.items {
+			it.replaced = true
+		}
+		r.disturbed = len(old.evicts) > 1 || len(old.items) != len(b.items)
+	}
+	r.log.Info(message, "channel", b.items[0].channel, "txid", d.tx.TxHash(), "claims", slices.Compact(labels),
+		"count", len(b.items), "fee_sat", d.fee, "deadline", b.deadline())
+}
+
+// refused halves a new batch until the claims at fault stand alone.
+func (r *round) refused(ctx context.Context, b batch, d *draft, why error) error {
+	it := b.items[0]
+	switch {
+	case b.incumbent != nil:
+		r.report(ctx, it, slog.LevelWarn, "btcd refused a higher fee for a sweep", why)
+		return nil
+	case len(b.items) > 1:
+		half := len(b.items) / 2
+		if err := r.offer(ctx, batch{items: b.items[:half]}); err != nil {
+			return err
+		}
+		return r.offer(ctx, batch{items: b.items[half:]})
+	case errors.Is(why, coins.ErrConflict), errors.Is(why, coins.ErrFeeTooLow):
+		// Outbid, which counts as an offer: the next block's is higher.
+		it.rate, it.height = b.rate(d.fee, len(d.coins)), r.height
+		r.report(ctx, it, slog.LevelInfo, "a claim was outbid", why)
+	default:
+		r.report(ctx, it, slog.LevelWarn, "btcd refused a claim", why)
+	}
+	it.alone, it.ready = true, false
+	return nil
+}
+
+func (r *round) report(ctx context.Context, it *item, level slog.Level, message string, err error) {
+	if t := (trouble{r.height, message}); t != it.logged {
+		it.logged = t
+		r.log.Log(ctx, level, message, "channel", it.channel, "claim", it.Label, "outpoint", it.Outpoint, "err", err)
+	}
+}
