@@ -7,10 +7,11 @@ import (
 	"fmt"
 	"io"
 	"slices"
-	"strconv"
 	"strings"
 	"sync"
 	"unicode/utf8"
+
+	"github.com/htlc-gp/gpd/internal/amount"
 )
 
 // Narrator writes steps as they happen, then a result. A nil Narrator is silent.
@@ -106,26 +107,10 @@ func (t Table) String() string {
 	return strings.Join(lines, "\n")
 }
 
-type integer interface {
-	~int | ~int64 | ~uint32 | ~uint64
-}
-
-// Number groups digits in threes.
-func Number[T integer](value T) string {
-	text := strconv.FormatUint(uint64(value), 10)
-	if value < 0 {
-		return "-" + Number(uint64(-value))
-	}
-	for i := len(text) - 3; i > 0; i -= 3 {
-		text = text[:i] + "," + text[i:]
-	}
-	return text
-}
-
-// Signed is Number with a plus before a gain.
-func Signed[T integer](value T) string {
+// Signed writes a gain or a loss, with commas between thousands.
+func Signed[T ~int64](value T) string {
 	if value > 0 {
-		return "+" + Number(value)
+		return "+" + amount.Group(value)
 	}
-	return Number(value)
+	return amount.Group(value)
 }

@@ -9,9 +9,9 @@ import (
 
 func TestTextAndJSON(t *testing.T) {
 	table := Table{{"NODE", "GAIN", "ROLE"}}
-	table.Add("alice", Signed(120_002_640), "sender")
-	table.Add("bob", Signed(-240_003), "payee")
-	table.Add("ψ", Signed(0), "")
+	table.Add("alice", Signed(int64(120_002_640)), "sender")
+	table.Add("bob", Signed(int64(-240_003)), "payee")
+	table.Add("ψ", Signed(int64(0)), "")
 	tell := func(asJSON bool) string {
 		var out strings.Builder
 		narrator := New(&out, asJSON)

@@ -30,16 +30,14 @@ var ErrNoNetwork = errors.New("no network")
 // can be moved or mounted elsewhere.
 type Network struct {
 	// Dir is the directory that holds the file.
-	Dir   string `json:"-"`
-	Btcd  Btcd   `json:"btcd"`
+	Dir string `json:"-"`
+	// External says that something other than gpnet runs the processes.
+	External bool `json:"external,omitempty"`
+	// Provisioned says that the topology's channels have been opened.
+	Provisioned bool `json:"provisioned"`
+	// Btcd is the address of btcd's RPC server.
+	Btcd  string `json:"btcd"`
 	Nodes []Node `json:"nodes"`
-}
-
-// Btcd says how to reach the chain.
-type Btcd struct {
-	RPC      string `json:"rpc"`
-	User     string `json:"user"`
-	Password string `json:"password"`
 }
 
 // Node says how to reach one daemon. Addresses are host:port.

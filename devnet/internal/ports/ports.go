@@ -2,8 +2,8 @@
 // while the process that listens on one is down.
 //
 // Ports are leased in blocks. The lease is a UDP socket bound to the block's
-// first port. Every process of the network inherits it, so it lasts exactly as
-// long as any of them. The blocks lie outside the range from which the kernel
+// first port. The network's processes inherit it, so it lasts as long as
+// any of them does. The blocks lie outside the range from which the kernel
 // picks the ports of outgoing connections.
 package ports
 

@@ -1,0 +1,253 @@
+package devnet
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"reflect"
+	"slices"
+	"strings"
+
+	"github.com/htlc-gp/gpd/channel"
+	"github.com/htlc-gp/gpd/devnet/internal/flock"
+	"github.com/htlc-gp/gpd/devnet/report"
+	"github.com/htlc-gp/gpd/devnet/topology"
+	"github.com/htlc-gp/gpd/internal/netdir"
+	"github.com/htlc-gp/gpd/internal/regtest"
+	"github.com/htlc-gp/gpd/penalty"
+)
+
+// ErrDifferent reports that a directory holds another network than the one asked for.
+var ErrDifferent = errors.New("a different network")
+
+// Config says which network Up brings up, and how.
+type Config struct {
+	// Dir is as for Open.
+	Dir string
+	// Temporary uses a new directory instead, which Close removes.
+	Temporary bool
+	// Detach leaves the processes running after Close, and after this one ends.
+	Detach bool
+
+	// Topology is what to build. Nil means the network that Dir holds, or else the default.
+	Topology *topology.Topology
+	// Protocol and Gamma, if set, replace the topology's.
+	Protocol *channel.Protocol
+	Gamma    *penalty.Gamma
+
+	// BinDir is searched for gpd and btcd before this program's directory and PATH.
+	BinDir string
+	// Narrator hears the steps. It may be nil.
+	Narrator *report.Narrator
+}
+
+// Up builds a network, or starts whatever is stopped of the one in the directory,
+// and returns once every channel can be routed over. If it fails, nothing that it
+// started is left running.
+func Up(ctx context.Context, config Config) (n *Network, err error) {
+	// A mistake or a missing program must leave no directory behind.
+	if _, err := config.wanted(topology.Default()); err != nil {
+		return nil, err
+	}
+	for _, program := range []string{Btcd, "gpd"} {
+		if _, err := config.find(program); err != nil {
+			return nil, err
+		}
+	}
+	if config.Dir, err = config.makeDir(); err != nil {
+		return nil, err
+	}
+	defer func() {
+		if err != nil && config.Temporary {
+			os.RemoveAll(config.Dir)
+		}
+	}()
+	unlock, err := flock.Dir(ctx, config.Dir)
+	if err != nil {
+		return nil, err
+	}
+	defer unlock()
+
+	if n, err = config.openOrCreate(); err != nil {
+		return nil, err
+	}
+	stopped := slices.DeleteFunc(n.processNames(), n.running)
+	if err := n.bringUp(ctx, stopped); err != nil {
+		n.disconnect()
+		return nil, errors.Join(err, n.kill(stopped))
+	}
+	return n, nil
+}
+
+func (c Config) makeDir() (string, error) {
+	if c.Temporary {
+		return os.MkdirTemp("", "gpnet-")
+	}
+	dir, err := netdir.Resolve(c.Dir)
+	if err != nil {
+		return "", err
+	}
+	return dir, os.MkdirAll(dir, 0o700)
+}
+
+// wanted gives a checked copy of the topology asked for, in the form that is stored.
+func (c Config) wanted(fallback *topology.Topology) (*topology.Topology, error) {
+	t := *fallback
+	if c.Topology != nil {
+		t = *c.Topology
+	}
+	if c.Protocol != nil {
+		t.Protocol = *c.Protocol
+	}
+	if c.Gamma != nil {
+		t.Gamma = *c.Gamma
+	}
+	text, err := t.YAML()
+	if err != nil {
+		return nil, err
+	}
+	return topology.Parse("topology", text)
+}
+
+func (c Config) openOrCreate() (*Network, error) {
+	layout, err := netdir.Load(c.Dir)
+	switch {
+	case errors.Is(err, netdir.ErrNoNetwork):
+		err = c.create()
+	case err != nil:
+	case layout.External:
+		err = errExternal
+	case !layout.Provisioned:
+		// An earlier Up failed or was killed, and only its logs were worth keeping.
+		if err = errors.Join(stopAll(layout), wipe(layout)); err == nil {
+			err = c.create()
+		}
+	}
+	if err != nil {
+		return nil, err
+	}
+	n, err := Open(c.Dir)
+	if err != nil {
+		return nil, err
+	}
+	n.config = c
+	wanted, err := c.wanted(n.Topology)
+	if err != nil {
+		return nil, err
+	}
+	if how := difference(n.Topology, wanted); how != "" {
+		return nil, fmt.Errorf("%s holds %w (%s): use it with a plain `gpnet up`, delete it with `gpnet down --wipe`, or choose another --dir",
+			c.Dir, ErrDifferent, how)
+	}
+	return n, nil
+}
+
+func difference(stored, wanted *topology.Topology) string {
+	switch {
+	case stored.Protocol != wanted.Protocol:
+		return fmt.Sprintf("protocol %v, not %v", stored.Protocol, wanted.Protocol)
+	case stored.Gamma != wanted.Gamma:
+		return fmt.Sprintf("gamma %v, not %v", stored.Gamma, wanted.Gamma)
+	case len(stored.Nodes) != len(wanted.Nodes):
+		return fmt.Sprintf("%d nodes, not %d", len(stored.Nodes), len(wanted.Nodes))
+	case !reflect.DeepEqual(stored, wanted):
+		return "other names, channels or options"
+	}
+	return ""
+}
+
+func (c Config) create() error {
+	t, err := c.wanted(topology.Default())
+	if err != nil {
+		return err
+	}
+	layout := &netdir.Network{Dir: c.Dir}
+	for _, node := range t.Nodes {
+		layout.Nodes = append(layout.Nodes, netdir.Node{Name: node.Name})
+	}
+	for _, path := range ownFiles(layout) {
+		if _, err := os.Lstat(path); !errors.Is(err, fs.ErrNotExist) {
+			return fmt.Errorf("%s is in the way of a new network: move it, or choose another --dir", path)
+		}
+	}
+	if err := Describe(layout, t); err != nil {
+		return err
+	}
+	_, err = regtest.Prepare(regtest.Config{Dir: filepath.Join(c.Dir, Btcd)})
+	return err
+}
+
+func (n *Network) bringUp(ctx context.Context, stopped []string) error {
+	tell, fresh := n.config.Narrator, !n.snapshot().Provisioned
+	switch {
+	case len(stopped) == 0:
+		tell.Step("The network in %s is already running", n.Dir)
+		return nil
+	case fresh:
+		tell.Step("Starting btcd and %d nodes (%v, gamma %v)", len(n.nodes), n.Topology.Protocol, n.Topology.Gamma)
+	case len(stopped) > len(n.nodes):
+		tell.Step("Resuming the network in %s", n.Dir)
+	default:
+		tell.Step("The network in %s is running without %s: starting what is missing", n.Dir, strings.Join(stopped, ", "))
+	}
+	if err := n.launch(ctx, stopped); err != nil {
+		return err
+	}
+	if !fresh {
+		return n.rejoin(ctx, stopped)
+	}
+	return n.watching(ctx, n.Provision)
+}
+
+// Down stops every process of the network in dir, which is as for Open. With
+// erase it also deletes the network's files, and no others. It returns the
+// directory, and how many processes were running.
+func Down(ctx context.Context, dir string, erase bool) (where string, stopped int, err error) {
+	layout, err := netdir.Load(dir)
+	if err != nil {
+		return "", 0, err
+	}
+	if layout.External {
+		return "", 0, errExternal
+	}
+	unlock, err := flock.Dir(ctx, layout.Dir)
+	if err != nil {
+		return "", 0, err
+	}
+	defer unlock()
+	// Whoever held the lock may have replaced the network.
+	if layout, err = netdir.Load(layout.Dir); err != nil {
+		return "", 0, err
+	}
+	for _, name := range processNames(layout) {
+		if process(layout.Dir, name).PID() != 0 {
+			stopped++
+		}
+	}
+	if err = stopAll(layout); err == nil && erase {
+		if err = wipe(layout); err == nil {
+			_ = os.Remove(layout.Dir) // it stays if it holds anything else
+		}
+	}
+	return layout.Dir, stopped, err
+}
+
+// ownFiles ends with network.json, so that an interrupted wipe can be repeated.
+func ownFiles(layout *netdir.Network) (paths []string) {
+	for _, name := range append(processNames(layout), topologyFile, netdir.FileName) {
+		paths = append(paths, filepath.Join(layout.Dir, name))
+	}
+	return paths
+}
+
+func wipe(layout *netdir.Network) error {
+	for _, path := range ownFiles(layout) {
+		if err := os.RemoveAll(path); err != nil {
+			return err
+		}
+	}
+	return nil
+}
