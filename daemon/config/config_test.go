@@ -5,6 +5,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 	"time"
@@ -133,4 +134,17 @@ func FuzzFile(f *testing.F) {
 		require.Equal(t, err != nil, line > 0)
 		require.GreaterOrEqual(t, loader.config.Policy.ExpiryDelta, MinExpiry)
 	})
+}
+
+func TestReferenceHasEverySetting(t *testing.T) {
+	page, err := os.ReadFile("../../docs/configuration.md")
+	require.NoError(t, err)
+	var settings, documented []string
+	Bind(pflag.NewFlagSet("", pflag.ContinueOnError)).settings.VisitAll(func(flag *pflag.Flag) {
+		settings = append(settings, flag.Name)
+	})
+	for _, match := range regexp.MustCompile("`--([a-z.-]+)`").FindAllStringSubmatch(string(page), -1) {
+		documented = append(documented, match[1])
+	}
+	require.ElementsMatch(t, settings, documented)
 }

@@ -1,0 +1,152 @@
+// Package cli is gpcli: its commands, and how their results are shown.
+package cli
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/htlc-gp/gpd/internal/safetext"
+)
+
+// command is one subcommand.
+type command struct {
+	name  string
+	short string
+	long  string
+	// examples are command lines, without the leading "gpcli".
+	examples []string
+	// positional names the flags that bare arguments fill, in order.
+	positional []string
+	// required names the flags that must be given, either way.
+	required []string
+	// define declares the flags and returns what runs once they are parsed.
+	define func(f flags) action
+}
+
+type action func(s *session) error
+
+var groups = []struct {
+	title    string
+	commands []command
+}{
+	{"Node", []command{getInfo, stop, misbehave}},
+	{"Wallet", []command{newAddress, walletBalance, sendCoins, setFeeRate}},
+	{"Peers", []command{connect, disconnect, listPeers, describeGraph}},
+	{"Channels", []command{openChannel, closeChannel, listChannels, pendingChannels, closedChannels, channelBalance, updateChanPolicy}},
+	{"Invoices", []command{addInvoice, addHoldInvoice, settleInvoice, cancelInvoice, lookupInvoice, listInvoices, decodePayReq}},
+	{"Payments", []command{payInvoice, queryRoutes, sendToRoute, trackPayment, listPayments}},
+	{"Accounts", []command{ledger, fwdingHistory, events}},
+}
+
+// Run runs one command line and returns the exit code.
+func Run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.Writer) int {
+	s := &session{ctx: ctx, stdin: stdin, stdout: stdout, stderr: stderr, out: bufio.NewWriter(stdout)}
+	root := newRoot(s)
+	root.SetArgs(append([]string{}, args...)) // cobra takes nil to mean os.Args
+	root.SetOut(stdout)
+	root.SetErr(stderr)
+	err := root.Execute()
+	if flushErr := s.out.Flush(); err == nil {
+		err = flushErr
+	}
+	if err != nil {
+		fmt.Fprintln(stderr, "gpcli:", safetext.Line(s.explain(err)))
+		return 1
+	}
+	return 0
+}
+
+func newRoot(s *session) *cobra.Command {
+	cobra.EnableCommandSorting = false
+	root := &cobra.Command{
+		Use:   "gpcli",
+		Short: "Drive a gpd node",
+		Long: `Drive a gpd node.
+
+Amounts are in satoshis unless they carry a unit: 100000, 100k, 100_000, 0.001btc, 1500msat.
+On a gpnet network a node's name can stand for its public key.`,
+		Example: `  gpcli --node bob addinvoice --amt 100k
+  gpcli --node alice payinvoice lnbcrt1m1...
+  gpcli --datadir ~/.gpd --json listchannels`,
+		Args:                       cobra.ArbitraryArgs,
+		RunE:                       unknownCommand,
+		SuggestionsMinimumDistance: 2,
+		SilenceUsage:               true,
+		SilenceErrors:              true,
+	}
+	root.SetGlobalNormalizationFunc(normalize)
+	root.SetFlagErrorFunc(flagError)
+	root.PersistentFlags().BoolVar(&s.json, "json", false, "print JSON")
+	s.target.define(root)
+	for _, group := range groups {
+		root.AddGroup(&cobra.Group{ID: group.title, Title: group.title + ":"})
+		for _, c := range group.commands {
+			cmd := c.build(s)
+			cmd.GroupID = group.title
+			root.AddCommand(cmd)
+		}
+	}
+	return root
+}
+
+func unknownCommand(root *cobra.Command, args []string) error {
+	if len(args) == 0 {
+		return root.Help()
+	}
+	if near := root.SuggestionsFor(args[0]); len(near) > 0 {
+		return fmt.Errorf("unknown command %q; did you mean %s?", args[0], strings.Join(near, " or "))
+	}
+	return fmt.Errorf("unknown command %q; see gpcli --help", args[0])
+}
+
+func (c command) build(s *session) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:               c.usage(),
+		Short:             c.short,
+		Long:              strings.TrimSpace(c.short + ".\n\n" + c.long),
+		Example:           "  gpcli " + strings.Join(c.examples, "\n  gpcli "),
+		ValidArgsFunction: c.completeArgument,
+	}
+	cmd.Flags().SortFlags = false
+	run := c.define(flags{cmd.Flags(), cmd, s})
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if err := c.fill(cmd.Flags(), args); err != nil {
+			return err
+		}
+		if err := s.dial(); err != nil {
+			return err
+		}
+		defer s.node.Close()
+		return run(s)
+	}
+	return cmd
+}
+
+// explain turns an error into one line for a person.
+func (s *session) explain(err error) string {
+	st, fromRPC := status.FromError(err)
+	switch {
+	case errors.Is(err, context.Canceled) || st.Code() == codes.Canceled:
+		return "interrupted"
+	case !fromRPC:
+		return err.Error()
+	case st.Code() != codes.Unavailable:
+		return st.Message()
+	case strings.Contains(st.Message(), "x509:"):
+		return fmt.Sprintf("the node at %s is not the one that %s belongs to", s.dialled.Address, s.dialled.CertPath)
+	case strings.HasPrefix(st.Message(), "connection error"):
+		cause := st.Message()[strings.LastIndex(st.Message(), ": ")+1:]
+		return fmt.Sprintf("cannot reach the node at %s (%s): is gpd running?", s.dialled.Address, strings.Trim(cause, ` "`))
+	case strings.HasPrefix(st.Message(), "error reading from server"):
+		return "lost the connection to the node at " + s.dialled.Address
+	}
+	return st.Message()
+}

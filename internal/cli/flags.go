@@ -1,0 +1,211 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/htlc-gp/gpd/channel"
+	"github.com/htlc-gp/gpd/internal/amount"
+	"github.com/htlc-gp/gpd/penalty"
+)
+
+// flags declares one command's flags.
+type flags struct {
+	*pflag.FlagSet
+	cmd     *cobra.Command
+	session *session
+}
+
+// option is a flag with a parser, which remembers whether it was given.
+type option[T any] struct {
+	value T
+	given bool
+	kind  string
+	parse func(string) (T, error)
+}
+
+func (o *option[T]) String() string { return "" }
+func (o *option[T]) Type() string   { return o.kind }
+
+func (o *option[T]) Set(text string) (err error) {
+	o.value, err = o.parse(text)
+	o.given = true
+	return err
+}
+
+// pointer is nil unless the flag was given, as an optional field wants.
+func (o *option[T]) pointer() *T {
+	if !o.given {
+		return nil
+	}
+	return &o.value
+}
+
+func declare[T any](f flags, name, kind, usage string, parse func(string) (T, error)) *option[T] {
+	o := &option[T]{kind: kind, parse: parse}
+	f.Var(o, name, usage)
+	return o
+}
+
+// amount gives msat. A bare number is in msat if the flag's name says so.
+func (f flags) amount(name, usage string) *option[uint64] {
+	kind, parse := "amount", amount.Parse
+	if strings.HasSuffix(name, "msat") {
+		kind, parse = "msat", amount.ParseMSat
+	}
+	return declare(f, name, kind, usage, func(text string) (uint64, error) {
+		m, err := parse(text)
+		return uint64(m), err
+	})
+}
+
+// sat is an amount on chain.
+func (f flags) sat(name, usage string) *option[penalty.Sat] {
+	return declare(f, name, "amount", usage, amount.ParseSat)
+}
+
+// paymentAmount declares --amt and --amt_msat. Zero means that neither was given.
+func (f flags) paymentAmount(usage string) func() (uint64, error) {
+	sat, msat := f.amount("amt", usage), f.amount("amt_msat", "the same, in millisatoshis")
+	return func() (uint64, error) {
+		if sat.given && msat.given {
+			return 0, errExclusive("amt", "amt_msat")
+		}
+		if (sat.given || msat.given) && sat.value+msat.value == 0 {
+			return 0, errors.New("the amount must be more than zero")
+		}
+		return sat.value + msat.value, nil
+	}
+}
+
+func (f flags) number(name, usage string) *option[uint32] {
+	return declare(f, name, "n", usage, func(text string) (uint32, error) {
+		n, err := strconv.ParseUint(strings.ReplaceAll(text, "_", ""), 10, 32)
+		if err != nil {
+			return 0, fmt.Errorf("%q is not a whole number from 0 to 4294967295", text)
+		}
+		return uint32(n), nil
+	})
+}
+
+// seconds takes a bare number or a duration.
+func (f flags) seconds(name, usage string) *option[uint32] {
+	return declare(f, name, "duration", usage, func(text string) (uint32, error) {
+		d, err := parseSpan(text)
+		if err != nil || d <= 0 || d > (1<<32-1)*time.Second {
+			return 0, fmt.Errorf("%q is not a positive duration such as 90, 30s, 10m or 2d", text)
+		}
+		return uint32((d + time.Second - 1) / time.Second), nil
+	})
+}
+
+// parseSpan is time.ParseDuration with days, weeks and bare seconds.
+func parseSpan(text string) (time.Duration, error) {
+	for suffix, unit := range map[string]time.Duration{"": time.Second, "d": 24 * time.Hour, "w": 7 * 24 * time.Hour} {
+		if digits, ok := strings.CutSuffix(text, suffix); ok {
+			if n, err := strconv.ParseInt(digits, 10, 64); err == nil && time.Duration(n)*unit/unit == time.Duration(n) {
+				return time.Duration(n) * unit, nil
+			}
+		}
+	}
+	return time.ParseDuration(text)
+}
+
+// chanID takes a short channel id as a number or as BLOCKxTXxOUTPUT.
+func (f flags) chanID(name, usage string) *option[uint64] {
+	return declare(f, name, "id", usage, func(text string) (uint64, error) {
+		if id, err := strconv.ParseUint(text, 10, 64); err == nil {
+			return id, nil
+		}
+		var block, tx uint32
+		var output uint16
+		_, err := fmt.Sscanf(strings.ReplaceAll(text, "x", " "), "%d %d %d", &block, &tx, &output)
+		if id := channel.NewShortID(block, tx, output); err == nil && id.String() == text {
+			return uint64(id), nil
+		}
+		return 0, fmt.Errorf("%q is not a channel id such as 103x1x0", text)
+	})
+}
+
+// nodeName is a public key or a node's name, which the shell can complete.
+func (f flags) nodeName(name, usage string) *string {
+	text := f.String(name, "", usage)
+	f.complete(name, f.session.target.completeNode)
+	return text
+}
+
+func (f flags) complete(name string, choices cobra.CompletionFunc) {
+	_ = f.cmd.RegisterFlagCompletionFunc(name, choices) // fails only for an unknown flag
+}
+
+func errExclusive(a, b string) error { return fmt.Errorf("give --%s or --%s, not both", a, b) }
+
+// normalize lets dashes and underscores stand for each other.
+func normalize(_ *pflag.FlagSet, name string) pflag.NormalizedName {
+	if name = strings.ReplaceAll(name, "-", "_"); name == "psi_msat" {
+		return "psi-msat"
+	}
+	return pflag.NormalizedName(name)
+}
+
+func flagError(cmd *cobra.Command, err error) error {
+	if invalid, ok := errors.AsType[*pflag.InvalidValueError](err); ok {
+		if _, builtIn := errors.AsType[*strconv.NumError](err); builtIn {
+			return fmt.Errorf("--%s cannot be %q", invalid.GetFlag().Name, invalid.GetValue())
+		}
+		return fmt.Errorf("--%s: %w", invalid.GetFlag().Name, invalid.Unwrap())
+	}
+	return fmt.Errorf("%w; see %s --help", err, cmd.CommandPath())
+}
+
+// fill gives bare arguments to the positional flags that are still unset, as
+// lncli does, and checks that the required ones have a value.
+func (c command) fill(f *pflag.FlagSet, args []string) error {
+	for _, name := range c.positional {
+		if len(args) == 0 || f.Changed(name) {
+			continue
+		}
+		if err := f.Set(name, args[0]); err != nil {
+			return fmt.Errorf("%s: %w", strings.ToUpper(name), errors.Unwrap(err))
+		}
+		args = args[1:]
+	}
+	if len(args) > 0 {
+		return fmt.Errorf("unexpected argument %q; usage: gpcli %s", args[0], c.usage())
+	}
+	for _, name := range c.required {
+		if !f.Changed(name) {
+			return fmt.Errorf("%s is missing; usage: gpcli %s", strings.ToUpper(name), c.usage())
+		}
+	}
+	return nil
+}
+
+func (c command) usage() string {
+	words := []string{c.name}
+	for _, name := range c.positional {
+		if slices.Contains(c.required, name) {
+			words = append(words, strings.ToUpper(name))
+		} else {
+			words = append(words, "["+strings.ToUpper(name)+"]")
+		}
+	}
+	return strings.Join(words, " ")
+}
+
+// completeArgument completes a bare argument as the flag that it would fill.
+func (c command) completeArgument(cmd *cobra.Command, args []string, prefix string) ([]string, cobra.ShellCompDirective) {
+	if len(args) < len(c.positional) {
+		if complete, ok := cmd.GetFlagCompletionFunc(c.positional[len(args)]); ok {
+			return complete(cmd, args, prefix)
+		}
+	}
+	return nil, cobra.ShellCompDirectiveNoFileComp
+}

@@ -1,0 +1,206 @@
+package cli
+
+import (
+	"fmt"
+
+	"github.com/htlc-gp/gpd/internal/amount"
+	pb "github.com/htlc-gp/gpd/proto/gpd/control/v1"
+)
+
+// invoiceTerms declares the flags that both kinds of invoice take.
+func invoiceTerms(f flags) func() (*pb.AddInvoiceRequest, error) {
+	value := f.paymentAmount("what to be paid (default: the sender chooses)")
+	memo := f.String("memo", "", "a `description` for the sender")
+	expiry := f.seconds("expiry", "how long the invoice can be paid (default 1h)")
+	blocks := f.number("cltv_expiry_delta", "the last contract's locktime, in blocks (default: the node's)")
+	private := f.Bool("private", false, "add route hints for private channels")
+	return func() (*pb.AddInvoiceRequest, error) {
+		msat, err := value()
+		return &pb.AddInvoiceRequest{AmountMsat: msat, Memo: *memo, ExpirySeconds: expiry.value, CltvExpiry: blocks.value, Private: *private}, err
+	}
+}
+
+var addInvoice = command{
+	name:       "addinvoice",
+	short:      "Make an invoice",
+	examples:   []string{"addinvoice --amt 100k --memo coffee", "addinvoice 1500msat --expiry 10m"},
+	positional: []string{"amt", "preimage"},
+	define: func(f flags) action {
+		terms := invoiceTerms(f)
+		preimage := f.String("preimage", "", "32 bytes in `hex` (default: random)")
+		return func(s *session) error {
+			request, err := terms()
+			if err != nil {
+				return err
+			}
+			request.Preimage = *preimage
+			r, err := s.node.AddInvoice(s.ctx, request)
+			return s.show(r, err, func() {
+				s.fields("Payment hash", r.PaymentHash, "Cancellation hash", r.CancellationHash, "Invoice", r.PaymentRequest)
+			})
+		}
+	},
+}
+
+var addHoldInvoice = command{
+	name:  "addholdinvoice",
+	short: "Make an invoice that waits to be settled or cancelled",
+	long: `While it holds a payment, this node's deposit is locked. The node cancels by itself at the
+deadline that lookupinvoice shows, so as not to lose the deposit.`,
+	examples:   []string{"addholdinvoice 9f86... 100k"},
+	positional: []string{"hash", "amt"},
+	required:   []string{"hash"},
+	define: func(f flags) action {
+		hash := f.String("hash", "", "the SHA-256 of the preimage, in `hex`")
+		terms := invoiceTerms(f)
+		return func(s *session) error {
+			t, err := terms()
+			if err != nil {
+				return err
+			}
+			r, err := s.node.AddHoldInvoice(s.ctx, &pb.AddHoldInvoiceRequest{
+				PaymentHash: *hash, AmountMsat: t.AmountMsat, Memo: t.Memo, ExpirySeconds: t.ExpirySeconds, CltvExpiry: t.CltvExpiry, Private: t.Private,
+			})
+			return s.show(r, err, func() {
+				s.fields("Payment hash", r.PaymentHash, "Cancellation hash", r.CancellationHash, "Invoice", r.PaymentRequest)
+			})
+		}
+	},
+}
+
+var settleInvoice = command{
+	name:       "settleinvoice",
+	short:      "Take the payment that a hold invoice has accepted",
+	examples:   []string{"settleinvoice 7465..."},
+	positional: []string{"preimage"},
+	required:   []string{"preimage"},
+	define: func(f flags) action {
+		preimage := f.String("preimage", "", "32 bytes in `hex`")
+		return func(s *session) error {
+			result, err := s.node.SettleInvoice(s.ctx, &pb.SettleInvoiceRequest{Preimage: *preimage})
+			return s.showInvoice(result.GetInvoice(), err)
+		}
+	},
+}
+
+var cancelInvoice = command{
+	name:       "cancelinvoice",
+	short:      "Withdraw an invoice, and refund any payment that it holds",
+	examples:   []string{"cancelinvoice 9f86..."},
+	positional: []string{"paymenthash"},
+	required:   []string{"paymenthash"},
+	define: func(f flags) action {
+		hash := f.String("paymenthash", "", "the payment hash, in `hex`")
+		return func(s *session) error {
+			result, err := s.node.CancelInvoice(s.ctx, &pb.CancelInvoiceRequest{PaymentHash: *hash})
+			return s.showInvoice(result.GetInvoice(), err)
+		}
+	},
+}
+
+var lookupInvoice = command{
+	name:       "lookupinvoice",
+	short:      "Show one invoice",
+	examples:   []string{"lookupinvoice 9f86..."},
+	positional: []string{"rhash"},
+	required:   []string{"rhash"},
+	define: func(f flags) action {
+		hash := f.String("rhash", "", "the payment hash, in `hex`")
+		return func(s *session) error {
+			result, err := s.node.LookupInvoice(s.ctx, &pb.LookupInvoiceRequest{PaymentHash: *hash})
+			return s.showInvoice(result.GetInvoice(), err)
+		}
+	},
+}
+
+func (s *session) showInvoice(i *pb.Invoice, err error) error {
+	return s.show(i, err, func() {
+		s.fields(
+			"State", words(i.State)+when(i.Hold, " (hold invoice)"),
+			"Amount", invoiceAmount(i.AmountMsat),
+			"Paid", when(i.AmountPaidMsat != 0, sats(i.AmountPaidMsat)),
+			"Deposit locked", when(i.DepositMsat != 0, sats(i.DepositMsat)),
+			"Deadline", when(i.HoldDeadlineHeight != 0, fmt.Sprintf("settle before height %d, when the node cancels", i.HoldDeadlineHeight)),
+			"Memo", i.Memo,
+			"Created", date(i.CreationDate),
+			"Expires", when(i.State == pb.InvoiceState_INVOICE_STATE_OPEN, date(i.CreationDate+int64(i.ExpirySeconds))),
+			"Settled", date(i.SettleDate),
+			"Payment hash", i.PaymentHash,
+			"Cancellation hash", i.CancellationHash,
+			"Preimage", i.Preimage,
+			"Invoice", i.PaymentRequest,
+		)
+	})
+}
+
+func invoiceAmount(msat uint64) string {
+	if msat == 0 {
+		return "any"
+	}
+	return sats(msat)
+}
+
+var listInvoices = command{
+	name:     "listinvoices",
+	short:    "List invoices",
+	examples: []string{"listinvoices --pending_only", "listinvoices --max_invoices 10"},
+	define: func(f flags) action {
+		pending := f.Bool("pending_only", false, "only those that are open or accepted")
+		paging := f.paging("max_invoices").newestFirst(f)
+		return func(s *session) error {
+			list, first, last, err := collect(paging, func(page *pb.Page) (*pb.ListInvoicesResponse, error) {
+				return s.node.ListInvoices(s.ctx, &pb.ListInvoicesRequest{Page: page, PendingOnly: *pending})
+			}, (*pb.ListInvoicesResponse).GetInvoices)
+			return s.show(&pb.ListInvoicesResponse{Invoices: list, FirstIndexOffset: first, LastIndexOffset: last}, err, func() {
+				t := newTable(">INDEX", "STATE", ">AMOUNT (SAT)", "PAYMENT HASH", "MEMO")
+				for _, i := range list {
+					state := words(i.State) + when(i.HoldDeadlineHeight != 0, fmt.Sprint(" until ", i.HoldDeadlineHeight))
+					t.add(i.AddIndex, state, amount.Sats(max(i.AmountMsat, i.AmountPaidMsat)), i.PaymentHash, i.Memo)
+				}
+				s.table(t, "No invoices.")
+			})
+		}
+	},
+}
+
+var decodePayReq = command{
+	name:       "decodepayreq",
+	short:      "Show what an invoice says",
+	examples:   []string{"decodepayreq lnbcrt1m1..."},
+	positional: []string{"pay_req"},
+	required:   []string{"pay_req"},
+	define: func(f flags) action {
+		invoice := f.invoice()
+		return func(s *session) error {
+			r, err := s.node.DecodePayReq(s.ctx, &pb.DecodePayReqRequest{PaymentRequest: invoice.value})
+			return s.show(r, err, func() { s.printDecoded(r) })
+		}
+	},
+}
+
+// invoice declares --pay_req.
+func (f flags) invoice() *option[string] {
+	return declare(f, "pay_req", "invoice", "the invoice, or - to read it from standard input", f.session.orStdin)
+}
+
+func (s *session) printDecoded(r *pb.DecodePayReqResponse) {
+	fields := []any{
+		"Amount", invoiceAmount(r.NumMsat),
+		"Description", r.Description,
+		"Description hash", r.DescriptionHash,
+		"Payee", r.Destination,
+		"Payment hash", r.PaymentHash,
+		"Cancellation hash", r.CancellationHash,
+		"Created", date(r.Timestamp),
+		"Expires", date(r.Timestamp + r.Expiry),
+		"Final locktime", fmt.Sprint(r.CltvExpiry, " blocks"),
+	}
+	for _, hint := range r.RouteHints {
+		path := ""
+		for _, hop := range hint.HopHints {
+			path += fmt.Sprintf("%s over %s → ", abridged(hop.NodeId), shortID(hop.ChanId))
+		}
+		fields = append(fields, "Route hint", path+"payee")
+	}
+	s.fields(fields...)
+}

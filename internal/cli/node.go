@@ -1,0 +1,89 @@
+package cli
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	pb "github.com/htlc-gp/gpd/proto/gpd/control/v1"
+)
+
+var getInfo = command{
+	name:     "getinfo",
+	short:    "Describe the node",
+	examples: []string{"--node alice getinfo"},
+	define: func(f flags) action {
+		stored := f.Bool("stored_bytes", false, "also measure the size of the node's records")
+		return func(s *session) error {
+			info, err := s.node.GetInfo(s.ctx, &pb.GetInfoRequest{WithStoredBytes: *stored})
+			return s.show(info, err, func() {
+				s.fields(
+					"Alias", info.Alias,
+					"Public key", info.IdentityPubkey,
+					"URI", strings.Join(info.Uris, " "),
+					"Version", info.Version,
+					"Protocol", fmt.Sprintf("%s on %s, γ = %s per minute", info.Protocol, info.Network, info.Gamma),
+					"Height", fmt.Sprint(info.BlockHeight, when(!info.SyncedToChain, " (not synced)")),
+					"Fee rate", fmt.Sprintf("%d sat/vB", info.SatPerVbyte),
+					"Peers", info.NumPeers,
+					"Channels", fmt.Sprintf("%d active, %d inactive, %d pending", info.NumActiveChannels, info.NumInactiveChannels, info.NumPendingChannels),
+					"Graph", fmt.Sprintf("%d nodes, %d channels", info.NumGraphNodes, info.NumGraphChannels),
+					"Misbehaviour", info.Misbehave,
+					"Stored", when(*stored, fmt.Sprintf("%d bytes", info.StoredBytes)),
+				)
+			})
+		}
+	},
+}
+
+var stop = command{
+	name:     "stop",
+	short:    "Shut the daemon down",
+	long:     "A node that stays offline past a contract's expiry loses the deposit that it placed.",
+	examples: []string{"--node alice stop"},
+	define: func(flags) action {
+		return func(s *session) error {
+			result, err := s.node.Stop(s.ctx, &pb.StopRequest{})
+			return s.show(result, err, func() { s.say("The node is shutting down.") })
+		}
+	},
+}
+
+var modes = []string{
+	"off\tfollow the protocol, and release what was withheld",
+	"withhold\tnever release a payment, off chain or on",
+	"forfeit\tas payee, give up the deposit instead of settling",
+	"no-pay\thold a deposit, but never offer the payment",
+	"swallow\ttake a payment to forward, then answer nothing",
+	"refuse-cancel\tnever answer a cancel, and collect at expiry",
+	"late-release\tas payee, hold, and cancel one block before expiry",
+	"settle-on-chain\tas payee, show the preimage only on chain, just before expiry",
+	"collude\tsettle-on-chain as payee; as sender, try to take the payment back on chain",
+}
+
+func modeHelp() string {
+	help := "The daemon must run with --allowmisbehave. The mode survives a restart.\n"
+	for _, mode := range modes {
+		name, effect, _ := strings.Cut(mode, "\t")
+		help += fmt.Sprintf("\n  %-17s%s", name, effect)
+	}
+	return help
+}
+
+var misbehave = command{
+	name:       "misbehave",
+	short:      "Make the node break the protocol, for tests and demos",
+	long:       modeHelp(),
+	examples:   []string{"--node bob misbehave withhold", "--node bob misbehave off"},
+	positional: []string{"mode"},
+	required:   []string{"mode"},
+	define: func(f flags) action {
+		mode := f.String("mode", "", "one of the modes above")
+		f.complete("mode", cobra.FixedCompletions(modes, cobra.ShellCompDirectiveNoFileComp))
+		return func(s *session) error {
+			result, err := s.node.Misbehave(s.ctx, &pb.MisbehaveRequest{Mode: *mode})
+			return s.show(result, err, func() { s.say("Misbehaviour: %s", result.Mode) })
+		}
+	},
+}

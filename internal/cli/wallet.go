@@ -1,0 +1,96 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+
+	pb "github.com/htlc-gp/gpd/proto/gpd/control/v1"
+)
+
+var newAddress = command{
+	name:       "newaddress",
+	short:      "Give a fresh address of the wallet",
+	examples:   []string{"newaddress"},
+	positional: []string{"type"},
+	define: func(f flags) action {
+		kind := f.String("type", "p2wkh", "the only address type")
+		return func(s *session) error {
+			if *kind != "p2wkh" {
+				return fmt.Errorf("address type %q is not supported: use p2wkh", *kind)
+			}
+			result, err := s.node.NewAddress(s.ctx, &pb.NewAddressRequest{})
+			return s.show(result, err, func() { s.say("%s", result.Address) })
+		}
+	},
+}
+
+var walletBalance = command{
+	name:     "walletbalance",
+	short:    "Sum the on-chain wallet",
+	examples: []string{"walletbalance"},
+	define: func(flags) action {
+		return func(s *session) error {
+			b, err := s.node.WalletBalance(s.ctx, &pb.WalletBalanceRequest{})
+			return s.show(b, err, func() {
+				s.fields(
+					"Total", wholeSats(b.TotalBalance),
+					"Confirmed", wholeSats(b.ConfirmedBalance),
+					"Unconfirmed", wholeSats(b.UnconfirmedBalance),
+					"Reserved for forced closes", wholeSats(b.ReservedBalanceAnchorChan),
+				)
+			})
+		}
+	},
+}
+
+var sendCoins = command{
+	name:       "sendcoins",
+	short:      "Pay an address from the wallet",
+	examples:   []string{"sendcoins bcrt1q... 0.01btc", "sendcoins --addr bcrt1q... --sweepall"},
+	positional: []string{"addr", "amt"},
+	required:   []string{"addr"},
+	define: func(f flags) action {
+		address := f.String("addr", "", "the `address` to pay")
+		value := f.sat("amt", "how much to send")
+		all := f.Bool("sweepall", false, "send all but the reserve for forced closes")
+		rate := f.number("sat_per_vbyte", "fee rate (default: the node's)")
+		force := f.BoolP("force", "f", false, "do not ask first")
+		return func(s *session) error {
+			switch {
+			case *all && value.given:
+				return errExclusive("amt", "sweepall")
+			case !*all && value.value == 0:
+				return errors.New("give an amount of more than zero, or --sweepall")
+			}
+			if !*force && s.interactive() {
+				what := wholeSats(int64(value.value))
+				if *all {
+					what = "everything"
+				}
+				if err := s.confirm(fmt.Sprintf("Send %s to %s?", what, *address)); err != nil {
+					return err
+				}
+			}
+			result, err := s.node.SendCoins(s.ctx, &pb.SendCoinsRequest{
+				Address: *address, AmountSat: int64(value.value), SendAll: *all, SatPerVbyte: uint64(rate.value),
+			})
+			return s.show(result, err, func() { s.fields("Transaction", result.Txid) })
+		}
+	},
+}
+
+var setFeeRate = command{
+	name:       "setfeerate",
+	short:      "Change the on-chain fee rate until the daemon stops",
+	long:       "It applies to sweeps, and to the commitments of the channels that this node opened.",
+	examples:   []string{"setfeerate 20"},
+	positional: []string{"sat_per_vbyte"},
+	required:   []string{"sat_per_vbyte"},
+	define: func(f flags) action {
+		rate := f.number("sat_per_vbyte", "the new rate")
+		return func(s *session) error {
+			result, err := s.node.SetFeeRate(s.ctx, &pb.SetFeeRateRequest{SatPerVbyte: uint64(rate.value)})
+			return s.show(result, err, func() { s.say("Fee rate: %d sat/vB", result.SatPerVbyte) })
+		}
+	},
+}
