@@ -7,7 +7,9 @@ import (
 	"bytes"
 	"cmp"
 	"slices"
+	"strings"
 	"sync"
+	"unicode"
 
 	"github.com/btcsuite/btcd/wire/v2"
 
@@ -242,9 +244,17 @@ func (g *Graph) Name(id channel.NodeID) string {
 
 func (g *Graph) name(id channel.NodeID) string {
 	if at, ok := g.index[id]; ok && g.vertices[at].node.Alias != "" {
-		return g.vertices[at].node.Alias
+		return strings.Map(printable, g.vertices[at].node.Alias)
 	}
 	return id.String()[:10]
+}
+
+// printable keeps an alias from breaking a line or steering a terminal.
+func printable(r rune) rune {
+	if unicode.IsPrint(r) {
+		return r
+	}
+	return unicode.ReplacementChar
 }
 
 func (g *Graph) intern(id channel.NodeID) int32 {
