@@ -49,7 +49,7 @@ type Config struct {
 // started is left running.
 func Up(ctx context.Context, config Config) (n *Network, err error) {
 	// A mistake or a missing program must leave no directory behind.
-	if _, err := config.wanted(topology.Default()); err != nil {
+	if _, err := config.Plan(); err != nil {
 		return nil, err
 	}
 	for _, program := range []string{Btcd, "gpd"} {
@@ -92,6 +92,9 @@ func (c Config) makeDir() (string, error) {
 	}
 	return dir, os.MkdirAll(dir, 0o700)
 }
+
+// Plan gives the topology that Up would build in an empty directory.
+func (c Config) Plan() (*topology.Topology, error) { return c.wanted(topology.Default()) }
 
 // wanted gives a checked copy of the topology asked for, in the form that is stored.
 func (c Config) wanted(fallback *topology.Topology) (*topology.Topology, error) {
@@ -160,7 +163,7 @@ func difference(stored, wanted *topology.Topology) string {
 }
 
 func (c Config) create() error {
-	t, err := c.wanted(topology.Default())
+	t, err := c.Plan()
 	if err != nil {
 		return err
 	}
@@ -203,24 +206,24 @@ func (n *Network) bringUp(ctx context.Context, stopped []string) error {
 }
 
 // Down stops every process of the network in dir, which is as for Open. With
-// erase it also deletes the network's files, and no others. It returns the
-// directory, and how many processes were running.
-func Down(ctx context.Context, dir string, erase bool) (where string, stopped int, err error) {
+// erase it also deletes the network's files, and no others. It returns how
+// many processes were running.
+func Down(ctx context.Context, dir string, erase bool) (stopped int, err error) {
 	layout, err := netdir.Load(dir)
 	if err != nil {
-		return "", 0, err
+		return 0, err
 	}
 	if layout.External {
-		return "", 0, errExternal
+		return 0, errExternal
 	}
 	unlock, err := flock.Dir(ctx, layout.Dir)
 	if err != nil {
-		return "", 0, err
+		return 0, err
 	}
 	defer unlock()
 	// Whoever held the lock may have replaced the network.
 	if layout, err = netdir.Load(layout.Dir); err != nil {
-		return "", 0, err
+		return 0, err
 	}
 	for _, name := range processNames(layout) {
 		if process(layout.Dir, name).PID() != 0 {
@@ -232,7 +235,7 @@ func Down(ctx context.Context, dir string, erase bool) (where string, stopped in
 			_ = os.Remove(layout.Dir) // it stays if it holds anything else
 		}
 	}
-	return layout.Dir, stopped, err
+	return stopped, err
 }
 
 // ownFiles ends with network.json, so that an interrupted wipe can be repeated.

@@ -78,7 +78,7 @@ func (n *Narrator) Result(value any, paragraphs ...any) error {
 	return nil
 }
 
-// Table is rows of cells, the first being the heading.
+// Table is rows of cells, beginning with the heading.
 type Table [][]string
 
 // Add appends a row.
@@ -87,10 +87,12 @@ func (t *Table) Add(cells ...string) { *t = append(*t, cells) }
 // String aligns the columns: numbers to the right, text to the left.
 func (t Table) String() string {
 	widths, text := map[int]int{}, map[int]bool{}
-	for r, row := range t {
+	for _, row := range t {
 		for c, cell := range row {
 			widths[c] = max(widths[c], utf8.RuneCountInString(cell))
-			text[c] = text[c] || (r > 0 && strings.Trim(cell, "0123456789,.+-%") != "")
+			if cell != "" { // the lowest cell decides
+				text[c] = strings.Trim(cell, "0123456789,.+-%") != ""
+			}
 		}
 	}
 	lines := make([]string, len(t))
@@ -113,4 +115,12 @@ func Signed[T ~int64](value T) string {
 		return "+" + amount.Group(value)
 	}
 	return amount.Group(value)
+}
+
+// YesNo writes a cell for a fact.
+func YesNo(fact bool) string {
+	if fact {
+		return "yes"
+	}
+	return "no"
 }

@@ -1,0 +1,153 @@
+package scenario
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/htlc-gp/gpd/devnet"
+	"github.com/htlc-gp/gpd/devnet/report"
+	"github.com/htlc-gp/gpd/internal/amount"
+	"github.com/htlc-gp/gpd/penalty"
+	controlv1 "github.com/htlc-gp/gpd/proto/gpd/control/v1"
+)
+
+// Result is the outcome of a scenario.
+type Result struct {
+	Scenario string `json:"scenario"`
+	// OK says that there are no Problems.
+	OK           bool          `json:"ok"`
+	Problems     []string      `json:"problems"`
+	Steps        []string      `json:"steps"`
+	Nodes        []NodeResult  `json:"nodes"`
+	Transactions []Transaction `json:"transactions"`
+	Audit        *devnet.Audit `json:"audit"`
+}
+
+// NodeResult is what the story did to one node.
+type NodeResult struct {
+	Name     string `json:"name"`
+	Honest   bool   `json:"honest"`
+	Expected Gain   `json:"expected"`
+	// Ledger and MinerFees are from the node's own ledger.
+	Ledger    Gain        `json:"ledger"`
+	MinerFees penalty.Sat `json:"miner_fees_sat"`
+	// Wallet is its coins at the end, less its coins and channel balances at the start.
+	Wallet penalty.Sat `json:"wallet_change_sat"`
+
+	// Each channel and each amount claimed on chain is rounded to a satoshi.
+	channels, onChain int
+}
+
+// Transaction is one that the story pointed out.
+type Transaction struct {
+	devnet.AuditedTx
+	What string `json:"what"`
+}
+
+func (r *NodeResult) book(entry *controlv1.LedgerEntry) {
+	value := int64(entry.GetAmountMsat())
+	switch entry.GetKind() {
+	case controlv1.EntryKind_ENTRY_KIND_CHAIN_FEE:
+		r.MinerFees += penalty.MSat(value).Sat()
+		return
+	case controlv1.EntryKind_ENTRY_KIND_ROUTING_FEE, controlv1.EntryKind_ENTRY_KIND_PAYMENT_RECEIVED:
+		r.Ledger.Payments += value
+	case controlv1.EntryKind_ENTRY_KIND_PAYMENT_FEE, controlv1.EntryKind_ENTRY_KIND_PAYMENT_SENT:
+		r.Ledger.Payments -= value
+	case controlv1.EntryKind_ENTRY_KIND_COMPENSATION, controlv1.EntryKind_ENTRY_KIND_JUSTICE:
+		r.Ledger.Disputes += value
+	case controlv1.EntryKind_ENTRY_KIND_PENALTY, controlv1.EntryKind_ENTRY_KIND_DUST_LOSS:
+		r.Ledger.Disputes -= value
+	}
+	if entry.GetOnChain() {
+		r.onChain++
+	}
+}
+
+// problems holds the ledger to the msat off chain and to the satoshi on chain,
+// and then holds an honest node's real coins to the same expectation.
+func (r NodeResult) problems() (found []string) {
+	rounding := int64(r.onChain) * 999
+	off := func(got, want int64) bool { return max(got-want, want-got) > rounding }
+	if off(r.Ledger.Payments, r.Expected.Payments) {
+		found = append(found, fmt.Sprintf("%s gained %s msat from payments, not %s",
+			r.Name, report.Signed(r.Ledger.Payments), report.Signed(r.Expected.Payments)))
+	}
+	if off(r.Ledger.Disputes, r.Expected.Disputes) {
+		found = append(found, fmt.Sprintf("%s gained %s msat from disputes, not %s",
+			r.Name, report.Signed(r.Ledger.Disputes), report.Signed(r.Expected.Disputes)))
+	}
+	lost := r.Expected.Total() - int64(r.Wallet+r.MinerFees)*1000
+	if r.Honest && lost > rounding+int64(r.channels)*999 {
+		found = append(found, fmt.Sprintf("%s is honest, and lost %s sat beyond miners' fees", r.Name, amount.Sats(uint64(lost))))
+	}
+	return found
+}
+
+// judge fills in the problems. start is the height at which the story began.
+func (r *Result) judge(start penalty.Height) {
+	r.Problems = []string{}
+	if err := r.Audit.Check(); err != nil {
+		r.Problems = append(r.Problems, err.Error())
+	}
+	var booked, paid penalty.Sat
+	for _, node := range r.Nodes {
+		r.Problems = append(r.Problems, node.problems()...)
+		if node.Honest {
+			booked += node.MinerFees
+		}
+	}
+	for _, tx := range r.Audit.Transactions {
+		if tx.Height > start {
+			paid += tx.Fee
+		}
+	}
+	// Or a ledger could pass any loss off as a fee.
+	if booked > paid {
+		r.Problems = append(r.Problems, fmt.Sprintf("honest nodes booked %d sat as miners' fees, and the blocks show only %d", booked, paid))
+	}
+	for i, shown := range r.Transactions {
+		at := slices.IndexFunc(r.Audit.Transactions, func(tx devnet.AuditedTx) bool { return tx.TxID == shown.TxID })
+		if at < 0 {
+			r.Problems = append(r.Problems, fmt.Sprintf("%s (%s) is in no block", shown.What, shown.TxID))
+			continue
+		}
+		r.Transactions[i].AuditedTx = r.Audit.Transactions[at]
+	}
+	r.OK = len(r.Problems) == 0
+}
+
+// Err gives the problems as one line, or nil.
+func (r *Result) Err() error {
+	if r.OK {
+		return nil
+	}
+	return fmt.Errorf("not the expected outcome: %s", strings.Join(r.Problems, "; "))
+}
+
+// String lays the result out for people.
+func (r *Result) String() string {
+	gains := report.Table{
+		{"", "", "PAYMENTS", "expected", "PENALTIES", "expected", "MINERS' FEES", "WALLET"},
+		{"NODE", "HONEST", "msat", "msat", "msat", "msat", "sat", "sat"},
+	}
+	for _, n := range r.Nodes {
+		gains.Add(n.Name, report.YesNo(n.Honest), report.Signed(n.Ledger.Payments), report.Signed(n.Expected.Payments),
+			report.Signed(n.Ledger.Disputes), report.Signed(n.Expected.Disputes), report.Signed(-n.MinerFees), report.Signed(n.Wallet))
+	}
+	parts := []string{gains.String()}
+	if len(r.Transactions) > 0 {
+		txs := report.Table{{"TRANSACTION", "BLOCK", "FEE sat", "WHAT"}}
+		for _, tx := range r.Transactions {
+			txs.Add(tx.TxID, fmt.Sprint(tx.Height), amount.Group(tx.Fee), tx.What)
+		}
+		parts = append(parts, txs.String())
+	}
+	verdict := "The outcome is the expected one, and no honest node lost more than miners' fees."
+	if !r.OK {
+		verdict = "The outcome is NOT the expected one."
+	}
+	return strings.Join(append(parts, fmt.Sprintf("Audit of btcd's blocks: %s sat went in; wallets hold %s and miners took %s.\n%s",
+		amount.Group(r.Audit.Funded), amount.Group(r.Audit.Wallets), amount.Group(r.Audit.MinerFees), verdict)), "\n\n")
+}

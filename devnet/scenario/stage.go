@@ -1,0 +1,149 @@
+package scenario
+
+import (
+	"context"
+
+	"github.com/htlc-gp/gpd/devnet"
+	"github.com/htlc-gp/gpd/devnet/report"
+	"github.com/htlc-gp/gpd/penalty"
+	controlv1 "github.com/htlc-gp/gpd/proto/gpd/control/v1"
+)
+
+// Gain is what a node wins or loses, miners' fees apart.
+type Gain struct {
+	// Payments is what it received and earned by forwarding, less what it sent
+	// and paid to forwarders.
+	Payments int64 `json:"payments_msat"`
+	// Disputes is compensation and justice, less penalties and lost dust.
+	Disputes int64 `json:"disputes_msat"`
+}
+
+// Total is the sum, in msat.
+func (g Gain) Total() int64 { return g.Payments + g.Disputes }
+
+// Stage is a network on which a scenario plays. Every node is taken to be honest
+// and to gain nothing, until the scenario says otherwise.
+type Stage struct {
+	*devnet.Network
+	*report.Narrator
+
+	height       penalty.Height // at the start
+	actors       map[string]*actor
+	transactions []Transaction
+}
+
+type actor struct {
+	start     devnet.Balance
+	entries   int // in its ledger at the start
+	expected  Gain
+	dishonest bool
+}
+
+func newStage(ctx context.Context, network *devnet.Network, narrator *report.Narrator) (*Stage, error) {
+	s := &Stage{Network: network, Narrator: narrator, actors: map[string]*actor{}}
+	err := s.Settle(ctx)
+	if err != nil {
+		return nil, err
+	}
+	for _, node := range s.Nodes() {
+		balance, err := node.Balance(ctx)
+		if err != nil {
+			return nil, err
+		}
+		ledger, err := node.FullLedger(ctx)
+		if err != nil {
+			return nil, err
+		}
+		s.actors[node.Name] = &actor{start: balance, entries: len(ledger.GetEntries())}
+	}
+	s.height, err = s.Height(ctx)
+	return s, err
+}
+
+// Expect adds to what a node should have gained by the end.
+func (s *Stage) Expect(name string, gain Gain) {
+	expected := &s.actors[name].expected
+	expected.Payments += gain.Payments
+	expected.Disputes += gain.Disputes
+}
+
+// Blame marks a node as one that breaks the protocol, and so may lose money.
+func (s *Stage) Blame(name string) { s.actors[name].dishonest = true }
+
+// Misbehave blames a node and sets its mode.
+func (s *Stage) Misbehave(ctx context.Context, name, mode string) error {
+	s.Blame(name)
+	return s.Node(name).SetMisbehaviour(ctx, mode)
+}
+
+// Show adds a transaction to those listed in the result.
+func (s *Stage) Show(txid, what string) {
+	s.Detail("%s: %s", what, txid)
+	s.transactions = append(s.transactions, Transaction{AuditedTx: devnet.AuditedTx{TxID: txid}, What: what})
+}
+
+// clear brings every node back, honest, and closes all channels.
+func (s *Stage) clear(ctx context.Context) error {
+	status, err := s.Status(ctx)
+	if err != nil {
+		return err
+	}
+	var stopped []string
+	for _, node := range status.Nodes {
+		if !node.Running {
+			stopped = append(stopped, node.Name)
+		}
+	}
+	if len(stopped) > 0 {
+		if err := s.Start(ctx, stopped...); err != nil {
+			return err
+		}
+	}
+	for _, node := range s.Nodes() {
+		if s.actors[node.Name].dishonest {
+			if err := node.SetMisbehaviour(ctx, "off"); err != nil {
+				return err
+			}
+		}
+	}
+	return s.CloseAll(ctx)
+}
+
+// account reads a node's outcome, once it has no channel left.
+func (s *Stage) account(ctx context.Context, node *devnet.Node) (NodeResult, error) {
+	a := s.actors[node.Name]
+	r := NodeResult{Name: node.Name, Honest: !a.dishonest, Expected: a.expected}
+	ledger, err := node.FullLedger(ctx)
+	if err != nil {
+		return r, err
+	}
+	// A node that was restored from an old copy has a shorter ledger.
+	for _, entry := range ledger.GetEntries()[min(a.entries, len(ledger.GetEntries())):] {
+		r.book(entry)
+	}
+	closed, err := node.ClosedChannels(ctx, &controlv1.ClosedChannelsRequest{})
+	if err != nil {
+		return r, err
+	}
+	r.channels = len(closed.GetChannels())
+	end, err := node.Balance(ctx)
+	r.Wallet = end.Wallet - a.start.Wallet - a.start.Channels.Sat()
+	return r, err
+}
+
+func (s *Stage) result(ctx context.Context, name string) (*Result, error) {
+	audit, err := s.Audit(ctx)
+	if err != nil {
+		return nil, err
+	}
+	r := &Result{Scenario: name, Audit: audit, Transactions: s.transactions, Steps: s.Steps()}
+	for _, node := range s.Nodes() {
+		account, err := s.account(ctx, node)
+		if err != nil {
+			return nil, err
+		}
+		r.Nodes = append(r.Nodes, account)
+	}
+	r.judge(s.height)
+	return r, nil
+}
