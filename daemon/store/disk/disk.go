@@ -7,7 +7,7 @@ import (
 	"fmt"
 	"io/fs"
 	"log/slog"
-	"os"
+	"path/filepath"
 	"sync"
 
 	"github.com/cockroachdb/pebble/v2"
@@ -58,7 +58,7 @@ func open(dir string, files vfs.FS, log *slog.Logger) (*DB, error) {
 	}
 	d := &DB{lock: lock, log: pebbleLog{log.With("dir", dir)}}
 	options := &pebble.Options{
-		FS:                 files,
+		FS:                 d.log.guard(files),
 		Lock:               lock,
 		Logger:             d.log,
 		CacheSize:          cacheSize,
@@ -80,7 +80,7 @@ func open(dir string, files vfs.FS, log *slog.Logger) (*DB, error) {
 }
 
 func lockDir(dir string, files vfs.FS) (*pebble.Lock, error) {
-	if err := files.MkdirAll(dir, 0o700); err != nil {
+	if err := makeDir(dir, files); err != nil {
 		return nil, err
 	}
 	lock, err := pebble.LockDirectory(dir, files)
@@ -89,6 +89,25 @@ func lockDir(dir string, files vfs.FS) (*pebble.Lock, error) {
 		return nil, ErrLocked
 	}
 	return lock, err
+}
+
+// makeDir makes dir and its missing parents so that they survive a power cut.
+func makeDir(dir string, files vfs.FS) error {
+	parent := files.PathDir(filepath.Clean(dir))
+	if _, err := files.Stat(dir); err == nil || parent == dir {
+		return err
+	}
+	if err := makeDir(parent, files); err != nil {
+		return err
+	}
+	if err := files.MkdirAll(dir, 0o700); err != nil {
+		return err
+	}
+	entries, err := files.OpenDir(parent)
+	if err != nil {
+		return err
+	}
+	return errors.Join(entries.Sync(), entries.Close())
 }
 
 // enter admits a call, which must end with d.calls.Done. Unlike a read lock it
@@ -165,12 +184,6 @@ func (d *DB) Apply(writes []store.Write) (err error) {
 			return err
 		}
 	}
-	// Pebble panics when it cannot start a new log file.
-	defer func() {
-		if cause := recover(); cause != nil {
-			d.log.Fatalf("%v", cause)
-		}
-	}()
 	return batch.Commit(pebble.Sync)
 }
 
@@ -185,16 +198,4 @@ func (d *DB) Close() error {
 	}
 	d.calls.Wait()
 	return errors.Join(d.db.Close(), d.lock.Close())
-}
-
-// pebbleLog is Pebble's logger.
-type pebbleLog struct{ log *slog.Logger }
-
-func (l pebbleLog) Infof(format string, args ...any)  { l.log.Debug(fmt.Sprintf(format, args...)) }
-func (l pebbleLog) Errorf(format string, args ...any) { l.log.Error(fmt.Sprintf(format, args...)) }
-func (l pebbleLog) Fatalf(format string, args ...any) { l.stop(fmt.Errorf(format, args...)) }
-
-func (l pebbleLog) stop(cause error) {
-	l.log.Error("stopping: the store failed", "err", cause.Error())
-	os.Exit(1)
 }
