@@ -41,7 +41,8 @@ func (m *Manager) admit(l *Link) (<-chan struct{}, error) {
 	done, handler := make(chan struct{}), m.handler
 	m.tasks.Go(func() {
 		defer close(done)
-		l.run(handler, previous, func() { m.retire(p, l) })
+		l.run(handler, previous)
+		m.retire(p, l)
 	})
 	return done, nil
 }
@@ -90,7 +91,8 @@ func (m *Manager) checkRoom(host string) error {
 	return nil
 }
 
-// retire follows a link's Down.
+// retire follows the end of a link's connection. To redial any sooner would
+// replace the link at the peer before it had read our last frames.
 func (m *Manager) retire(p *peer, l *Link) {
 	m.cfg.Log.Info("peer disconnected", "peer", l.id.String(), "reason", l.Err().Error())
 	m.mu.Lock()

@@ -124,8 +124,8 @@ func (l *Link) end(cause error) {
 }
 
 // run drives the link until it has ended and its connection is gone. previous
-// is the down channel of the peer's last link. ended is called after Down.
-func (l *Link) run(h Handler, previous <-chan struct{}, ended func()) {
+// is the down channel of the peer's last link.
+func (l *Link) run(h Handler, previous <-chan struct{}) {
 	var loops sync.WaitGroup
 	loops.Go(l.write)
 	l.beat()
@@ -145,7 +145,6 @@ func (l *Link) run(h Handler, previous <-chan struct{}, ended func()) {
 		l.delivering.Unlock()
 	}
 	close(l.down)
-	ended()
 	loops.Wait()
 }
 

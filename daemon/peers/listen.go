@@ -30,6 +30,7 @@ type gate struct {
 	mu      sync.Mutex
 	pending map[*conn]string // to its host
 	perHost map[string]int
+	closed  bool
 }
 
 func newGate(tcp net.Listener, config *tls.Config, limits *limits, log *slog.Logger) *gate {
@@ -61,7 +62,7 @@ func (g *gate) enter(c *conn) bool {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	host := c.host()
-	if len(g.pending) >= g.limits.handshakes || g.perHost[host] >= g.limits.handshakesPerHost {
+	if g.closed || len(g.pending) >= g.limits.handshakes || g.perHost[host] >= g.limits.handshakesPerHost {
 		return false
 	}
 	g.pending[c] = host
@@ -91,6 +92,7 @@ func (g *gate) Close() error {
 	err := g.Listener.Close()
 	g.mu.Lock()
 	defer g.mu.Unlock()
+	g.closed = true
 	for c := range g.pending {
 		c.deadline.Reset(0)
 	}

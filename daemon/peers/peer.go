@@ -13,7 +13,7 @@ import (
 // every function in this file once the Manager has started.
 type peer struct {
 	id channel.NodeID
-	// link is the newest one, until its Down has returned.
+	// link is the newest one, until it is retired.
 	link *Link
 
 	// dialled is the address that Connect was given.
