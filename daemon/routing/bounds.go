@@ -18,6 +18,21 @@ type bound struct {
 	closed bool
 }
 
+// enterable is false if no channel of the target is large enough, which is the
+// commonest failure and needs no look at the rest of the graph.
+func (s *search) enterable() bool {
+	least := s.req.firstDeposit(s.req.Amount, s.req.FinalExpiry)
+	in := s.in(s.target)
+	for _, edges := range [][]edge{s.first, in[0], in[1]} {
+		for i := range edges {
+			if e := &edges[i]; e.payee == s.target && s.mayCarry(e, least) {
+				return true
+			}
+		}
+	}
+	return false
+}
+
 // measure fills in the bounds by Bellman-Ford, which needs no more rounds than
 // a route has hops, and lowers all three figures in one pass.
 func (s *search) measure() {

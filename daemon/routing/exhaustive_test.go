@@ -44,6 +44,22 @@ func randomWorld(r *rand.Rand) *world {
 	return w
 }
 
+// ladderWorld is a line of parallel channels that trade fee against Δ and size,
+// so that the cheapest way on from a node is often not part of the best route.
+func ladderWorld(r *rand.Rand) *world {
+	w := newWorld()
+	w.open(1, alice, key(10), roomy, standard)
+	for i := range 12 {
+		rung := i / 3
+		w.open(channel.ShortID(2+i), key(10+rung), key(11+rung), penalty.Sat(700_000+r.IntN(900_000)), routing.Policy{
+			BaseFee: penalty.MSat(r.IntN(4000)), Delta: pick[penalty.Blocks](r, 10, 10, 40, 80),
+			MaxAmount: pick(r, 0, w.req.Amount+penalty.MSat(r.IntN(6000))),
+		})
+	}
+	w.req.Target = key(14)
+	return w
+}
+
 // crossing is a channel and the side that pays over it.
 type crossing struct {
 	routing.Channel
@@ -108,7 +124,8 @@ func TestFindMatchesExhaustiveSearch(t *testing.T) {
 	const worlds = 5000
 	var found, long int
 	for seed := range uint64(worlds) {
-		w := randomWorld(rand.New(rand.NewPCG(seed, 0)))
+		r := rand.New(rand.NewPCG(seed, 0))
+		w := pick(r, randomWorld, randomWorld, ladderWorld)(r)
 		least, cheapest := penalty.Overflow, [][]routing.Hop(nil)
 		walk(w.graph.Channels(), alice, w.req.Target, nil, func(path []crossing) {
 			if cost, hops, ok := judge(w.req, path); ok && cost < least {

@@ -105,7 +105,8 @@ func TestFailuresSayWhy(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			w := line()
 			c.change(w)
-			require.ErrorContains(t, requireFailure(t, w, w.req, c.reason), c.text)
+			failure := requireFailure(t, w, w.req, c.reason)
+			require.ErrorContains(t, &failure, c.text)
 		})
 	}
 }

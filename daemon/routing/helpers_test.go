@@ -87,11 +87,11 @@ func requireRoute(t *testing.T, f finder, req routing.Request, ids ...channel.Sh
 	return route
 }
 
-func requireFailure(t *testing.T, f finder, req routing.Request, reason routing.Reason) *routing.Error {
+func requireFailure(t *testing.T, f finder, req routing.Request, reason routing.Reason) routing.Error {
 	t.Helper()
 	_, err := f.Find(req)
 	var failure *routing.Error
 	require.ErrorAs(t, err, &failure)
 	require.Equal(t, reason, failure.Reason, "%v", err)
-	return failure
+	return *failure
 }

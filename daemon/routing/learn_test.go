@@ -49,7 +49,8 @@ func TestHardFailureEndsOnePaymentOnly(t *testing.T) {
 		session := w.NewSession()
 		route := requireRoute(t, session, w.req, 1, 2, 3)
 		require.Equal(t, routing.Retry, session.Learn(start, route, 0, &onion.Failure{Code: code}))
-		require.ErrorContains(t, requireFailure(t, session, w.req, routing.Exhausted), "hop 2 (dave → charlie")
+		failure := requireFailure(t, session, w.req, routing.Exhausted)
+		require.ErrorContains(t, &failure, "hop 2 (dave → charlie")
 		requireRoute(t, w.NewSession(), w.req, 1, 2, 3)
 	}
 }

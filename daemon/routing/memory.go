@@ -19,7 +19,7 @@ const (
 	// A channel's surcharge is this much fee for each minute of distrust left,
 	// counting at least one minute and at most faultLife.
 	surchargeBase penalty.MSat = 10_000
-	surchargePPM               = 100
+	surchargePPM  uint32       = 100
 
 	// generationSize bounds memory: two generations of channels are kept.
 	generationSize = 4096

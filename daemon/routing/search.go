@@ -77,6 +77,9 @@ type search struct {
 // run returns the cheapest path, or nil.
 func (s *search) run(r rigour) []*edge {
 	s.rigour = r
+	if !s.enterable() {
+		return nil
+	}
 	s.measure()
 	s.start()
 	budget := exactLabels
