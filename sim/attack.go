@@ -3,7 +3,6 @@ package sim
 import (
 	"cmp"
 	"fmt"
-	"slices"
 
 	"github.com/htlc-gp/gpd/internal/graphfile"
 	"github.com/htlc-gp/gpd/penalty"
@@ -28,6 +27,9 @@ type Attack struct {
 	Budget penalty.MSat
 	// PaymentSize is that of an honest payment.
 	PaymentSize penalty.MSat
+	// BaseFee and FeePPM are what the attacker charges for one.
+	BaseFee penalty.MSat
+	FeePPM  uint32
 	// Gamma of zero is plain HTLC.
 	Gamma       penalty.Gamma
 	FinalExpiry penalty.Blocks
@@ -199,15 +201,10 @@ func (c *campaign) divert(before penalty.MSat, after *flowNet, detour func()) {
 	c.outcome.Victims++
 }
 
-// income is the paper's profit_processed, at the attacker's median fees. As in
-// the paper, the number of payments need not be whole.
+// income is the paper's profit_processed. As there, the number of payments need
+// not be whole.
 func (c *campaign) income() penalty.MSat {
-	policies := c.g.policies(c.g.out[c.attacker])
-	fees := make([]penalty.MSat, len(policies))
-	for i, policy := range policies {
-		fees[i] = penalty.Fee(c.PaymentSize, policy.BaseFee, policy.FeePPM)
-	}
-	slices.Sort(fees)
 	payments := float64(c.outcome.Diverted) / float64(c.PaymentSize)
-	return penalty.MSat(min(payments*float64(fees[len(fees)/2]), float64(penalty.MaxMSat)))
+	fee := float64(penalty.Fee(c.PaymentSize, c.BaseFee, c.FeePPM))
+	return penalty.MSat(min(payments*fee, float64(penalty.MaxMSat)))
 }

@@ -10,7 +10,7 @@ import (
 	"github.com/htlc-gp/gpd/penalty"
 )
 
-const maxSyntheticNodes = 100_000
+const maxSyntheticNodes = 20_000
 
 // Synthetic makes a Lightning-like graph by preferential attachment: a few
 // hubs, many nodes with one peer, and capacities spread over orders of magnitude.
