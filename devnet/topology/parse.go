@@ -37,7 +37,8 @@ func Parse(file string, data []byte) (*Topology, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", file, err)
 	}
-	root, mistake := document(text)
+	// Text that is copied from a web page has no-break spaces, which YAML takes for letters.
+	root, mistake := document(bytes.ReplaceAll(text, []byte("\u00a0"), []byte(" ")))
 	if mistake != nil {
 		mistake.File = file
 		return nil, mistake

@@ -59,6 +59,7 @@ func TestSameNetworkHoweverItIsSaved(t *testing.T) {
 		"utf16":   utf16,
 		"strings": strings.NewReplacer("0.0005", `"0.0005"`, "2000000", `"2000000"`, "20}", `'20'}`, "true", `"yes"`).Replace(sample),
 		"units":   strings.Replace(sample, "2000000", "0.02btc", 1),
+		"nbsp":    strings.ReplaceAll(sample, " ", "\u00a0"),
 		"markers": "---\n" + sample + "---\n",
 		"encoded": string(encoded),
 	} {
