@@ -87,6 +87,9 @@ func (o order) choose(utxos []utxo) (selection, error) {
 	if o.amount > 0 || o.extraWeight > 0 {
 		short.Needed = o.amount + o.fee(max(len(utxos), 1), o.keep > 0)
 	}
+	if short.Missing() <= 0 { // the reserve is too small to be change
+		short.Reserve = coins.DustLimit
+	}
 	return selection{}, short
 }
 
