@@ -84,7 +84,7 @@ func (b *Btcd) Start() {
 	require.NoError(b.t, err)
 	defer log.Close()
 	cmd := b.Setup.Command(Binary(b.t))
-	cmd.Stdout, cmd.Stderr = log, log
+	cmd.Stdout, cmd.Stderr, cmd.SysProcAttr = log, log, diesWithParent()
 	require.NoError(b.t, cmd.Start())
 
 	exited, markExited := context.WithCancel(context.Background())
