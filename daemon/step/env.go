@@ -6,6 +6,7 @@ package step
 import (
 	"log/slog"
 	"math/rand/v2"
+	"slices"
 	"time"
 
 	"github.com/btcsuite/btcd/wire/v2"
@@ -56,6 +57,13 @@ type Drop struct {
 // Send queues a message.
 func (e *Env) Send(peer channel.NodeID, m *peerv1.ChannelMessage) {
 	e.Out.Sends = append(e.Out.Sends, Send{Peer: peer, Message: m})
+}
+
+// Discard drops what is queued for a connection that has ended, so that none of
+// it reaches the next one.
+func (e *Env) Discard(peer channel.NodeID) {
+	e.Out.Sends = slices.DeleteFunc(e.Out.Sends, func(s Send) bool { return s.Peer == peer })
+	e.Out.Drops = slices.DeleteFunc(e.Out.Drops, func(d Drop) bool { return d.Peer == peer })
 }
 
 // Publish queues a transaction for btcd.

@@ -13,7 +13,8 @@ import (
 // EventKind is a step of a lock or a channel.
 type EventKind uint8
 
-// A lock ends with one of Settled, Cancelled, Forfeited and TimedOut.
+// A lock ends with one of Settled, Cancelled, Forfeited and TimedOut, which
+// stay in that order.
 const (
 	Proposed EventKind = iota + 1
 	Rejected

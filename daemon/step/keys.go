@@ -21,11 +21,11 @@ const (
 	InvoiceIndex   Table = 'J' // index to payment hash
 	Entries        Table = 'L' // the ledger, by index
 	Misbehaviour   Table = 'M'
-	Payments       Table = 'P' // by payment hash
+	Payments       Table = 'P' // finished ones, by payment hash
 	PaymentIndex   Table = 'Q' // index to payment hash
 	PastLocks      Table = 'R' // by channel and last commitment, for justice
 	Totals         Table = 'T' // the ledger's sums
-	InFlight       Table = 'U' // the hashes of unfinished payments
+	InFlight       Table = 'U' // unfinished payments, by payment hash
 )
 
 // Key is the table's key for id. With no id it is the table's prefix.

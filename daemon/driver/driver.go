@@ -1,0 +1,206 @@
+// Package driver runs a node's core. One goroutine takes all the inputs that
+// have gathered, has the core store their effects in one durable write, and only
+// then sends. So the busier a node is, the more each write carries.
+package driver
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/htlc-gp/gpd/chain/block"
+	"github.com/htlc-gp/gpd/chain/sweep"
+	"github.com/htlc-gp/gpd/channel"
+	"github.com/htlc-gp/gpd/daemon/node"
+	peerv1 "github.com/htlc-gp/gpd/proto/gpd/peer/v1"
+)
+
+// maxQueued bounds the inputs that wait, and so one batch. Beyond it, peers and
+// callers are made to wait.
+const maxQueued = 1024
+
+// ErrStopped says that the node is stopping. A command that meets it may or may
+// not have been stored.
+var ErrStopped = errors.New("the node is shutting down")
+
+// Conn is a connection to a peer. Neither method blocks.
+type Conn interface {
+	Peer() channel.NodeID
+	Send(*peerv1.Frame)
+	Close(reason string)
+}
+
+// input runs in the core's goroutine. Its done, if any, is closed once its
+// effects are durable.
+type input struct {
+	run  func()
+	done chan struct{}
+}
+
+// Driver is safe for concurrent use.
+type Driver struct {
+	node    *node.Node
+	inputs  chan input
+	stopped chan struct{}
+	chain   *chainWorker
+	events  subscribers
+
+	// conns belongs to the core's goroutine.
+	conns map[channel.NodeID]Conn
+}
+
+// New takes over a node. Nothing happens until Run.
+func New(n *node.Node, wallet sweep.Wallet, mempool sweep.Mempool, log *slog.Logger) *Driver {
+	d := &Driver{node: n, inputs: make(chan input, maxQueued), stopped: make(chan struct{}), conns: map[channel.NodeID]Conn{}}
+	d.chain = newChainWorker(d, wallet, mempool, log)
+	return d
+}
+
+// Run returns when ctx ends, or with an error when a write fails. Nothing that
+// depends on a failed write has been sent.
+func (d *Driver) Run(ctx context.Context) error {
+	group, ctx := errgroup.WithContext(ctx)
+	group.Go(func() error {
+		d.chain.run(ctx)
+		return nil
+	})
+	group.Go(func() error {
+		defer d.events.close()
+		defer close(d.stopped)
+		return d.loop(ctx)
+	})
+	return group.Wait()
+}
+
+func (d *Driver) loop(ctx context.Context) error {
+	timer := time.NewTimer(0)
+	defer timer.Stop()
+	var (
+		batch    []input
+		lastTick time.Time
+	)
+	for {
+		select {
+		case <-ctx.Done():
+			return nil
+		case <-timer.C:
+		case in := <-d.inputs:
+			batch = append(batch, in)
+		}
+		for range len(d.inputs) {
+			batch = append(batch, <-d.inputs)
+		}
+		now := time.Now()
+		d.node.SetTime(now)
+		for _, in := range batch {
+			in.run()
+		}
+		if now.Sub(lastTick) >= d.node.NextTick() {
+			lastTick = now
+			d.node.Tick()
+		}
+		out, err := d.node.Commit()
+		if err != nil {
+			return err
+		}
+		d.deliver(out, batch)
+		clear(batch)
+		batch = batch[:0]
+		timer.Reset(time.Until(lastTick.Add(d.node.NextTick())))
+	}
+}
+
+func (d *Driver) deliver(out *node.Output, batch []input) {
+	for _, s := range out.Sends {
+		if conn := d.conns[s.Peer]; conn != nil {
+			conn.Send(&peerv1.Frame{Body: &peerv1.Frame_Channel{Channel: s.Message}})
+		}
+	}
+	for _, drop := range out.Drops {
+		if conn := d.conns[drop.Peer]; conn != nil {
+			conn.Close(drop.Reason)
+		}
+	}
+	d.chain.submit(out, d.node.Height(), d.node.Links.FeeRate())
+	d.events.publish(out.Events)
+	for _, call := range out.Calls {
+		call()
+	}
+	for _, in := range batch {
+		if in.done != nil {
+			close(in.done)
+		}
+	}
+}
+
+func (d *Driver) enqueue(ctx context.Context, in input) error {
+	select {
+	case d.inputs <- in:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	case <-d.stopped:
+		return ErrStopped
+	}
+}
+
+// post queues an input that nobody waits for. One that meets a stopped node is
+// like a message lost in a crash.
+func (d *Driver) post(run func()) { _ = d.enqueue(context.Background(), input{run: run}) }
+
+// Do runs f in the core's goroutine, and returns once what f changed or saw is
+// durable. f must not block, and must copy whatever it wants to keep. ctx only
+// bounds the wait for a place in the queue: f never runs after Do has returned.
+func (d *Driver) Do(ctx context.Context, f func(*node.Node) error) error {
+	var result error
+	in := input{run: func() { result = f(d.node) }, done: make(chan struct{})}
+	if err := d.enqueue(ctx, in); err != nil {
+		return err
+	}
+	select {
+	case <-in.done:
+		return result
+	case <-d.stopped:
+		return ErrStopped
+	}
+}
+
+// Stopped is closed once the core runs no more. Whoever waits for a callback
+// from the core should wait for this too.
+func (d *Driver) Stopped() <-chan struct{} { return d.stopped }
+
+// ChainIdle reports whether btcd has been given all that the core wants
+// published. Ask after Do, to go with node.Idle.
+func (d *Driver) ChainIdle() bool { return d.chain.idle() }
+
+// Block hands over the next block, and waits until the core has it stored.
+func (d *Driver) Block(ctx context.Context, b block.Block) error {
+	return d.Do(ctx, func(n *node.Node) error {
+		n.Block(b)
+		return nil
+	})
+}
+
+// Up says that a peer has connected. Calls about one peer must come in order.
+func (d *Driver) Up(conn Conn) {
+	d.post(func() {
+		d.conns[conn.Peer()] = conn
+		d.node.PeerUp(conn.Peer())
+	})
+}
+
+// Receive hands over a peer's message. It blocks while the core is behind.
+func (d *Driver) Receive(conn Conn, m *peerv1.ChannelMessage) {
+	d.post(func() { d.node.Receive(conn.Peer(), m) })
+}
+
+// Down says that a peer has gone.
+func (d *Driver) Down(conn Conn) {
+	d.post(func() {
+		delete(d.conns, conn.Peer())
+		d.node.PeerDown(conn.Peer())
+	})
+}

@@ -1,0 +1,211 @@
+package forwarding
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/htlc-gp/gpd/daemon/ledger"
+	"github.com/htlc-gp/gpd/daemon/step"
+	"github.com/htlc-gp/gpd/onion"
+	"github.com/htlc-gp/gpd/penalty"
+)
+
+// The deadlines, in blocks before a lock's expiry.
+const (
+	// No payment is offered later, and a payee that still holds one cancels.
+	holdMargin penalty.Blocks = 12
+	// A payee whose peer has not taken a release goes on chain.
+	claimMargin penalty.Blocks = 10
+	// A forwarder stops waiting for downstream. Upstream is about to close the
+	// channel and take the same by timeout, and no claim could confirm in time.
+	lastCall penalty.Blocks = 2
+
+	// A release decided past claimMargin gets this long, or until the next
+	// block, to be taken off chain.
+	releaseGrace = 3 * time.Second
+)
+
+// within reports whether the leg expires in at most margin blocks.
+func (s *Switch) within(g *leg, margin penalty.Blocks) bool {
+	return s.env.Synced && s.env.Height.Until(g.Lock.Expiry) <= margin
+}
+
+// advance does whatever a circuit's facts call for. It can be called at any time.
+func (s *Switch) advance(c *circuit) {
+	if c.done {
+		return
+	}
+	if !c.Stopped {
+		if code := s.obstacle(c); code != 0 {
+			s.stop(c, &onion.Failure{Code: code})
+		}
+	}
+	if c.Stopped {
+		s.unwind(c)
+	}
+	if c.In.locked() {
+		s.decide(c)
+	}
+	for _, g := range c.legs() {
+		if g.live() && s.due(g) != 0 {
+			g.link.Wake()
+		}
+	}
+	s.goOnChain(c)
+	if c.Role == Sender {
+		s.report(c)
+	}
+	if !c.done && !c.In.live() && !c.Out.live() {
+		s.finish(c)
+	}
+}
+
+// obstacle says why an attempt whose payment has not yet moved on from this
+// node never will, or gives zero.
+func (s *Switch) obstacle(c *circuit) onion.Code {
+	if c.Offered || c.Role == Payee && c.In.Stage >= paid && c.In.live() {
+		return 0
+	}
+	for _, g := range c.legs() {
+		// A proposal lasts only as long as the connection that carried it.
+		if g.Stage == ended || !g.link.OffChain() || g.Stage == proposed && !g.link.Usable() {
+			return onion.TemporaryChannelFailure
+		}
+		if s.within(g, holdMargin) {
+			return onion.ExpiryTooSoon
+		}
+	}
+	switch late := s.env.Now.Sub(time.UnixMilli(c.SinceMS)) > s.cfg.DepositTimeout; {
+	case late && (c.In.at(proposed) || c.Out.at(proposed)):
+		return onion.TemporaryChannelFailure
+	case late && c.Role == Payee:
+		return onion.DepositTimeout
+	}
+	return 0
+}
+
+// stop ends our part in locking. f is nil when the reason comes from downstream.
+func (s *Switch) stop(c *circuit, f *onion.Failure) {
+	if !c.Stopped {
+		c.Stopped, c.Failure = true, f
+		s.save(c)
+	}
+}
+
+// unwind withdraws a stopped attempt's proposals, and asks for its deposit to
+// be cancelled.
+func (s *Switch) unwind(c *circuit) {
+	if in := c.In; in.at(proposed) {
+		if in.link.Active() {
+			in.link.Reject(in.Lock.ID, c.reason(), false)
+		}
+		s.withdraw(in)
+	}
+	out := c.Out
+	if (out.at(proposed) || out.at(deposited)) && s.cfg.Protocol.TwoRounds() && !out.told && out.link.Active() {
+		out.told = true
+		out.link.Abort(out.Lock.ID)
+		if out.Stage == deposited {
+			out.link.Emit(step.Aborted, out.Lock)
+		}
+	}
+	if out.at(proposed) {
+		s.withdraw(out)
+	}
+}
+
+// withdraw ends a leg on which nothing was locked.
+func (s *Switch) withdraw(g *leg) {
+	g.link.Emit(step.Rejected, g.Lock)
+	s.move(g, ended)
+	if c := g.circuit; c.Role == Payee {
+		s.invoices.Abandon(g.Lock.Hashes.Payment, false)
+		c.Release = Cancel
+	}
+}
+
+// release is what the protocol asks us to do with the incoming lock.
+func (s *Switch) release(c *circuit) Release {
+	switch {
+	case c.Role == Payee:
+		return s.payeeRelease(c)
+	case c.Known.Preimage != nil:
+		return Settle
+	case c.Out == nil:
+		return Cancel
+	case c.Out.live() && !s.within(c.In, lastCall):
+		// Until the outgoing payment is irrevocably gone, x may still take it.
+		return Hold
+	case c.Known.Cancel != nil, !s.cfg.Protocol.Deposits():
+		return Cancel
+	case !s.cfg.Protocol.TwoRounds() && c.Out.Stage == ended && !c.Out.Lapsed:
+		return Cancel
+	default:
+		return Forfeit
+	}
+}
+
+func (s *Switch) decide(c *circuit) {
+	if c.Release == Hold || c.Role == Forwarder && c.Release != Settle {
+		r := s.conduct.Release(s.situation(c.In), s.release(c))
+		if r != c.Release && (c.Release == Hold || r == Settle) {
+			c.Release = r
+			if c.Role == Payee {
+				s.closeAttempt(c)
+			}
+			s.stop(c, &onion.Failure{Code: onion.TemporaryChannelFailure})
+			s.save(c)
+			c.In.link.Reconsider()
+		}
+	}
+	if c.Release != Hold && c.released.IsZero() && s.env.Synced {
+		c.released, c.releaseHeight = s.env.Now, s.env.Height
+	}
+}
+
+// claimDue reports whether a secret of ours would win on chain, and time to
+// show it there is running out.
+func (s *Switch) claimDue(c *circuit) bool {
+	wins := c.Release == Settle || c.Release == Cancel && s.cfg.Protocol.TwoRounds()
+	return wins && c.In.locked() && c.In.link.OffChain() && s.within(c.In, claimMargin)
+}
+
+func (s *Switch) goOnChain(c *circuit) {
+	for _, g := range c.legs() {
+		if !g.locked() || !g.link.OffChain() {
+			continue
+		}
+		// The payer's own deadline is the link's business.
+		due := g == c.In && s.claimDue(c) && !g.link.Starting() &&
+			(s.env.Height > c.releaseHeight || s.env.Now.Sub(c.released) > releaseGrace)
+		if s.conduct.Close(s.situation(g), due) {
+			g.link.ForceClose(fmt.Sprintf("payment %.8s must be claimed before its expiry at height %d", g.Lock.Hashes.Payment, g.Lock.Expiry))
+		}
+	}
+}
+
+// finish books the payment of a circuit whose legs have ended. Deposits are
+// booked by their links.
+func (s *Switch) finish(c *circuit) {
+	s.remove(c)
+	book := func(g *leg, e ledger.Entry) {
+		e.Hash = g.Lock.Hashes.Payment
+		s.links.Book(g.link, e)
+	}
+	received, sent := c.In != nil && c.In.Paid, c.Out != nil && c.Out.Paid
+	switch {
+	case received && sent:
+		book(c.In, ledger.Entry{
+			Kind: ledger.RoutingFee, Amount: c.In.Lock.Amount.Minus(c.Out.Lock.Amount),
+			Forward: &ledger.Forward{In: c.In.ShortID, Out: c.Out.ShortID, Amount: c.Out.Lock.Amount},
+		})
+	case received:
+		book(c.In, ledger.Entry{Kind: ledger.PaymentReceived, Amount: c.In.Lock.Amount})
+	case sent:
+		book(c.Out, ledger.Entry{Kind: ledger.PaymentSent, Amount: c.Out.Lock.Amount - c.Fee})
+		book(c.Out, ledger.Entry{Kind: ledger.PaymentFee, Amount: c.Fee})
+	}
+	if c.Role == Payee && c.Release == Hold {
+		s.invoices.Abandon(c.In.Lock.Hashes.Payment, true)
+	}
+}

@@ -1,0 +1,57 @@
+package forwarding
+
+import (
+	"github.com/htlc-gp/gpd/channel"
+	"github.com/htlc-gp/gpd/penalty"
+	peerv1 "github.com/htlc-gp/gpd/proto/gpd/peer/v1"
+)
+
+// Situation is what a Conduct sees of an attempt on one channel.
+type Situation struct {
+	Role   Role
+	Height penalty.Height
+	Expiry penalty.Height
+	// Cancel is r, if the node knows it.
+	Cancel *channel.CancelSecret
+	// Paid is set once the channel's payment is irrevocable.
+	Paid bool
+}
+
+// Conduct is the one seam for misbehaviour. Each method is given what an honest
+// node would do, and returns what this one does.
+type Conduct interface {
+	// Hear reports whether to handle a peer's message.
+	Hear(*peerv1.ChannelMessage) bool
+	// Pay reports whether to offer a payment that is due.
+	Pay(Situation) bool
+	Release(Situation, Release) Release
+	// Close reports whether to take the channel on chain now.
+	Close(Situation, bool) bool
+	// Show gives the secrets to claim with on chain.
+	Show(Situation, channel.Secrets) channel.Secrets
+}
+
+// Honest follows the protocol.
+type Honest struct{}
+
+// Hear implements Conduct.
+func (Honest) Hear(*peerv1.ChannelMessage) bool { return true }
+
+// Pay implements Conduct.
+func (Honest) Pay(Situation) bool { return true }
+
+// Release implements Conduct.
+func (Honest) Release(_ Situation, r Release) Release { return r }
+
+// Close implements Conduct.
+func (Honest) Close(_ Situation, due bool) bool { return due }
+
+// Show implements Conduct.
+func (Honest) Show(_ Situation, s channel.Secrets) channel.Secrets { return s }
+
+func (s *Switch) situation(g *leg) Situation {
+	return Situation{
+		Role: g.circuit.Role, Height: s.env.Height, Expiry: g.Lock.Expiry,
+		Cancel: g.circuit.Known.Cancel, Paid: g.Stage == paid,
+	}
+}

@@ -1,0 +1,175 @@
+package forwarding
+
+import (
+	"errors"
+
+	"github.com/htlc-gp/gpd/channel"
+	"github.com/htlc-gp/gpd/daemon/link"
+	"github.com/htlc-gp/gpd/daemon/step"
+	"github.com/htlc-gp/gpd/onion"
+	"github.com/htlc-gp/gpd/penalty"
+)
+
+// Proposals that await our deposit.
+const (
+	maxProposalsPerPeer = 500
+	maxCircuits         = 20_000
+)
+
+// Proposed implements link.Traffic.
+func (s *Switch) Proposed(l *link.Link, lock channel.Lock, packet []byte) {
+	if s.leg(l, lock.ID) != nil || l.Channel().Newest().Lock(lock.ID) != nil {
+		return
+	}
+	if s.proposals[l.Peer()] >= maxProposalsPerPeer || len(s.circuits) >= maxCircuits {
+		l.Reject(lock.ID, nil, true)
+		return
+	}
+	l.Emit(step.Proposed, lock)
+	c := &circuit{In: newLeg(l, lock, proposed)}
+	if c.Failure = s.admit(c, packet); c.Failure != nil {
+		l.Reject(lock.ID, c.reason(), false)
+		l.Emit(step.Rejected, lock)
+		return
+	}
+	s.begin(c)
+}
+
+// offered takes an irrevocable HTLC, which is locked whether we want it or not.
+func (s *Switch) offered(l *link.Link, u *channel.Update) {
+	c := &circuit{In: newLeg(l, u.Lock, paid)}
+	if c.Failure = s.admit(c, u.Blob); c.Failure != nil {
+		c.Stopped = true
+	}
+	s.accept(c)
+	s.begin(c)
+}
+
+// begin adds an admitted circuit, and passes its proposal on.
+func (s *Switch) begin(c *circuit) {
+	if out := c.Out; out != nil {
+		out.link.Emit(step.Proposed, out.Lock)
+		if s.cfg.Protocol.TwoRounds() {
+			out.link.Propose(out.Lock, c.Packet)
+			c.Packet = nil
+		}
+	}
+	s.add(c)
+}
+
+// admit opens the onion of an incoming attempt and checks its terms. On success
+// the circuit has its role.
+func (s *Switch) admit(c *circuit, packet []byte) *onion.Failure {
+	in := c.In
+	hop, err := s.cfg.Peeler.Peel(packet, in.Lock.Hashes.Payment, in.Lock.Hashes.Cancel)
+	if hop == nil {
+		return &onion.Failure{Code: onion.InvalidOnion}
+	}
+	c.Shared = hop.Secret
+	switch {
+	case err != nil:
+		return &onion.Failure{Code: onion.InvalidPayload}
+	case !s.env.Synced || !in.link.Usable():
+		return &onion.Failure{Code: onion.TemporaryNodeFailure}
+	case s.env.Height.Until(max(in.Lock.Expiry, hop.Expiry)) > penalty.MaxExpiry+penalty.Tolerance:
+		return &onion.Failure{Code: onion.ExpiryTooFar, Height: s.env.Height}
+	case s.env.Height.Until(hop.Expiry) <= holdMargin:
+		return &onion.Failure{Code: onion.ExpiryTooSoon, Height: s.env.Height}
+	case s.replays.Seen(hop.Expiry, hop.Secret.ReplayTag()):
+		return &onion.Failure{Code: onion.Replayed}
+	}
+	if hop.Final() {
+		return s.admitFinal(c, hop)
+	}
+	return s.admitForward(c, hop)
+}
+
+// roomIn checks that we could place our deposit. In a one-round protocol it is
+// locked already.
+func (s *Switch) roomIn(in *leg) *onion.Failure {
+	if in.Stage != proposed {
+		return nil
+	}
+	if err := room(in.link, in.Lock); err != nil {
+		return failure(err, true)
+	}
+	return nil
+}
+
+// room checks a proposed lock against the channel as it is now. Nothing is
+// reserved, since a proposal costs its sender nothing.
+func room(l *link.Link, lock channel.Lock) error {
+	c := l.Channel()
+	// The payee has yet to draw s. Any S that differs from H and Y stands in.
+	lock.Hashes.Refund = channel.RefundSecret(lock.Hashes.Cancel).Hash()
+	return c.Rules.Admits(c.Newest(), lock)
+}
+
+func (s *Switch) admitForward(c *circuit, hop *onion.Peeled) *onion.Failure {
+	next := s.links.ByShortID(hop.Payload.Next)
+	if next == nil || !next.OffChain() {
+		return &onion.Failure{Code: onion.UnknownNextPeer}
+	}
+	lock := channel.Lock{
+		ID: s.newLockID(next), Amount: hop.Amount, Deposit: hop.Deposit, Expiry: hop.Expiry,
+		Hashes: channel.Hashes{Payment: c.In.Lock.Hashes.Payment, Cancel: c.In.Lock.Hashes.Cancel},
+	}
+	if code := s.checkPolicy(&c.In.Lock, &lock, next); code != 0 {
+		return &onion.Failure{Code: code, Height: s.env.Height, Update: s.cfg.SignedPolicy(next.ShortID())}
+	}
+	if f := s.roomIn(c.In); f != nil {
+		return f
+	}
+	if err := room(next, lock); err != nil {
+		return failure(err, false)
+	}
+	c.Role, c.Out, c.Packet = Forwarder, newLeg(next, lock, proposed), hop.Next
+	return nil
+}
+
+func (s *Switch) checkPolicy(in, out *channel.Lock, next *link.Link) onion.Code {
+	p := next.Policy()
+	switch {
+	case !next.Active():
+		return onion.TemporaryChannelFailure
+	case !next.Usable() || p.Disabled:
+		return onion.ChannelDisabled
+	case out.Amount < max(p.MinAmount, 1):
+		return onion.AmountBelowMinimum
+	case p.MaxAmount != 0 && out.Amount > p.MaxAmount:
+		return onion.AmountAboveMaximum
+	case in.Amount < out.Amount.Plus(p.Fee(out.Amount)):
+		return onion.FeeInsufficient
+	case in.Expiry < out.Expiry.Plus(p.Delta):
+		return onion.IncorrectExpiry
+	case out.Deposit < s.cfg.Gamma.ForwardDeposit(in.Deposit, out.Amount, s.env.Height.Until(out.Expiry)):
+		return onion.DepositInsufficient
+	}
+	return 0
+}
+
+// failure tells the sender why a channel has no room: our incoming one, or else
+// our outgoing one.
+func failure(err error, incoming bool) *onion.Failure {
+	short, ok := errors.AsType[*channel.Shortfall](err)
+	if !ok {
+		return &onion.Failure{Code: onion.InvalidPayload}
+	}
+	var codes [2]onion.Code // outgoing, incoming
+	switch short.Limit {
+	case channel.LimitPayment:
+		codes = [2]onion.Code{onion.PaymentLiquidity, onion.TemporaryNodeFailure}
+	case channel.LimitDeposit:
+		codes = [2]onion.Code{onion.NextDepositLiquidity, onion.DepositLiquidity}
+	case channel.LimitDepositMultiple, channel.LimitDepositShare:
+		codes = [2]onion.Code{onion.DepositTooLarge, onion.IncomingDepositTooLarge}
+	case channel.LimitDust:
+		codes = [2]onion.Code{onion.DustExposure, onion.TemporaryNodeFailure}
+	default:
+		codes = [2]onion.Code{onion.ChannelBusy, onion.TemporaryNodeFailure}
+	}
+	if incoming {
+		return &onion.Failure{Code: codes[1], Missing: short.Missing}
+	}
+	return &onion.Failure{Code: codes[0], Missing: short.Missing}
+}

@@ -1,0 +1,107 @@
+package forwarding
+
+import (
+	"github.com/htlc-gp/gpd/channel"
+	"github.com/htlc-gp/gpd/daemon/invoices"
+	"github.com/htlc-gp/gpd/daemon/step"
+	"github.com/htlc-gp/gpd/onion"
+	"github.com/htlc-gp/gpd/penalty"
+)
+
+func (s *Switch) admitFinal(c *circuit, hop *onion.Peeled) *onion.Failure {
+	lock := &c.In.Lock
+	last := penalty.Leg{Amount: hop.Amount, Blocks: s.env.Height.Until(lock.Expiry)}
+	switch {
+	case lock.Amount < hop.Amount:
+		return &onion.Failure{Code: onion.FinalIncorrectAmount}
+	case lock.Expiry != hop.Expiry:
+		return &onion.Failure{Code: onion.FinalIncorrectExpiry}
+	case lock.Deposit != hop.Deposit || !s.cfg.Gamma.PhiCovers(hop.Phi, lock.Deposit, last):
+		return &onion.Failure{Code: onion.FinalIncorrectDeposit, Height: s.env.Height}
+	}
+	inv, f := s.invoices.Match(lock, hop.PaymentSecret)
+	if f == nil {
+		f = s.roomIn(c.In)
+	}
+	if f == nil {
+		s.invoices.Begin(inv, invoices.Attempt{Deposit: lock.Deposit, Deadline: lock.Expiry - penalty.Height(holdMargin)})
+		c.Role, c.Known.Cancel = Payee, inv.Cancel
+	}
+	return f
+}
+
+// accept hands a payee's irrevocable payment to its invoice.
+func (s *Switch) accept(c *circuit) {
+	if c.Role != Payee || c.Stopped {
+		return
+	}
+	if inv := s.invoices.Accept(c.In.Lock.Hashes.Payment); inv != nil {
+		c.Known.Preimage = inv.Preimage
+	} else {
+		s.stop(c, &onion.Failure{Code: onion.InvoiceCancelled})
+	}
+}
+
+func (s *Switch) payeeRelease(c *circuit) Release {
+	switch {
+	case c.Stopped:
+		return Cancel
+	case c.Known.Preimage != nil && s.env.Synced && !s.within(c.In, 0):
+		return Settle
+	case s.within(c.In, holdMargin):
+		return Cancel
+	}
+	return Hold
+}
+
+// closeAttempt tells the invoice what the payee decided.
+func (s *Switch) closeAttempt(c *circuit) {
+	if c.Release == Settle {
+		s.invoices.Settle(*c.Known.Preimage, c.In.Lock.Amount)
+		return
+	}
+	s.stop(c, &onion.Failure{Code: onion.InvoiceCancelled})
+	s.invoices.Abandon(c.In.Lock.Hashes.Payment, true)
+}
+
+// liveAttempt finds the circuit that an invoice is waiting on, or gives nil.
+func (s *Switch) liveAttempt(hash channel.PaymentHash) *circuit {
+	for _, c := range s.circuits {
+		if c.Role == Payee && c.Release == Hold && c.In.Lock.Hashes.Payment == hash {
+			return c
+		}
+	}
+	return nil
+}
+
+// SettleInvoice takes the payment that a hold invoice has accepted.
+func (s *Switch) SettleInvoice(x channel.Preimage) error {
+	inv, err := s.invoices.Get(x.Hash())
+	if err != nil {
+		return err
+	}
+	c := s.liveAttempt(inv.Hash)
+	switch {
+	case inv.State == invoices.Settled:
+		return step.Refuse(step.Exists, "the invoice is already settled")
+	case inv.State == invoices.Cancelled:
+		return step.Refuse(step.Conflict, "the invoice is cancelled or has expired")
+	case inv.State != invoices.Accepted || c == nil:
+		return step.Refuse(step.Conflict, "the invoice holds no payment yet")
+	}
+	c.Known.Preimage = &x
+	s.changed(c)
+	return nil
+}
+
+// CancelInvoice withdraws an invoice, and refunds any attempt to pay it.
+func (s *Switch) CancelInvoice(hash channel.PaymentHash) error {
+	if err := s.invoices.Cancel(hash); err != nil {
+		return err
+	}
+	if c := s.liveAttempt(hash); c != nil {
+		s.stop(c, &onion.Failure{Code: onion.InvoiceCancelled})
+		s.advance(c)
+	}
+	return nil
+}

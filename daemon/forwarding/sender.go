@@ -1,0 +1,124 @@
+package forwarding
+
+import (
+	"github.com/htlc-gp/gpd/channel"
+	"github.com/htlc-gp/gpd/daemon/link"
+	"github.com/htlc-gp/gpd/daemon/routing"
+	"github.com/htlc-gp/gpd/onion"
+	"github.com/htlc-gp/gpd/penalty"
+)
+
+// Phase is how far an attempt has come on the sender's channel.
+type Phase uint8
+
+// Routing is before an attempt and Released after it.
+const (
+	Routing Phase = iota
+	Proposed
+	DepositHeld
+	Paid
+	Released
+)
+
+// Origin is where the node's own payments come from.
+type Origin interface {
+	Progressed(channel.PaymentHash, Phase)
+	// Finished is called once per attempt: as soon as x is known, or else once
+	// the attempt's payment is irrevocably gone or can never be offered.
+	Finished(channel.PaymentHash, *Result)
+}
+
+// Result is how an attempt ended.
+type Result struct {
+	Preimage *channel.Preimage
+	// Griefed is set if the lock was forfeited or timed out.
+	Griefed      bool
+	Compensation penalty.MSat
+	// Failure is this node's own. If it is nil, Reason is the onion error.
+	Failure *onion.Failure
+	Reason  []byte
+}
+
+// Attempt is a payment of our own, on its first channel.
+type Attempt struct {
+	First  routing.Hop
+	Hashes channel.Hashes
+	Fee    penalty.MSat
+	Packet []byte
+}
+
+// Send starts an attempt, or says why the first channel cannot take it.
+func (s *Switch) Send(a Attempt) *onion.Failure {
+	l := s.links.ByShortID(a.First.Channel)
+	if l == nil || !l.Usable() {
+		return &onion.Failure{Code: onion.TemporaryChannelFailure}
+	}
+	lock := channel.Lock{ID: s.newLockID(l), Amount: a.First.Amount, Deposit: a.First.Deposit, Expiry: a.First.Expiry, Hashes: a.Hashes}
+	if err := room(l, lock); err != nil {
+		return failure(err, false)
+	}
+	s.begin(&circuit{Role: Sender, Out: newLeg(l, lock, proposed), Fee: a.Fee, Packet: a.Packet})
+	return nil
+}
+
+func (s *Switch) report(c *circuit) {
+	out := c.Out
+	switch hash := out.Lock.Hashes.Payment; {
+	case c.Reported:
+	case out.live() && (c.Known.Preimage == nil || !c.Offered):
+		s.origin.Progressed(hash, [...]Phase{proposed: Proposed, deposited: DepositHeld, paying: DepositHeld, paid: Paid}[out.Stage])
+	default:
+		result := &Result{Griefed: out.Lapsed, Compensation: out.Compensation, Failure: c.Failure, Reason: c.Reason}
+		if c.Offered {
+			result.Preimage = c.Known.Preimage
+		}
+		c.Reported = true
+		s.save(c)
+		s.origin.Finished(hash, result)
+	}
+}
+
+// Outlets are the channels that a payment of our own could leave by.
+type Outlets struct {
+	Free []routing.LocalChannel
+	// Full counts those whose slots are taken, and Offline those whose peer is away.
+	Full, Offline int
+}
+
+// Outlets gives each channel's room, less what our own attempts are about to lock.
+func (s *Switch) Outlets() (o Outlets) {
+	for _, l := range s.links.All() {
+		switch legs := s.legs[l.ID()]; {
+		case l.OffChain() && !l.Active():
+			o.Offline++
+		case !l.Usable():
+		case taken(legs) >= int(l.Channel().Rules.Limits.MaxLocks):
+			o.Full++
+		default:
+			o.Free = append(o.Free, outlet(l, legs))
+		}
+	}
+	return o
+}
+
+// taken leaves out other nodes' proposals, which cost them nothing.
+func taken(legs []*leg) (n int) {
+	for _, g := range legs {
+		if g.locked() || g.circuit.Role == Sender {
+			n++
+		}
+	}
+	return n
+}
+
+func outlet(l *link.Link, legs []*leg) routing.LocalChannel {
+	c, o := l.Channel(), routing.LocalChannel{ID: l.ShortID(), Peer: l.Peer()}
+	o.Send, o.OwnDeposit = c.Rules.Room(c.Newest(), c.Local)
+	o.Receive, o.PeerDeposit = c.Rules.Room(c.Newest(), c.Local.Other())
+	for _, g := range legs {
+		if g.circuit.Role == Sender && g.Stage < paying {
+			o.Send = o.Send.Minus(g.Lock.Amount)
+		}
+	}
+	return o
+}

@@ -1,0 +1,223 @@
+package forwarding
+
+import (
+	"errors"
+	"slices"
+
+	"github.com/htlc-gp/gpd/channel"
+	"github.com/htlc-gp/gpd/daemon/link"
+	"github.com/htlc-gp/gpd/daemon/step"
+	"github.com/htlc-gp/gpd/onion"
+)
+
+// due is the update that a live leg needs from us, or zero.
+func (s *Switch) due(g *leg) channel.UpdateKind {
+	c := g.circuit
+	if g == c.Out {
+		// We pay only against this channel's deposit, and only what we were paid.
+		kind, ready := channel.UpdatePay, deposited
+		if !s.cfg.Protocol.TwoRounds() {
+			kind, ready = channel.UpdateOffer, proposed
+		}
+		if g.Stage == ready && !c.Stopped && (c.Role == Sender || c.In.at(paid)) && s.env.Synced && s.conduct.Pay(s.situation(g)) {
+			return kind
+		}
+		return 0
+	}
+	switch {
+	case g.Stage == proposed && !c.Stopped && (c.Role == Payee || c.Out.at(deposited)):
+		return channel.UpdateDeposit
+	case g.Stage < deposited || g.told:
+		return 0
+	}
+	return [...]channel.UpdateKind{Settle: channel.UpdateSettle, Cancel: channel.UpdateCancel, Forfeit: channel.UpdateForfeit}[c.Release&3]
+}
+
+// Fill implements link.Traffic. Releases go first, since they make room.
+func (s *Switch) Fill(l *link.Link, d *channel.Draft) (backlog bool) {
+	legs := slices.Clone(s.legs[l.ID()])
+	for _, releases := range []bool{true, false} {
+		for _, g := range legs {
+			if !g.live() {
+				continue
+			}
+			if kind := s.due(g); kind != 0 && kind.Releases() == releases {
+				backlog = !s.apply(d, g, kind) || backlog
+			}
+		}
+	}
+	return backlog
+}
+
+// apply reports false if the update has to wait for a free slot.
+func (s *Switch) apply(d *channel.Draft, g *leg, kind channel.UpdateKind) bool {
+	c := g.circuit
+	u := channel.Update{Kind: kind, Lock: g.Lock, Secrets: c.Known}
+	switch kind {
+	case channel.UpdateDeposit:
+		refund := channel.RefundSecret(s.env.Secret())
+		c.Known.Refund, u.Lock.Hashes.Refund = &refund, refund.Hash()
+	case channel.UpdateOffer:
+		u.Blob = c.Packet
+	case channel.UpdateCancel:
+		u.Blob = c.reason()
+	}
+	if !kind.Releases() {
+		u.Secrets = channel.Secrets{}
+	}
+	err := d.Apply(u)
+	short, _ := errors.AsType[*channel.Shortfall](err)
+	switch {
+	case short != nil && short.Limit == channel.LimitLocks:
+		return false
+	case err != nil && kind.Releases():
+		s.env.Log.Error("a release was refused by our own channel", "error", err)
+		g.told = true
+	case err != nil:
+		s.stop(c, failure(err, g == c.In))
+		s.advance(c)
+	case kind.Releases():
+		g.told = true
+	case kind == channel.UpdateDeposit:
+		g.Lock, c.SinceMS = u.Lock, s.env.Now.UnixMilli()
+		s.move(g, depositing)
+	default:
+		c.Offered, c.Packet = true, nil
+		s.move(g, paying)
+	}
+	return true
+}
+
+// Locked implements link.Traffic.
+func (s *Switch) Locked(l *link.Link, u *channel.Update) {
+	g, ours := s.leg(l, u.Lock.ID), u.Lock.ID.Payer == l.Channel().Local
+	switch {
+	case u.Kind == channel.UpdateOffer && !ours:
+		s.offered(l, u)
+	case u.Kind == channel.UpdateDeposit && ours:
+		s.depositCame(l, g, u.Lock)
+	case g == nil:
+		s.env.Log.Error("a lock has no circuit", "payment_hash", u.Lock.Hashes.Payment.String())
+	case u.Kind == channel.UpdateDeposit:
+		s.move(g, deposited)
+		s.advance(g.circuit)
+	default:
+		s.move(g, paid)
+		s.accept(g.circuit)
+		s.advance(g.circuit)
+	}
+}
+
+// depositCame takes a deposit from downstream. One that matches no proposal is
+// held by a circuit of its own, which only asks for it to be cancelled.
+func (s *Switch) depositCame(l *link.Link, g *leg, lock channel.Lock) {
+	if g != nil {
+		asked := g.Lock
+		asked.Hashes.Refund, asked.Since = lock.Hashes.Refund, lock.Since
+		if asked == lock {
+			g.Lock = lock
+			s.move(g, deposited)
+			s.advance(g.circuit)
+			return
+		}
+		s.stop(g.circuit, &onion.Failure{Code: onion.TemporaryChannelFailure})
+		s.advance(g.circuit)
+	}
+	s.add(&circuit{Out: newLeg(l, lock, deposited), Stopped: true})
+}
+
+// Rejected implements link.Traffic.
+func (s *Switch) Rejected(l *link.Link, id channel.LockID, reason []byte, busy bool) {
+	g := s.leg(l, id)
+	if !g.at(proposed) {
+		return
+	}
+	var own *onion.Failure
+	if busy {
+		own = &onion.Failure{Code: onion.ChannelBusy}
+	}
+	g.circuit.Reason = reason
+	s.stop(g.circuit, own)
+	s.withdraw(g)
+	s.advance(g.circuit)
+}
+
+// Aborted implements link.Traffic.
+func (s *Switch) Aborted(l *link.Link, id channel.LockID) {
+	g := s.leg(l, id)
+	if g == nil || g.Stage >= paid || g.circuit.Stopped {
+		return
+	}
+	s.stop(g.circuit, &onion.Failure{Code: onion.Aborted})
+	if g.Stage == proposed {
+		s.withdraw(g)
+	} else {
+		l.Emit(step.Aborted, g.Lock)
+	}
+	s.advance(g.circuit)
+}
+
+// Learned implements link.Traffic.
+func (s *Switch) Learned(l *link.Link, id channel.LockID, secrets channel.Secrets) {
+	g := s.leg(l, id)
+	if g == nil || g != g.circuit.Out {
+		return
+	}
+	c, before := g.circuit, g.circuit.Known
+	if x := secrets.Preimage; x != nil && before.Preimage == nil && x.Hash() == g.Lock.Hashes.Payment {
+		c.Known.Preimage = x
+	}
+	if r := secrets.Cancel; r != nil && before.Cancel == nil && r.Hash() == g.Lock.Hashes.Cancel {
+		c.Known.Cancel = r
+	}
+	if c.Known != before {
+		s.stop(c, nil)
+		s.changed(c)
+	}
+}
+
+// Ended implements link.Traffic.
+func (s *Switch) Ended(l *link.Link, e *link.Ending) {
+	g := s.leg(l, e.Lock.ID)
+	if g == nil || g.Stage == proposed {
+		return
+	}
+	c := g.circuit
+	g.Paid, g.Compensation, g.Lapsed = e.Paid, e.Compensation, e.Kind == step.Forfeited || e.Kind == step.TimedOut
+	if g == c.Out {
+		c.Reason = e.Reason
+		s.stop(c, nil)
+		if c.Failure == nil && (e.Kind != step.Cancelled || e.OnChain()) {
+			c.Failure = &onion.Failure{Code: onion.TemporaryChannelFailure}
+		}
+	}
+	s.move(g, ended)
+	s.advance(c)
+}
+
+// Changed implements link.Traffic.
+func (s *Switch) Changed(l *link.Link) {
+	for _, g := range slices.Clone(s.legs[l.ID()]) {
+		if !l.Active() && g == g.circuit.Out {
+			g.told = false // an abort is sent again on the next connection
+		}
+		s.advance(g.circuit)
+	}
+}
+
+// Secrets implements link.Traffic. An incoming lock is claimed only with what
+// its release would show.
+func (s *Switch) Secrets(l *link.Link, id channel.LockID) (shown channel.Secrets) {
+	g := s.leg(l, id)
+	if g == nil {
+		return shown
+	}
+	switch c := g.circuit; {
+	case g == c.Out:
+	case c.Release == Settle:
+		shown.Preimage = c.Known.Preimage
+	case c.Release == Cancel:
+		shown.Cancel, shown.Refund = c.Known.Cancel, c.Known.Refund
+	}
+	return s.conduct.Show(s.situation(g), shown)
+}

@@ -1,0 +1,214 @@
+package link
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/btcsuite/btcd/chainhash/v2"
+	"github.com/btcsuite/btcd/wire/v2"
+
+	"github.com/htlc-gp/gpd/channel"
+	"github.com/htlc-gp/gpd/daemon/step"
+	"github.com/htlc-gp/gpd/penalty"
+	peerv1 "github.com/htlc-gp/gpd/proto/gpd/peer/v1"
+)
+
+const maxPeerText = 200
+
+// Close starts a close at the user's wish. done gets the closing transaction's
+// id, or zero if a cooperative close has to wait.
+func (l *Link) Close(force bool, done func(chainhash.Hash)) error {
+	c := &l.rec.Closing
+	switch {
+	case c.StateLost:
+		return step.Refuse(step.Conflict, "this node's database is old and its commitment is revoked: only the peer can close the channel")
+	case c.Forced || len(c.Spends) != 0:
+		return step.Refuse(step.Exists, "the channel is already closing on chain")
+	case !l.rec.Funding.Opened:
+		return step.Refuse(step.Conflict, "the channel is not open yet: its funding transaction needs %d confirmations", l.set.cfg.Depth)
+	case force:
+		l.ForceClose("the user forced a close")
+	case !l.Active():
+		return step.Refuse(step.Unavailable, "the peer is offline: a cooperative close needs it, a forced one does not")
+	default:
+		if err := l.shutdown("the user closed it"); err != nil {
+			return err
+		}
+	}
+	l.closeWaiters = append(l.closeWaiters, done)
+	if force || c.Tx != nil || len(l.rec.Channel.Newest().Locks) != 0 {
+		l.answerClose()
+	}
+	return nil
+}
+
+func (l *Link) answerClose() {
+	txid := l.closingTxid()
+	for _, done := range l.closeWaiters {
+		l.env.After(func() { done(txid) })
+	}
+	l.closeWaiters = nil
+}
+
+// ForceClose publishes our commitment, unless that is done or would lose money.
+func (l *Link) ForceClose(reason string) {
+	if !l.OffChain() {
+		return
+	}
+	l.rec.Closing.Forced = true
+	l.send(errorMessage(reason, false))
+	l.leaveOffChain(reason)
+}
+
+func (l *Link) leaveOffChain(reason string) {
+	l.chain.stale = true
+	l.closing(reason)
+	l.answerClose()
+	l.stop()
+}
+
+func (l *Link) closing(reason string) {
+	l.rec.Closing.Reason = reason
+	l.save()
+	l.announce()
+	l.log.Info("channel closing", "reason", reason)
+	l.emit(step.Event{Kind: step.ChannelClosing, Txid: l.closingTxid(), Detail: reason})
+}
+
+// stateLost gives up our commitment, which the peer could punish.
+func (l *Link) stateLost() {
+	if l.rec.Closing.StateLost {
+		return
+	}
+	l.rec.Closing.StateLost, l.rec.Closing.Forced = true, false
+	l.log.Error("this node's database is old: it will not publish its commitment, and asks the peer to close")
+	l.sendStateLost()
+	l.leaveOffChain(channel.ErrStateLost.Error())
+}
+
+func (l *Link) sendStateLost() { l.send(errorMessage("my database is old: please close", true)) }
+
+// peerFailed stops the channel on this connection. The peer closes it, and we
+// do only when it cannot, so that two commitments do not race.
+func (l *Link) peerFailed(e *peerv1.Error) {
+	text := peerText(e)
+	switch {
+	case !l.rec.Funding.Opened:
+		if !l.rec.Funding.Complete {
+			l.abandon("the peer refused: " + text)
+		}
+	case e.GetStateLost():
+		l.ForceClose("the peer lost its state")
+	case l.OffChain() && !l.conn.failed:
+		l.log.Warn("the peer stopped the channel", "reason", text)
+		l.conn.failed = true
+		l.answerClose()
+		l.stop()
+	}
+}
+
+func peerText(e *peerv1.Error) string { return fmt.Sprintf("%.*s", maxPeerText, e.GetText()) }
+
+func (l *Link) shuttingDown() bool { return l.rec.Closing.Scripts[l.local()] != nil }
+
+func (l *Link) shutdown(reason string) error {
+	if l.shuttingDown() {
+		return nil
+	}
+	script, err := l.set.wallet.NewScript()
+	if err != nil {
+		return fmt.Errorf("the wallet gave no address: %w", err)
+	}
+	l.rec.Closing.Scripts[l.local()] = script
+	l.closing(reason)
+	l.sendShutdown()
+	l.set.traffic.Changed(l)
+	return nil
+}
+
+func (l *Link) sendShutdown() {
+	if l.shuttingDown() {
+		l.send(&message{Body: &peerv1.ChannelMessage_Shutdown{Shutdown: &peerv1.Shutdown{Script: l.rec.Closing.Scripts[l.local()]}}})
+	}
+}
+
+func (l *Link) peerShutdown(script []byte) error {
+	theirs := &l.rec.Closing.Scripts[l.local().Other()]
+	if !channel.StandardCloseScript(script) {
+		return errors.New("the peer wants to close to a script that is not standard")
+	}
+	if *theirs == nil {
+		*theirs = script
+		l.save()
+	}
+	return l.shutdown("the peer closed it")
+}
+
+// drained reports whether both sides want to close and no lock is left.
+func (l *Link) drained() bool {
+	c := &l.rec.Channel
+	return l.shuttingDown() && l.rec.Closing.Scripts[c.Local.Other()] != nil && c.Round == nil && len(c.Agreed.Locks) == 0
+}
+
+func (l *Link) closeDue() bool {
+	return l.local() == channel.Opener && l.drained() && !l.conn.closeSent
+}
+
+// signClose is the opener's move. It holds the turn and never passes it again,
+// so the balances that it signs stay the last ones.
+func (l *Link) signClose() error {
+	c := &l.rec.Closing
+	if c.Fee == 0 {
+		fee := max(l.set.feeRate, channel.MinFeeRate).Fee(channel.ClosingWeight(c.Scripts))
+		c.Fee = min(fee, l.rec.Channel.Agreed.Balances[channel.Opener].Sat())
+		l.save()
+	}
+	tx, err := l.closingTx(c.Fee)
+	if err == nil {
+		l.sendCloseSigned(tx)
+	}
+	return err
+}
+
+func (l *Link) closingTx(fee penalty.Sat) (*wire.MsgTx, error) {
+	return l.machine.Builder().Closing(l.rec.Channel.Agreed.Balances, l.rec.Closing.Scripts, fee)
+}
+
+func (l *Link) sendCloseSigned(tx *wire.MsgTx) {
+	sig := l.machine.Builder().SignClosing(tx)
+	l.conn.closeSent = true
+	l.send(&message{Body: &peerv1.ChannelMessage_CloseSigned{CloseSigned: &peerv1.CloseSigned{
+		FeeSat: int64(l.rec.Closing.Fee), Signature: sig[:],
+	}}})
+}
+
+func (l *Link) closeSigned(m *peerv1.CloseSigned) error {
+	c, d, fee := &l.rec.Closing, l.decoder(), penalty.Sat(m.GetFeeSat())
+	sig := d.sig(m.GetSignature())
+	switch {
+	case !l.drained():
+		d.fail("the peer signed a close too early")
+	case fee != c.Fee && (c.Fee != 0 || l.local() == channel.Opener):
+		d.fail("the peer changed the closing fee")
+	case fee < channel.MinFeeRate.Fee(channel.ClosingWeight(c.Scripts)):
+		d.fail("a closing fee of %d sat would not relay", fee)
+	}
+	if d.err != nil {
+		return d.err
+	}
+	tx, err := l.closingTx(fee)
+	if err != nil {
+		return err
+	}
+	if err := l.machine.Builder().CompleteClosing(tx, sig); err != nil {
+		return fmt.Errorf("the peer's closing signature is refused: %w", err)
+	}
+	c.Fee, c.Tx = fee, &storedTx{tx}
+	l.save()
+	if l.local() == channel.Acceptor {
+		l.sendCloseSigned(tx)
+	}
+	l.env.Publish(tx)
+	l.answerClose()
+	return nil
+}

@@ -1,0 +1,282 @@
+package link
+
+import (
+	"slices"
+
+	"github.com/btcsuite/btcd/chainhash/v2"
+	"github.com/btcsuite/btcd/wire/v2"
+
+	"github.com/htlc-gp/gpd/chain/resolve"
+	"github.com/htlc-gp/gpd/channel"
+	"github.com/htlc-gp/gpd/daemon/ledger"
+	"github.com/htlc-gp/gpd/daemon/step"
+	"github.com/htlc-gp/gpd/penalty"
+)
+
+// A channel with nothing left to claim is watched this much longer, for reorgs.
+const lingering penalty.Blocks = 12
+
+// onChain caches what follows from the record once a channel has left OffChain.
+type onChain struct {
+	channel *resolve.Channel
+	report  *resolve.Report
+	stale   bool
+	// txid is that of our own commitment.
+	txid chainhash.Hash
+}
+
+// Reconsider has a closing channel work out its claims again.
+func (l *Link) Reconsider() {
+	l.chain.stale = true
+	l.set.pending = true
+}
+
+// spent records a confirmed transaction that descends from the funding output.
+func (l *Link) spent(tx *wire.MsgTx) {
+	c := &l.rec.Closing
+	wasOffChain := l.OffChain()
+	c.Spends = append(c.Spends, spend{Tx: storedTx{tx.Copy()}, Height: l.env.Height})
+	l.save()
+	l.Reconsider()
+	if _, forced := l.params().CommitmentNumber(tx); len(c.Spends) == 1 && !forced {
+		c.Tx = &c.Spends[0].Tx
+		l.announce()
+		l.answerClose()
+		l.stop()
+	} else if wasOffChain {
+		l.leaveOffChain("the peer published a commitment")
+	}
+	l.refresh()
+}
+
+func (l *Link) closingRewound() {
+	c := &l.rec.Closing
+	if len(c.Spends) == 0 {
+		return
+	}
+	c.Spends = slices.DeleteFunc(c.Spends, func(s spend) bool { return s.Height > l.env.Height })
+	// Secrets may have been shown since, so the channel never goes back to rounds.
+	if len(c.Spends) == 0 && c.Tx == nil && !c.StateLost {
+		c.Forced = true
+	}
+	l.save()
+}
+
+// refresh works out where a closing channel stands, and acts on what is final.
+func (l *Link) refresh() {
+	if !l.chain.stale {
+		return
+	}
+	l.chain.stale = false
+	l.set.claimsChanged = l.set.claimsChanged || l.chain.report != nil
+	c := &l.rec.Closing
+	if !c.Forced && len(c.Spends) == 0 {
+		l.chain.report = nil
+		return
+	}
+	in := resolve.Input{Height: l.env.Height, Depth: l.set.cfg.Depth, Broadcast: c.Forced, Secrets: l.secrets}
+	for _, s := range c.Spends {
+		in.Txs = append(in.Txs, resolve.Confirmed{Tx: s.Tx.MsgTx, Height: s.Height})
+	}
+	report, err := resolve.Evaluate(l.resolvable(), in)
+	if err != nil {
+		l.log.Error("cannot work out the channel's claims", "error", err)
+		return
+	}
+	if report.Incomplete != nil {
+		l.log.Error("cannot read the contracts of a revoked commitment", "error", report.Incomplete)
+	}
+	if report.Unanchored != nil {
+		l.env.Publish(report.Unanchored)
+	}
+	l.chain.report, l.set.claimsChanged = report, true
+	for _, lock := range l.liveLocks() {
+		l.set.traffic.Learned(l, lock.ID, report.Learned[lock.ID])
+		l.endOnChain(lock, report)
+	}
+	l.bookFees(report)
+	l.noteDone(report)
+}
+
+// resolvable is made once: the state no longer changes.
+func (l *Link) resolvable() *resolve.Channel {
+	if l.chain.channel == nil {
+		c := &l.rec.Channel
+		l.chain.channel = &resolve.Channel{
+			Params: l.params(), Local: c.Local, Builder: l.machine.Builder(),
+			Ours: l.machine.OurSpec(c.Ours()), OursSigs: c.Signatures, Revoked: &c.Revoked, Past: l.pastContracts,
+		}
+		for _, state := range c.Live() {
+			l.chain.channel.Theirs = append(l.chain.channel.Theirs, l.machine.TheirSpec(state))
+		}
+	}
+	return l.chain.channel
+}
+
+// secrets adds the s of a cancel that the peer began and did not finish. Its old
+// commitment still holds the payment, which s takes back.
+func (l *Link) secrets(id channel.LockID) channel.Secrets {
+	shown := l.set.traffic.Secrets(l, id)
+	if u := l.pendingRelease(id); u != nil && id.Payer == l.local() && u.Secrets.Refund != nil {
+		shown.Refund = u.Secrets.Refund
+	}
+	return shown
+}
+
+func (l *Link) pendingRelease(id channel.LockID) *channel.Update {
+	if round := l.rec.Channel.Round; round != nil {
+		for i := range round.Updates {
+			if u := &round.Updates[i]; u.Kind.Releases() && u.Lock.ID == id {
+				return u
+			}
+		}
+	}
+	return nil
+}
+
+// liveLocks lists each lock of any unrevoked commitment once, as it is last.
+func (l *Link) liveLocks() []channel.Lock {
+	c := &l.rec.Channel
+	locks := slices.Clone(c.Newest().Locks)
+	for _, lock := range c.Agreed.Locks {
+		if c.Newest().Lock(lock.ID) == nil {
+			locks = append(locks, lock)
+		}
+	}
+	return locks
+}
+
+// endOnChain ends a lock once all its contracts have a final outcome.
+func (l *Link) endOnChain(lock channel.Lock, report *resolve.Report) {
+	c := &l.rec.Closing
+	if !report.Final || slices.Contains(c.EndedLocks, lock.ID) {
+		return
+	}
+	var outcomes []resolve.Outcome
+	for _, o := range report.Contracts {
+		if o.Contract.Lock == lock.ID && o.How != resolve.Absent {
+			if !o.Final {
+				return
+			}
+			outcomes = append(outcomes, o)
+		}
+	}
+	e := &Ending{Lock: lock, Kind: step.Rejected, Txid: report.Txid}
+	if u := l.pendingRelease(lock.ID); u != nil && len(outcomes) == 0 && report.Close != resolve.Unknown {
+		e = releasedBy(u)
+	}
+	for _, o := range outcomes {
+		l.applyOutcome(e, o)
+	}
+	c.EndedLocks = append(c.EndedLocks, lock.ID)
+	l.save()
+	l.end(e)
+}
+
+// applyOutcome folds one contract into its lock's ending.
+func (l *Link) applyOutcome(e *Ending, o resolve.Outcome) {
+	kind, payment, deposit := step.TimedOut, e.Lock.Amount, e.Lock.Deposit
+	switch o.Contract.Kind {
+	case channel.KindCancellation:
+		payment = 0
+	case channel.KindPayment:
+		deposit = 0
+	}
+	switch o.How {
+	case resolve.Preimage:
+		kind, e.Paid = step.Settled, e.Paid || payment != 0
+	case resolve.Cancelled, resolve.Refunded:
+		kind = step.Cancelled
+	case resolve.TimedOut:
+		e.Compensation += deposit.Sat().MSat()
+	case resolve.Justice:
+		e.Detail = "taken from a revoked commitment"
+	case resolve.Trimmed:
+		lost := deposit
+		if e.Lock.ID.Payer == l.local() {
+			lost = payment
+		}
+		l.book(ledger.Entry{Kind: ledger.DustLoss, Amount: lost, Hash: e.Lock.Hashes.Payment, Txid: o.Txid})
+		e.Detail = "a contract was below the dust limit"
+	}
+	// A secret says more about the lock than a timeout of its other contract,
+	// and x more than r.
+	if e.Kind == step.Rejected || kind < e.Kind {
+		e.Kind, e.Txid = kind, o.Txid
+	}
+}
+
+func (l *Link) bookFees(report *resolve.Report) {
+	if report.Final && l.local() == channel.Opener {
+		fee := report.CommitmentFee
+		for _, o := range report.Contracts {
+			if o.How == resolve.Trimmed {
+				fee -= o.Contract.Amount.Sat()
+			}
+		}
+		l.bookOnce(ledger.ChainFee, report.Txid, fee)
+	}
+	for _, sweep := range report.Sweeps {
+		if !sweep.Final || slices.Contains(l.rec.Closing.BookedTxs, sweep.Txid) {
+			continue
+		}
+		fee := sweep.Inputs
+		for _, in := range sweep.Tx.TxIn {
+			value, _ := l.set.wallet.InputValue(in.PreviousOutPoint)
+			fee += value
+		}
+		for _, out := range sweep.Tx.TxOut {
+			fee -= penalty.Sat(out.Value)
+		}
+		l.bookOnce(ledger.ChainFee, sweep.Txid, fee)
+	}
+}
+
+func (l *Link) bookOnce(kind ledger.Kind, txid chainhash.Hash, amount penalty.Sat) {
+	if c := &l.rec.Closing; !slices.Contains(c.BookedTxs, txid) {
+		c.BookedTxs = append(c.BookedTxs, txid)
+		l.save()
+		l.book(ledger.Entry{Kind: kind, Amount: max(amount, 0).MSat(), Txid: txid})
+	}
+}
+
+func (l *Link) noteDone(report *resolve.Report) {
+	c := &l.rec.Closing
+	if report.Done == (c.DoneAt != 0) {
+		return
+	}
+	l.save()
+	if !report.Done {
+		c.DoneAt = 0
+		return
+	}
+	c.DoneAt = l.env.Height
+	if report.JusticeSat > c.JusticeBooked {
+		l.book(ledger.Entry{Kind: ledger.Justice, Amount: (report.JusticeSat - c.JusticeBooked).MSat(), Txid: report.Txid})
+		c.JusticeBooked = report.JusticeSat
+	}
+	l.log.Info("channel closed", "how", report.Close.String(), "txid", report.Txid.String())
+	l.emit(step.Event{Kind: step.ChannelClosed, Txid: report.Txid, Detail: report.Close.String()})
+}
+
+// finished reports whether the record can go.
+func (l *Link) finished() bool {
+	done := l.rec.Closing.DoneAt
+	return done != 0 && done.Until(l.env.Height) >= lingering || l.fundingDead()
+}
+
+// closingTxid is zero until a closing transaction is signed.
+func (l *Link) closingTxid() (txid chainhash.Hash) {
+	switch c := &l.rec.Closing; {
+	case len(c.Spends) != 0:
+		return c.Spends[0].Tx.TxHash()
+	case c.Forced && l.chain.txid == txid:
+		r := l.resolvable()
+		if tx, err := r.Builder.SignedCommitment(r.Ours, r.OursSigs); err == nil {
+			l.chain.txid = tx.TxHash()
+		}
+	case !c.Forced && c.Tx != nil:
+		return c.Tx.TxHash()
+	}
+	return l.chain.txid
+}

@@ -1,0 +1,277 @@
+package link
+
+import (
+	"errors"
+
+	"github.com/htlc-gp/gpd/channel"
+	"github.com/htlc-gp/gpd/onion"
+	peerv1 "github.com/htlc-gp/gpd/proto/gpd/peer/v1"
+)
+
+// receive handles a message from the channel's own peer. A protocol violation
+// takes the channel on chain.
+func (l *Link) receive(m *message) {
+	var err error
+	switch body := m.GetBody().(type) {
+	case *peerv1.ChannelMessage_Error:
+		l.peerFailed(body.Error)
+	case *peerv1.ChannelMessage_FundingSigned:
+		l.sendFunded()
+	case *peerv1.ChannelMessage_Funded:
+		l.funded(body.Funded)
+	case *peerv1.ChannelMessage_Resume:
+		err = l.peerResumed(body.Resume)
+	default:
+		// Whatever was under way when the channel stopped is dropped.
+		if l.Active() {
+			err = l.receiveActive(m)
+		}
+	}
+	if err != nil {
+		l.ForceClose(err.Error())
+	}
+}
+
+func (l *Link) receiveActive(m *message) error {
+	ours, theirs := l.local(), l.local().Other()
+	switch body := m.GetBody().(type) {
+	case *peerv1.ChannelMessage_Commit:
+		return l.follow(body.Commit)
+	case *peerv1.ChannelMessage_Countersign:
+		return l.countersigned(body.Countersign)
+	case *peerv1.ChannelMessage_Revoke:
+		return l.revoked(body.Revoke)
+	case *peerv1.ChannelMessage_TurnRequest:
+		l.machine.TurnAsked()
+		l.set.pending = true
+	case *peerv1.ChannelMessage_TurnYield:
+		l.set.pending = true
+		return l.machine.TurnYielded()
+	case *peerv1.ChannelMessage_Propose:
+		return l.proposed(body.Propose)
+	case *peerv1.ChannelMessage_Reject:
+		id := channel.LockID{Payer: ours, N: body.Reject.GetId()}
+		l.set.traffic.Rejected(l, id, blob(body.Reject.GetReason(), onion.ReasonSize), body.Reject.GetBusy())
+	case *peerv1.ChannelMessage_Abort:
+		l.set.traffic.Aborted(l, channel.LockID{Payer: theirs, N: body.Abort.GetId()})
+	case *peerv1.ChannelMessage_Shutdown:
+		return l.peerShutdown(body.Shutdown.GetScript())
+	case *peerv1.ChannelMessage_CloseSigned:
+		return l.closeSigned(body.CloseSigned)
+	}
+	return nil
+}
+
+func (l *Link) decoder() *decoder { return &decoder{from: l.local().Other()} }
+
+func (l *Link) proposed(p *peerv1.Propose) error {
+	d := l.decoder()
+	lock := d.lock(p.GetTerms(), d.from)
+	if !l.rec.Channel.Rules.Protocol.TwoRounds() {
+		d.fail("%s has no proposals", l.rec.Channel.Rules.Protocol)
+	}
+	if d.err == nil {
+		l.set.traffic.Proposed(l, lock, p.GetOnion())
+	}
+	return d.err
+}
+
+func (l *Link) follow(c *peerv1.Commit) error {
+	d := l.decoder()
+	commit := d.commit(c)
+	if l.rec.Closing.Fee != 0 {
+		d.fail("the peer changes a channel whose close is signed")
+	}
+	if d.err != nil {
+		return d.err
+	}
+	answer, err := l.machine.Follow(commit)
+	if err != nil {
+		return err
+	}
+	l.progressed()
+	l.send(countersignMessage(answer))
+	for _, u := range l.rec.Channel.Round.Updates {
+		if u.Kind.Releases() {
+			l.set.traffic.Learned(l, u.Lock.ID, u.Secrets)
+		}
+	}
+	return nil
+}
+
+func (l *Link) countersigned(c *peerv1.Countersign) error {
+	d := l.decoder()
+	answer := d.countersign(c)
+	if d.err != nil {
+		return d.err
+	}
+	revoke, round, err := l.machine.Countersigned(answer)
+	if err != nil {
+		return err
+	}
+	l.send(revokeMessage(revoke))
+	l.finish(round)
+	return nil
+}
+
+func (l *Link) revoked(r *peerv1.Revoke) error {
+	d := l.decoder()
+	revoke := d.revoke(r)
+	if d.err != nil {
+		return d.err
+	}
+	round, err := l.machine.PeerRevoked(revoke)
+	if err != nil {
+		return err
+	}
+	l.finish(round)
+	return nil
+}
+
+func (l *Link) progressed() {
+	l.conn.since = l.env.Now
+	l.save()
+}
+
+// finish acts on a round that has become irrevocable.
+func (l *Link) finish(round *channel.Round) {
+	l.progressed()
+	l.awake = l.awake || l.backlog
+	for i := range round.Updates {
+		switch u := &round.Updates[i]; {
+		case u.Kind.Releases():
+			l.rememberLock(&u.Lock, round.Next.Number-1)
+			l.end(releasedBy(u))
+		case u.Kind != channel.UpdateFee:
+			l.locked(u)
+		}
+	}
+}
+
+// takeTurn leads a round if there is something to say, or else passes the turn
+// to a peer that asked for it. Whatever has gathered since the last round goes
+// in one, so batches follow the load with no timer.
+func (l *Link) takeTurn() {
+	if !l.Active() {
+		return
+	}
+	if !l.machine.HasTurn() {
+		if (l.awake || l.feeDue() || l.closeDue()) && l.machine.AskTurn() {
+			l.conn.since = l.env.Now
+			l.send(&message{Body: &peerv1.ChannelMessage_TurnRequest{}})
+		}
+		return
+	}
+	if err := l.lead(); err != nil {
+		l.ForceClose(err.Error())
+	} else if l.rec.Closing.Fee == 0 && l.machine.Yield() {
+		l.send(&message{Body: &peerv1.ChannelMessage_TurnYield{}})
+	}
+}
+
+func (l *Link) lead() error {
+	if l.closeDue() {
+		return l.signClose()
+	}
+	if !l.awake && !l.feeDue() {
+		return nil
+	}
+	draft := l.machine.Draft()
+	if l.feeDue() {
+		if err := draft.Apply(channel.Update{Kind: channel.UpdateFee, FeeRate: l.set.commitmentFeeRate()}); err != nil {
+			return err
+		}
+	}
+	l.backlog = l.set.traffic.Fill(l, draft)
+	if l.awake = false; draft.Empty() || !l.Active() {
+		return nil
+	}
+	commit, err := l.machine.Lead(draft)
+	if err != nil {
+		return err
+	}
+	l.progressed()
+	l.send(commitMessage(commit))
+	return nil
+}
+
+func (l *Link) feeDue() bool {
+	c, rate := &l.rec.Channel, l.set.commitmentFeeRate()
+	return c.Local == channel.Opener && c.Agreed.FeeRate != rate && !l.shuttingDown() &&
+		c.Rules.CheckFeeRate(&c.Agreed, rate) == nil
+}
+
+// resume starts the channel on the present connection, once it is open.
+func (l *Link) resume() {
+	if !l.set.connected[l.rec.Peer] {
+		return
+	}
+	if !l.rec.Funding.Opened {
+		l.sendFundingSigned()
+		return
+	}
+	if l.conn.resumeSent {
+		return
+	}
+	l.conn.resumeSent, l.conn.since = true, l.env.Now
+	if l.rec.Closing.StateLost {
+		l.sendStateLost()
+		return
+	}
+	// Even a closing channel says where it stands: the peer's database may be old.
+	l.send(resumeMessage(l.machine.Resume()))
+	if !l.OffChain() {
+		l.send(errorMessage("the channel is closed", false))
+	} else if err := l.start(); err != nil {
+		l.ForceClose(err.Error())
+	}
+}
+
+func (l *Link) peerResumed(r *peerv1.Resume) error {
+	d := l.decoder()
+	if l.conn.peerResume = d.resume(r); d.err != nil {
+		return d.err
+	}
+	if l.machine.Outdated(l.conn.peerResume) {
+		l.stateLost()
+		return nil
+	}
+	return l.start()
+}
+
+// start runs the state machine once both sides have said where they stand.
+func (l *Link) start() error {
+	if !l.conn.resumeSent || l.conn.peerResume == nil || l.conn.failed || !l.OffChain() {
+		return nil
+	}
+	resend, err := l.machine.PeerResumed(l.conn.peerResume)
+	switch {
+	case errors.Is(err, channel.ErrStateLost):
+		l.stateLost()
+		return nil
+	case err != nil:
+		return err
+	case resend.Commit != nil:
+		l.send(commitMessage(resend.Commit))
+	case resend.Countersign != nil:
+		l.send(countersignMessage(resend.Countersign))
+	case resend.Revoke != nil:
+		l.send(revokeMessage(resend.Revoke))
+	}
+	l.conn.since, l.set.pending = l.env.Now, true
+	l.sendShutdown()
+	l.set.traffic.Changed(l)
+	return nil
+}
+
+// stop ends rounds on this connection, or for good if the channel has left OffChain.
+func (l *Link) stop() {
+	l.machine.Disconnect()
+	l.set.traffic.Changed(l)
+}
+
+func (l *Link) disconnected() {
+	l.conn = connection{}
+	l.answerClose()
+	l.stop()
+}

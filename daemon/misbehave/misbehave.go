@@ -1,0 +1,148 @@
+// Package misbehave holds every way in which a node can be told to break the
+// protocol, for demos and tests. A daemon uses it only with --allowmisbehave.
+package misbehave
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/htlc-gp/gpd/channel"
+	"github.com/htlc-gp/gpd/daemon/forwarding"
+	"github.com/htlc-gp/gpd/penalty"
+	peerv1 "github.com/htlc-gp/gpd/proto/gpd/peer/v1"
+)
+
+// Off is the mode of an honest node.
+const Off = "off"
+
+type (
+	honest    = forwarding.Honest
+	situation = forwarding.Situation
+	release   = forwarding.Release
+)
+
+var modes = map[string]func() forwarding.Conduct{
+	Off:               func() forwarding.Conduct { return honest{} },
+	"withhold":        func() forwarding.Conduct { return withhold{} },
+	"forfeit":         func() forwarding.Conduct { return forfeit{} },
+	"no-pay":          func() forwarding.Conduct { return noPay{} },
+	"swallow":         func() forwarding.Conduct { return new(swallow) },
+	"refuse-cancel":   func() forwarding.Conduct { return refuseCancel{} },
+	"late-release":    func() forwarding.Conduct { return lateRelease{} },
+	"settle-on-chain": func() forwarding.Conduct { return settleOnChain{} },
+	"collude":         func() forwarding.Conduct { return new(collude) },
+}
+
+// Modes lists the names that New takes.
+func Modes() []string { return slices.Sorted(maps.Keys(modes)) }
+
+// New gives the conduct of a mode.
+func New(mode string) (forwarding.Conduct, error) {
+	if conduct := modes[mode]; conduct != nil {
+		return conduct(), nil
+	}
+	return nil, fmt.Errorf("unknown mode %q: use one of %s", mode, strings.Join(Modes(), ", "))
+}
+
+func left(s situation) penalty.Blocks { return s.Height.Until(s.Expiry) }
+
+// withhold never releases, off chain or on.
+type withhold struct{ honest }
+
+func (withhold) Release(situation, release) release { return forwarding.Hold }
+
+// forfeit gives up its deposit when it is paid.
+type forfeit struct{ honest }
+
+func (forfeit) Release(s situation, r release) release {
+	if s.Role == forwarding.Payee && s.Paid {
+		return forwarding.Forfeit
+	}
+	return r
+}
+
+// noPay takes a deposit and never starts round two.
+type noPay struct{ honest }
+
+func (noPay) Pay(situation) bool { return false }
+
+// swallow falls silent once it has a payment that it should forward.
+type swallow struct {
+	honest
+	silent bool
+}
+
+func (c *swallow) Pay(s situation) bool {
+	c.silent = c.silent || s.Role == forwarding.Forwarder
+	return !c.silent
+}
+
+func (c *swallow) Hear(*peerv1.ChannelMessage) bool { return !c.silent }
+
+func (c *swallow) Release(s situation, r release) release {
+	if s.Role == forwarding.Forwarder && s.Paid {
+		c.silent = true
+		return forwarding.Hold
+	}
+	return r
+}
+
+// refuseCancel griefs in reverse: it hopes to collect the deposit at expiry.
+type refuseCancel struct{ honest }
+
+func (refuseCancel) Hear(m *peerv1.ChannelMessage) bool {
+	return !slices.ContainsFunc(m.GetCommit().GetUpdates(), func(u *peerv1.Update) bool { return u.GetCancel() != nil })
+}
+
+// lateRelease holds a payment until the last block at which cancelling is free.
+type lateRelease struct{ honest }
+
+func (lateRelease) Release(s situation, r release) release {
+	switch {
+	case s.Role != forwarding.Payee || !s.Paid:
+		return r
+	case left(s) > 1:
+		return forwarding.Hold
+	}
+	return forwarding.Cancel
+}
+
+// settleOnChain shows x only on chain. Its commitment and its second stage take
+// the last blocks before expiry.
+type settleOnChain struct{ honest }
+
+const lastMoment penalty.Blocks = 3
+
+func (settleOnChain) Release(s situation, r release) release {
+	if s.Role == forwarding.Payee && s.Paid && left(s) > lastMoment {
+		return forwarding.Hold
+	}
+	return r
+}
+
+func (settleOnChain) Close(s situation, due bool) bool {
+	return due || s.Role == forwarding.Payee && s.Paid && left(s) <= lastMoment
+}
+
+// collude is both ends of a self-payment. Once the payment has come round, it
+// tries to take it back with r as the sender, and claims it with x as the payee.
+type collude struct {
+	settleOnChain
+	r *channel.CancelSecret
+}
+
+func (c *collude) Close(s situation, due bool) bool {
+	if s.Role == forwarding.Payee && s.Paid {
+		c.r = s.Cancel
+	}
+	return c.settleOnChain.Close(s, due) || s.Role == forwarding.Sender && s.Paid && c.r != nil
+}
+
+func (c *collude) Show(s situation, shown channel.Secrets) channel.Secrets {
+	if s.Role == forwarding.Sender && c.r != nil && left(s) > 0 {
+		shown.Refund = (*channel.RefundSecret)(c.r)
+	}
+	return shown
+}
