@@ -1,0 +1,207 @@
+// Package daemon wires one node together: its store, btcd, wallet, peers,
+// gossip, core and control API.
+package daemon
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"path/filepath"
+	"slices"
+	"time"
+
+	"github.com/btcsuite/btcd/btcec/v2"
+	"github.com/btcsuite/btcd/chaincfg/v2"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/htlc-gp/gpd/chain"
+	"github.com/htlc-gp/gpd/chain/block"
+	"github.com/htlc-gp/gpd/channel"
+	"github.com/htlc-gp/gpd/daemon/config"
+	"github.com/htlc-gp/gpd/daemon/driver"
+	"github.com/htlc-gp/gpd/daemon/gossip"
+	"github.com/htlc-gp/gpd/daemon/link"
+	"github.com/htlc-gp/gpd/daemon/node"
+	"github.com/htlc-gp/gpd/daemon/peers"
+	"github.com/htlc-gp/gpd/daemon/routing"
+	"github.com/htlc-gp/gpd/daemon/rpc"
+	"github.com/htlc-gp/gpd/daemon/store/disk"
+	controlv1 "github.com/htlc-gp/gpd/proto/gpd/control/v1"
+)
+
+const (
+	storeDir  = "store"
+	walletDir = "wallet"
+)
+
+// daemon holds the parts, in the order in which they are opened.
+type daemon struct {
+	cfg *config.Config
+	log *slog.Logger
+
+	store  *disk.DB
+	seed   seed
+	key    *btcec.PrivateKey
+	api    *rpc.Server
+	peers  *peers.Manager
+	btcd   *chain.Client
+	wallet *chain.Wallet
+	graph  *routing.Graph
+	gossip *gossip.Service
+	driver *driver.Driver
+	// known are the blocks that the core had acted on when it was opened.
+	known []block.ID
+
+	closers []func()
+}
+
+// Run runs a node until ctx ends, a Stop call comes, or a part fails.
+func Run(ctx context.Context, cfg *config.Config, log *slog.Logger) error {
+	d := &daemon{cfg: cfg, log: log}
+	defer func() {
+		for _, closePart := range slices.Backward(d.closers) {
+			closePart()
+		}
+	}()
+	// The store comes first: its lock keeps a second daemon out of the directory.
+	for _, open := range []func(context.Context) error{d.openStore, d.listen, d.openChain, d.openCore} {
+		if err := open(ctx); err != nil {
+			return err
+		}
+	}
+	return d.run(ctx)
+}
+
+func (d *daemon) closeLater(part string, closePart func() error) {
+	d.closers = append(d.closers, func() {
+		if err := closePart(); err != nil {
+			d.log.Error("cannot close the "+part, "error", err)
+		}
+	})
+}
+
+func (d *daemon) openStore(context.Context) (err error) {
+	if d.store, err = disk.Open(filepath.Join(d.cfg.DataDir, storeDir), d.log); err != nil {
+		return err
+	}
+	d.closeLater("store", d.store.Close)
+	if d.seed, err = loadSeed(d.cfg.DataDir); err != nil {
+		return err
+	}
+	secret := d.seed.derive("node key")
+	d.key, _ = btcec.PrivKeyFromBytes(secret[:])
+	return nil
+}
+
+func (d *daemon) listen(context.Context) (err error) {
+	cfg := d.cfg
+	if d.api, err = rpc.Listen(cfg.DataDir, cfg.RPC.Listen, cfg.RPC.ExtraDomains); err != nil {
+		return err
+	}
+	d.closers = append(d.closers, d.api.Close)
+	d.peers, err = peers.New(peers.Config{
+		Key: d.key, Listen: cfg.Peers.Listen, Advertise: cfg.Peers.ExternalAddr,
+		Genesis: *chaincfg.RegressionNetParams.GenesisHash, Protocol: cfg.Payments.Protocol, Gamma: cfg.Payments.Gamma,
+		Store: d.store, Log: d.log,
+	})
+	if err == nil {
+		d.closers = append(d.closers, d.peers.Close)
+	}
+	return err
+}
+
+func (d *daemon) openChain(ctx context.Context) (err error) {
+	if d.btcd, err = chain.Dial(ctx, chain.Config(d.cfg.Btcd), d.log); err != nil {
+		return err
+	}
+	d.closers = append(d.closers, d.btcd.Close)
+	if d.wallet, err = chain.OpenWallet(filepath.Join(d.cfg.DataDir, walletDir), d.seed.derive("wallet"), d.btcd, d.log); err != nil {
+		return err
+	}
+	d.closeLater("wallet", d.wallet.Close)
+	d.graph = routing.NewGraph()
+	d.gossip, err = gossip.Start(gossip.Config{
+		Key: d.key, Alias: d.cfg.Alias, Addresses: []string{d.peers.Advertised()},
+		Graph: d.graph, Chain: d.btcd, Store: d.store, Log: d.log,
+	})
+	if err == nil {
+		d.closeLater("graph", d.gossip.Close)
+	}
+	return err
+}
+
+func (d *daemon) openCore(ctx context.Context) error {
+	tip, err := d.btcd.Tip(ctx)
+	if err != nil {
+		return err
+	}
+	n, err := node.Open(d.nodeConfig(), node.World{
+		Store: d.store, Wallet: d.wallet, Router: routing.NewRouter(d.graph), Entropy: randomBytes(), Log: d.log,
+		Gossip: announcer{Service: d.gossip, peers: d.peers, open: map[channel.ShortID]channel.NodeID{}},
+	}, time.Now())
+	if err != nil {
+		return fmt.Errorf("load the node from %s: %w", d.cfg.DataDir, err)
+	}
+	n.Tip(tip.Height)
+	d.known, d.driver = n.Blocks(), driver.New(n, d.wallet, d.btcd, d.log)
+	return nil
+}
+
+func (d *daemon) nodeConfig() node.Config {
+	cfg, terms := d.cfg, d.cfg.Channels
+	return node.Config{
+		Key: d.key, Gamma: cfg.Payments.Gamma, DepositTimeout: cfg.Payments.DepositTimeout, AllowMisbehave: cfg.AllowMisbehave,
+		Channels: link.Config{
+			Seed: d.seed.derive("channels"), Protocol: cfg.Payments.Protocol,
+			Limits: channel.Limits{
+				MaxLocks: terms.MaxLocks, MaxDust: terms.MaxDust.MSat(),
+				DepositMultiple: terms.DepositMultiple, DepositShare: terms.DepositShare,
+			},
+			Policy:    routing.Policy{BaseFee: cfg.Policy.BaseFee, FeePPM: cfg.Policy.FeePPM, Delta: cfg.Policy.ExpiryDelta, MinAmount: 1},
+			PeerDelay: terms.ToSelfDelay, MaxContribution: terms.MaxContribution,
+			Depth: cfg.Chain.Confirmations, FeeRate: cfg.Chain.FeeRate(), PeerTimeout: cfg.Peers.Timeout, ForEach: onAllCores,
+		},
+	}
+}
+
+func (d *daemon) run(ctx context.Context) error {
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	group, ctx := errgroup.WithContext(ctx)
+	start := func(part func(context.Context) error) {
+		group.Go(func() error {
+			// A part that fails because the node is stopping has nothing to add.
+			if err := part(ctx); ctx.Err() == nil && !errors.Is(err, driver.ErrStopped) {
+				return err
+			}
+			return nil
+		})
+	}
+	start(d.driver.Run)
+	start(d.wallet.Run)
+	start(d.followChain)
+	// API: replace this with rpc.New(rpc.Deps{…, Stop: stop}), and start the metrics listener here.
+	start(func(ctx context.Context) error {
+		return d.api.Serve(ctx, controlv1.UnimplementedControlServiceServer{})
+	})
+	d.peers.Start(frames{driver: d.driver, gossip: d.gossip})
+	d.log.Info("gpd started", "pub_key", channel.NodeID(d.key.PubKey().SerializeCompressed()).String(),
+		"protocol", d.cfg.Payments.Protocol.String(), "peers", d.peers.Addr(), "rpc", d.api.Addr())
+
+	err := group.Wait()
+	d.peers.Close() // before gossip, which its links feed
+	d.log.Info("gpd stopped")
+	return err
+}
+
+func (d *daemon) followChain(ctx context.Context) error {
+	return d.btcd.Follow(ctx, d.known, func(b block.Block) error {
+		if b.Msg == nil {
+			d.gossip.Rewind(b.Height)
+		} else {
+			d.gossip.Block(b.Height, b.Msg)
+		}
+		return d.driver.Block(ctx, b)
+	})
+}
