@@ -13,7 +13,9 @@ const (
 	DefaultDepositMultiple uint32 = 250
 
 	MaxExpiry Blocks = 2016
-	MaxHops          = 20
+
+	// MaxHops is the longest route, in channels.
+	MaxHops = 20
 
 	// Tolerance is how far two honest nodes' heights may differ.
 	Tolerance Blocks = 2

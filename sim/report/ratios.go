@@ -21,7 +21,7 @@ func (s Study) Ratios(p Params) ([]*Figure, error) {
 		Name: "ratio-hops", Title: "Budget ratio against path length",
 		Note: "The budget to block a path under HTLC-GP, over that under HTLC. The paper's formula charges each hop for its whole " +
 			"locktime, and is what daemons lock. The authors' program charges each hop for its own delta alone, along a walk in the graph. " +
-			"The walk depends on the amount, and stops early at 2016 blocks.",
+			"The walk depends on the amount, and stops early at 2016 blocks. Lines that coincide hide each other.",
 	}
 	x, y := chart.Axis{Label: "Path length (hops)"}, chart.Axis{Label: "Budget, HTLC-GP ÷ HTLC"}
 	hops, gammas := orDefault(p.Hops, []int{4, 8, 12, 16, 20}), orDefault(p.Gammas, paperGamma)

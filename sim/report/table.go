@@ -52,8 +52,12 @@ func rate(g penalty.Gamma) value { return value{exact: g.String(), shown: g.Stri
 // sats gives msat in satoshis. People see decimals only on small amounts.
 func sats(msat penalty.MSat) value {
 	v := value{exact: strings.ReplaceAll(amount.Sats(msat), ",", ""), shown: amount.Sats(msat)}
-	if msat >= 100_000 {
-		v.shown = amount.Group(msat.Plus(500) / 1000)
+	switch {
+	case msat >= 100*sat:
+		v.shown = amount.Group(msat.Plus(sat/2) / sat)
+	case msat > sat && msat%sat != 0:
+		// Three decimals would look like thousands.
+		v.shown = fmt.Sprintf("%.1f", plotSats(msat))
 	}
 	return v
 }

@@ -97,6 +97,8 @@ func (s Study) Privacy(p Params) ([]*Figure, error) {
 		routes := fmt.Sprintf("2–%d hops", hops)
 		if hops == 0 {
 			routes = "this graph"
+		}
+		if hops == 0 && gamma == penalty.DefaultGamma {
 			f.find("A forwarder guesses its position %s of the time (%s with ψ = 0), against %s under HTLC.",
 				share(guesses.Masked.Position).shown, share(guesses.Unmasked.Position).shown, share(guesses.Blind.Position).shown)
 		}

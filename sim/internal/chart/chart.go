@@ -58,7 +58,7 @@ const (
 	margin        vg.Length = 14
 	titleHeight   vg.Length = 24
 	headingHeight vg.Length = 22
-	rowHeight     vg.Length = 290
+	rowHeight     vg.Length = 300
 	lineHeight    vg.Length = 16
 )
 
@@ -77,7 +77,7 @@ var (
 // SVG draws a figure. The result has no XML prologue, so it can stand alone or
 // inside HTML. All text is escaped.
 func SVG(title string, rows []Row) ([]byte, error) {
-	height := 2*margin + titleHeight + vg.Length(len(rows))*(headingHeight+rowHeight)
+	height := margin + titleHeight + vg.Length(len(rows))*(headingHeight+rowHeight)
 	svg := vgsvg.New(width, height)
 	page := draw.New(svg)
 	page.SetColor(color.White)
@@ -91,7 +91,7 @@ func SVG(title string, rows []Row) ([]byte, error) {
 		step := (width - margin) / vg.Length(len(row.Panels))
 		for i, panel := range row.Panels {
 			left := margin + vg.Length(i)*step
-			area := vg.Rectangle{Min: vg.Point{X: left, Y: top - rowHeight + 6}, Max: vg.Point{X: left + step - margin, Y: top}}
+			area := vg.Rectangle{Min: vg.Point{X: left, Y: top - rowHeight + 16}, Max: vg.Point{X: left + step - margin, Y: top}}
 			if err := panel.draw(draw.Canvas{Canvas: svg, Rectangle: area}); err != nil {
 				return nil, err
 			}

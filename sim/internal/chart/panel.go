@@ -23,7 +23,7 @@ func (p Panel) draw(c draw.Canvas) error {
 	chart.BackgroundColor = nil
 	dress(&chart.X, p.X.Label)
 	dress(&chart.Y, p.Y.Label)
-	chart.Y.LineStyle.Width, chart.Y.Tick.Length = 0, 0
+	chart.Y.Width, chart.Y.Tick.Length = 0, 0
 	chart.Y.Padding = 5
 	chart.X.Tick.Label.YAlign -= 0.25
 	chart.Add(&plotter.Grid{Horizontal: draw.LineStyle{Color: faint, Width: 0.6}})
@@ -124,8 +124,8 @@ func (p Panel) addLines(chart *plot.Plot, room vg.Length) error {
 	span(&chart.Y, p.Y.Scale.ticksOver(slices.Min(ys), slices.Max(ys)))
 	if p.Y.Scale == LogModulus {
 		// The next tick can be two decades away.
-		chart.Y.Min = max(chart.Y.Min, min(LogModulus.position(slices.Min(ys)), 0)-1)
-		chart.Y.Max = min(chart.Y.Max, max(LogModulus.position(slices.Max(ys)), 0)+1)
+		chart.Y.Min = max(chart.Y.Min, min(LogModulus.position(slices.Min(ys)), 0)-1.1)
+		chart.Y.Max = min(chart.Y.Max, max(LogModulus.position(slices.Max(ys)), 0)+1.1)
 		zero := plotter.NewFunction(func(float64) float64 { return 0 })
 		zero.Color, zero.Width, zero.Samples = muted, 0.8, 2
 		chart.Add(zero)
