@@ -1,7 +1,9 @@
 package topology
 
 import (
+	"bytes"
 	"cmp"
+	"crypto/sha256"
 	"errors"
 	"fmt"
 	"maps"
@@ -53,8 +55,8 @@ func FromGraph(g *graphfile.Graph, size int) (*Topology, []string, error) {
 }
 
 // cut grows a part from the best-connected node of the largest component. It
-// always adds the neighbour with the lowest key, which is as good as a random
-// choice and does not depend on the order of the file.
+// always adds the neighbour whose key has the lowest hash, which is as good as a
+// random choice and does not depend on the order of the file.
 func cut(g *graphfile.Graph, size int) ([]int, error) {
 	neighbours := make([][]int, len(g.Nodes))
 	for _, c := range g.Channels {
@@ -73,13 +75,17 @@ func cut(g *graphfile.Graph, size int) ([]int, error) {
 	case size < 2 || size > min(len(part), MaxNodes):
 		return nil, fmt.Errorf("--nodes must be from 2 to %d for this graph, not %d", min(len(part), MaxNodes), size)
 	}
-	byKey := func(a, b int) int { return strings.Compare(g.Nodes[a].Key, g.Nodes[b].Key) }
-	hub := slices.MinFunc(part, func(a, b int) int { return cmp.Or(len(neighbours[b])-len(neighbours[a]), byKey(a, b)) })
+	hashes := make([][sha256.Size]byte, len(g.Nodes))
+	for _, node := range part {
+		hashes[node] = sha256.Sum256([]byte(g.Nodes[node].Key))
+	}
+	byHash := func(a, b int) int { return bytes.Compare(hashes[a][:], hashes[b][:]) }
+	hub := slices.MinFunc(part, func(a, b int) int { return cmp.Or(len(neighbours[b])-len(neighbours[a]), byHash(a, b)) })
 
 	var chosen []int
 	frontier, seen := []int{hub}, map[int]bool{hub: true}
 	for len(chosen) < size {
-		next := slices.MinFunc(frontier, byKey)
+		next := slices.MinFunc(frontier, byHash)
 		chosen = append(chosen, next)
 		frontier = slices.DeleteFunc(frontier, func(node int) bool { return node == next })
 		for _, node := range neighbours[next] {

@@ -35,7 +35,7 @@ func TestAnyAliasGivesASafeUniqueName(t *testing.T) {
 	for _, node := range got.Nodes {
 		names = append(names, node.Name)
 	}
-	require.Equal(t, []string{
+	require.ElementsMatch(t, []string{
 		"acinq", "acinq-2", "etc", "node-2j", "node-0204aabb", "btcd-2", "node-1ml-com", "cafe", strings.Repeat("x", 24),
 	}, names)
 	requireRoundTrip(t, got)
