@@ -29,6 +29,7 @@ var commands = []func(*app) *cobra.Command{
 	trafficCommand,
 	demoCommand,
 	scenarioCommand,
+	benchCommand,
 }
 
 // app holds what all commands share.
