@@ -22,12 +22,12 @@ import (
 	"github.com/htlc-gp/gpd/daemon/driver"
 	"github.com/htlc-gp/gpd/daemon/gossip"
 	"github.com/htlc-gp/gpd/daemon/link"
+	"github.com/htlc-gp/gpd/daemon/metrics"
 	"github.com/htlc-gp/gpd/daemon/node"
 	"github.com/htlc-gp/gpd/daemon/peers"
 	"github.com/htlc-gp/gpd/daemon/routing"
 	"github.com/htlc-gp/gpd/daemon/rpc"
 	"github.com/htlc-gp/gpd/daemon/store/disk"
-	controlv1 "github.com/htlc-gp/gpd/proto/gpd/control/v1"
 )
 
 const (
@@ -50,6 +50,8 @@ type daemon struct {
 	graph  *routing.Graph
 	gossip *gossip.Service
 	driver *driver.Driver
+	// metrics is nil if they are off.
+	metrics *metrics.Server
 	// known are the blocks that the core had acted on when it was opened.
 	known []block.ID
 
@@ -100,6 +102,12 @@ func (d *daemon) listen(context.Context) (err error) {
 		return err
 	}
 	d.closers = append(d.closers, d.api.Close)
+	if cfg.Metrics.Listen != "" {
+		if d.metrics, err = metrics.Listen(cfg.Metrics); err != nil {
+			return err
+		}
+		d.closers = append(d.closers, d.metrics.Close)
+	}
 	d.peers, err = peers.New(peers.Config{
 		Key: d.key, Listen: cfg.Peers.Listen, Advertise: cfg.Peers.ExternalAddr,
 		Genesis: *chaincfg.RegressionNetParams.GenesisHash, Protocol: cfg.Payments.Protocol, Gamma: cfg.Payments.Gamma,
@@ -178,12 +186,18 @@ func (d *daemon) run(ctx context.Context) error {
 			return nil
 		})
 	}
+	if d.metrics != nil {
+		d.metrics.Watch(d.driver)
+		start(d.metrics.Serve)
+	}
 	start(d.driver.Run)
 	start(d.wallet.Run)
 	start(d.followChain)
-	// API: replace this with rpc.New(rpc.Deps{…, Stop: stop}), and start the metrics listener here.
 	start(func(ctx context.Context) error {
-		return d.api.Serve(ctx, controlv1.UnimplementedControlServiceServer{})
+		return d.api.Serve(ctx, rpc.New(rpc.Deps{
+			Config: d.cfg, Key: d.key, Driver: d.driver, Chain: d.btcd, Wallet: d.wallet,
+			Peers: d.peers, Gossip: d.gossip, Graph: d.graph, Store: d.store, Stop: stop,
+		}))
 	})
 	d.peers.Start(frames{driver: d.driver, gossip: d.gossip})
 	d.log.Info("gpd started", "pub_key", channel.NodeID(d.key.PubKey().SerializeCompressed()).String(),

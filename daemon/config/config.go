@@ -74,6 +74,10 @@ type Chain struct {
 // FeeRate is SatPerVByte in the unit that transactions are built with.
 func (c Chain) FeeRate() channel.FeeRate { return channel.FeeRate(c.SatPerVByte * 250) }
 
+// LeastExpiry is the least safe Δ and final expiry at this depth: a deadline must
+// outlast a commitment, a claim on it, and a reorg.
+func (c Chain) LeastExpiry() penalty.Blocks { return max(MinExpiry, 3*c.Confirmations) }
+
 // Payments is about how payments are locked.
 type Payments struct {
 	Protocol    channel.Protocol
@@ -136,7 +140,7 @@ func Default() Config {
 		},
 		Channels: Channels{
 			ToSelfDelay:     144,
-			MaxLocks:        240,
+			MaxLocks:        channel.MaxLocks,
 			MaxDust:         5000,
 			DepositMultiple: penalty.DefaultDepositMultiple,
 			DepositShare:    50,

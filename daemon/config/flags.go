@@ -17,10 +17,9 @@ const (
 	MaxSatPerVByte = 10_000
 	// MaxFeePPM is a forwarding fee as large as the payment.
 	MaxFeePPM = 1_000_000
+	// MaxBaseFee is the most that a route hint can state.
+	MaxBaseFee penalty.MSat = 1<<32 - 1
 )
-
-// maxLocks keeps a commitment, at two contracts a lock, within BOLT 2's 966.
-const maxLocks = 483
 
 // define makes a flag for each setting. The environment and the file set values
 // through these flags too, so all three accept the same.
@@ -62,7 +61,7 @@ func (c *Config) definePayments(f *pflag.FlagSet) {
 	f.Var(number(&c.Policy.ExpiryDelta, MinExpiry, penalty.MaxExpiry), "timelockdelta", "blocks between a forward's incoming and outgoing expiry")
 
 	f.Var(number(&c.Channels.ToSelfDelay, 2, uint16(penalty.MaxExpiry)), "toselfdelay", "blocks that a peer waits for its money after it forces a close")
-	f.Var(number(&c.Channels.MaxLocks, 1, maxLocks), "maxlocks", "most payments in flight on a channel")
+	f.Var(number(&c.Channels.MaxLocks, 1, channel.MaxLocks), "maxlocks", "most payments in flight on a channel")
 	f.Var(value(&c.Channels.MaxDust, "sat", amount.ParseSat), "maxdust", "most that a channel may hold in contracts too small to enforce")
 	f.Var(number(&c.Channels.DepositMultiple, 1, 1_000_000), "depositmultiple", "largest deposit, as a multiple of its payment")
 	f.Var(number(&c.Channels.DepositShare, 1, 100), "depositshare", "percent of a channel that one side's deposits may fill")

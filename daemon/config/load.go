@@ -100,13 +100,14 @@ func (l *Loader) readFile() error {
 
 // check finds settings that are each allowed but do not go together.
 func (c *Config) check() error {
-	// A deadline must outlast a commitment, a claim on it, and a reorg.
-	if least := 3 * c.Chain.Confirmations; min(c.Policy.ExpiryDelta, c.Payments.FinalExpiry) < least {
+	if least := c.Chain.LeastExpiry(); min(c.Policy.ExpiryDelta, c.Payments.FinalExpiry) < least {
 		return fmt.Errorf("confirmations %d needs timelockdelta and finalexpiry of at least %d", c.Chain.Confirmations, least)
 	}
 	switch {
 	case uint32(c.Channels.ToSelfDelay) <= uint32(c.Chain.Confirmations):
 		return fmt.Errorf("toselfdelay %d must be more than confirmations %d", c.Channels.ToSelfDelay, c.Chain.Confirmations)
+	case c.Policy.BaseFee > MaxBaseFee:
+		return fmt.Errorf("basefee-msat must be at most %d", MaxBaseFee)
 	case c.Metrics.Pprof && c.Metrics.Listen == "":
 		return errors.New("pprof needs metricslisten")
 	case c.DataDir == "":

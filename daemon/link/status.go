@@ -2,6 +2,7 @@ package link
 
 import (
 	"cmp"
+	"slices"
 
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
@@ -108,6 +109,11 @@ func (l *Link) Status() Status {
 		s.Outputs = l.chain.report.Outputs
 	}
 	return s
+}
+
+// Unresolved lists the locks that have not ended, off chain or on.
+func (l *Link) Unresolved() []channel.Lock {
+	return slices.DeleteFunc(l.liveLocks(), func(lock channel.Lock) bool { return slices.Contains(l.rec.Closing.EndedLocks, lock.ID) })
 }
 
 // Closed lists the channels that have nothing left to claim.

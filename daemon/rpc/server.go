@@ -1,5 +1,5 @@
 // Package rpc serves the control API: Server is the transport, with TLS and
-// macaroons, and Service answers the calls.
+// macaroons, and New gives the service that answers the calls.
 package rpc
 
 import (
@@ -76,7 +76,7 @@ func Listen(dataDir, address string, extraDomains []string) (*Server, error) {
 	s.stopping, s.stop = context.WithCancel(context.Background())
 	s.grpc = grpc.NewServer(
 		grpc.Creds(credentials.NewTLS(&tls.Config{Certificates: []tls.Certificate{cert}, MinVersion: tls.VersionTLS13})),
-		grpc.UnaryInterceptor(guard.unary),
+		grpc.ChainUnaryInterceptor(guard.unary, withCodes),
 		grpc.ChainStreamInterceptor(guard.stream, s.endOnStop),
 		grpc.MaxRecvMsgSize(maxRequest),
 		grpc.MaxHeaderListSize(maxHeaders),
@@ -131,7 +131,12 @@ func (s *Server) endOnStop(service any, stream grpc.ServerStream, _ *grpc.Stream
 	if err != nil && s.stopping.Err() != nil {
 		return errStopping
 	}
-	return err
+	return withCode(err)
+}
+
+func withCodes(ctx context.Context, request any, _ *grpc.UnaryServerInfo, handler grpc.UnaryHandler) (any, error) {
+	response, err := handler(ctx, request)
+	return response, withCode(err)
 }
 
 type boundStream struct {

@@ -34,16 +34,22 @@ var listChannels = command{
 
 func (s *session) printChannels(channels []*pb.Channel) {
 	t := newTable("CHANNEL", "PEER", "ACTIVE", ">LOCAL (SAT)", ">REMOTE (SAT)", "CHANNEL POINT")
-	contracts := newTable("CHANNEL", "CONTRACT", "DIRECTION", ">AMOUNT (SAT)", ">EXPIRY", "PAYMENT HASH")
 	for _, c := range channels {
 		t.add(shortID(c.ChanId)+when(c.Private, " private"), nodeLabel(c.RemotePubkey, c.PeerAlias), yesNo(c.Active),
 			amount.Sats(c.LocalBalanceMsat), amount.Sats(c.RemoteBalanceMsat), c.ChannelPoint)
+	}
+	s.table(t, "No open channels.")
+	s.printContracts(channels...)
+}
+
+func (s *session) printContracts(channels ...*pb.Channel) {
+	contracts := newTable("CHANNEL", "CONTRACT", "DIRECTION", ">AMOUNT (SAT)", ">EXPIRY", "PAYMENT HASH")
+	for _, c := range channels {
 		for _, k := range c.Contracts {
 			contracts.add(shortID(c.ChanId), words(k.Kind)+when(k.Trimmed, " (dust)"), words(k.Direction),
 				amount.Sats(k.AmountMsat), k.Expiry, k.PaymentHash)
 		}
 	}
-	s.table(t, "No open channels.")
 	if !contracts.empty() {
 		s.say("")
 		s.table(contracts, "")
@@ -92,8 +98,10 @@ func (s *session) printPending(p *pb.PendingChannel, opening bool) {
 		"Confirmed", confirmed,
 	)
 	if len(p.Outputs) == 0 {
+		s.printContracts(c)
 		return
 	}
+	s.say("")
 	t := newTable("OUTPUT", "KIND", ">AMOUNT (SAT)", "WHO CAN CLAIM IT")
 	for _, o := range p.Outputs {
 		txid, index, _ := strings.Cut(o.Outpoint, ":")
@@ -103,14 +111,14 @@ func (s *session) printPending(p *pb.PendingChannel, opening bool) {
 }
 
 func claimsText(o *pb.PendingOutput) string {
-	if o.SpentBy != "" {
-		return "spent by " + o.SpentBy
-	}
 	var ways []string
 	for _, claim := range o.Claims {
 		who := "the peer"
 		if claim.Claimant == pb.Claimant_CLAIMANT_LOCAL {
 			who = "this node"
+		}
+		if o.SpentBy != "" {
+			return fmt.Sprintf("%s took it in %s", who, o.SpentBy)
 		}
 		way := when(claim.Height != 0, fmt.Sprint(" from height ", claim.Height)) + when(claim.Condition != "", " "+claim.Condition)
 		ways = append(ways, who+cmp.Or(way, " now"))
@@ -159,7 +167,7 @@ var channelBalance = command{
 	name:  "channelbalance",
 	short: "Sum the channels, and say how much can be sent and received",
 	long: `To receive, a node places a deposit from its own balance, and the deposit grows with the
-route and with the sender's mask. "Can receive" assumes three hops and the largest usual mask.`,
+route and with the sender's mask. The figures assume three hops and the lightest mask.`,
 	examples: []string{"channelbalance"},
 	define: func(flags) action {
 		return func(s *session) error {
@@ -173,7 +181,7 @@ route and with the sender's mask. "Can receive" assumes three hops and the large
 					"Payments locked", fmt.Sprintf("%s outgoing, %s incoming", sats(b.OutgoingPaymentsMsat), sats(b.IncomingPaymentsMsat)),
 					"Can send", sats(b.CanSendMsat),
 					"Can receive", sats(b.CanReceiveMsat)+when(b.ReceiveDepositMsat != 0, ", placing a deposit of "+sats(b.ReceiveDepositMsat)),
-					"From a peer, with ψ = 0", when(b.CanReceiveDirectMsat != b.CanReceiveMsat, sats(b.CanReceiveDirectMsat)),
+					"One hop, with ψ = 0", fmt.Sprintf("can send %s, can receive %s", sats(b.CanSendDirectMsat), sats(b.CanReceiveDirectMsat)),
 				)
 			})
 		}

@@ -36,6 +36,7 @@ var walletBalance = command{
 					"Total", wholeSats(b.TotalBalance),
 					"Confirmed", wholeSats(b.ConfirmedBalance),
 					"Unconfirmed", wholeSats(b.UnconfirmedBalance),
+					"Set aside", when(b.LockedBalance != 0, wholeSats(b.LockedBalance)),
 					"Reserved for forced closes", wholeSats(b.ReservedBalanceAnchorChan),
 				)
 			})

@@ -938,7 +938,8 @@ type PendingChannel struct {
 	// Zero while it is unconfirmed.
 	ConfirmationHeight uint32 `protobuf:"varint,4,opt,name=confirmation_height,json=confirmationHeight,proto3" json:"confirmation_height,omitempty"`
 	// Why the channel is closing.
-	Reason        string           `protobuf:"bytes,5,opt,name=reason,proto3" json:"reason,omitempty"`
+	Reason string `protobuf:"bytes,5,opt,name=reason,proto3" json:"reason,omitempty"`
+	// Known once a commitment confirms.
 	Outputs       []*PendingOutput `protobuf:"bytes,6,rep,name=outputs,proto3" json:"outputs,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -1020,11 +1021,11 @@ func (x *PendingChannel) GetOutputs() []*PendingOutput {
 type PendingOutput struct {
 	state    protoimpl.MessageState `protogen:"open.v1"`
 	Outpoint string                 `protobuf:"bytes,1,opt,name=outpoint,proto3" json:"outpoint,omitempty"`
-	// What it is, such as to_local, to_remote, anchor, cancellation, payment or htlc.
+	// What it is, such as to_local, to_remote, anchor, payment or cancellation_second_stage.
 	Kind        string `protobuf:"bytes,2,opt,name=kind,proto3" json:"kind,omitempty"`
 	AmountSat   int64  `protobuf:"varint,3,opt,name=amount_sat,json=amountSat,proto3" json:"amount_sat,omitempty"`
 	PaymentHash string `protobuf:"bytes,4,opt,name=payment_hash,json=paymentHash,proto3" json:"payment_hash,omitempty"`
-	// The ways in which it can be spent.
+	// The ways in which it can be spent, or once it is, the side that took it.
 	Claims []*OutputClaim `protobuf:"bytes,5,rep,name=claims,proto3" json:"claims,omitempty"`
 	// The transaction that spent it, if one has.
 	SpentBy       string `protobuf:"bytes,6,opt,name=spent_by,json=spentBy,proto3" json:"spent_by,omitempty"`
@@ -1410,15 +1411,16 @@ type ChannelBalanceResponse struct {
 	DepositsHeldMsat     uint64 `protobuf:"varint,5,opt,name=deposits_held_msat,json=depositsHeldMsat,proto3" json:"deposits_held_msat,omitempty"`
 	OutgoingPaymentsMsat uint64 `protobuf:"varint,6,opt,name=outgoing_payments_msat,json=outgoingPaymentsMsat,proto3" json:"outgoing_payments_msat,omitempty"`
 	IncomingPaymentsMsat uint64 `protobuf:"varint,7,opt,name=incoming_payments_msat,json=incomingPaymentsMsat,proto3" json:"incoming_payments_msat,omitempty"`
-	// The largest payment that one active channel can send.
-	CanSendMsat uint64 `protobuf:"varint,8,opt,name=can_send_msat,json=canSendMsat,proto3" json:"can_send_msat,omitempty"`
-	// The largest payment that one active channel can receive, given the deposit
-	// that a typical masked sender three hops away asks for.
+	// The largest payments that one active channel can send and receive, given the
+	// deposits of a route of three hops with this node's own policy, and of the
+	// lightest mask, to which a sender falls back.
+	CanSendMsat    uint64 `protobuf:"varint,8,opt,name=can_send_msat,json=canSendMsat,proto3" json:"can_send_msat,omitempty"`
 	CanReceiveMsat uint64 `protobuf:"varint,9,opt,name=can_receive_msat,json=canReceiveMsat,proto3" json:"can_receive_msat,omitempty"`
 	// The deposit that this node would place for can_receive_msat.
 	ReceiveDepositMsat uint64 `protobuf:"varint,10,opt,name=receive_deposit_msat,json=receiveDepositMsat,proto3" json:"receive_deposit_msat,omitempty"`
-	// The most that it can receive at all: from a neighbour, with no mask.
+	// The same between neighbours and with no mask: the most that is possible.
 	CanReceiveDirectMsat uint64 `protobuf:"varint,11,opt,name=can_receive_direct_msat,json=canReceiveDirectMsat,proto3" json:"can_receive_direct_msat,omitempty"`
+	CanSendDirectMsat    uint64 `protobuf:"varint,12,opt,name=can_send_direct_msat,json=canSendDirectMsat,proto3" json:"can_send_direct_msat,omitempty"`
 	unknownFields        protoimpl.UnknownFields
 	sizeCache            protoimpl.SizeCache
 }
@@ -1526,6 +1528,13 @@ func (x *ChannelBalanceResponse) GetReceiveDepositMsat() uint64 {
 func (x *ChannelBalanceResponse) GetCanReceiveDirectMsat() uint64 {
 	if x != nil {
 		return x.CanReceiveDirectMsat
+	}
+	return 0
+}
+
+func (x *ChannelBalanceResponse) GetCanSendDirectMsat() uint64 {
+	if x != nil {
+		return x.CanSendDirectMsat
 	}
 	return 0
 }
@@ -1760,7 +1769,7 @@ const file_gpd_control_v1_channels_proto_rawDesc = "" +
 	"\fclose_height\x18\a \x01(\rR\vcloseHeight\x12,\n" +
 	"\x12local_balance_msat\x18\b \x01(\x04R\x10localBalanceMsat\x12\x16\n" +
 	"\x06reason\x18\t \x01(\tR\x06reason\"\x17\n" +
-	"\x15ChannelBalanceRequest\"\xbf\x04\n" +
+	"\x15ChannelBalanceRequest\"\xf0\x04\n" +
 	"\x16ChannelBalanceResponse\x12,\n" +
 	"\x12local_balance_msat\x18\x01 \x01(\x04R\x10localBalanceMsat\x12.\n" +
 	"\x13remote_balance_msat\x18\x02 \x01(\x04R\x11remoteBalanceMsat\x12D\n" +
@@ -1773,7 +1782,8 @@ const file_gpd_control_v1_channels_proto_rawDesc = "" +
 	"\x10can_receive_msat\x18\t \x01(\x04R\x0ecanReceiveMsat\x120\n" +
 	"\x14receive_deposit_msat\x18\n" +
 	" \x01(\x04R\x12receiveDepositMsat\x125\n" +
-	"\x17can_receive_direct_msat\x18\v \x01(\x04R\x14canReceiveDirectMsat\"\xeb\x02\n" +
+	"\x17can_receive_direct_msat\x18\v \x01(\x04R\x14canReceiveDirectMsat\x12/\n" +
+	"\x14can_send_direct_msat\x18\f \x01(\x04R\x11canSendDirectMsat\"\xeb\x02\n" +
 	"\x1aUpdateChannelPolicyRequest\x12#\n" +
 	"\rchannel_point\x18\x01 \x01(\tR\fchannelPoint\x12'\n" +
 	"\rbase_fee_msat\x18\x02 \x01(\x04H\x00R\vbaseFeeMsat\x88\x01\x01\x12%\n" +

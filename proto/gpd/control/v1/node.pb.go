@@ -685,8 +685,10 @@ type WalletBalanceResponse struct {
 	UnconfirmedBalance int64                  `protobuf:"varint,3,opt,name=unconfirmed_balance,json=unconfirmedBalance,proto3" json:"unconfirmed_balance,omitempty"`
 	// The part that is kept to raise the fees of forced closes.
 	ReservedBalanceAnchorChan int64 `protobuf:"varint,4,opt,name=reserved_balance_anchor_chan,json=reservedBalanceAnchorChan,proto3" json:"reserved_balance_anchor_chan,omitempty"`
-	unknownFields             protoimpl.UnknownFields
-	sizeCache                 protoimpl.SizeCache
+	// Set aside for a transaction that is not yet published.
+	LockedBalance int64 `protobuf:"varint,5,opt,name=locked_balance,json=lockedBalance,proto3" json:"locked_balance,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *WalletBalanceResponse) Reset() {
@@ -743,6 +745,13 @@ func (x *WalletBalanceResponse) GetUnconfirmedBalance() int64 {
 func (x *WalletBalanceResponse) GetReservedBalanceAnchorChan() int64 {
 	if x != nil {
 		return x.ReservedBalanceAnchorChan
+	}
+	return 0
+}
+
+func (x *WalletBalanceResponse) GetLockedBalance() int64 {
+	if x != nil {
+		return x.LockedBalance
 	}
 	return 0
 }
@@ -1234,12 +1243,13 @@ const file_gpd_control_v1_node_proto_rawDesc = "" +
 	"\x11NewAddressRequest\".\n" +
 	"\x12NewAddressResponse\x12\x18\n" +
 	"\aaddress\x18\x01 \x01(\tR\aaddress\"\x16\n" +
-	"\x14WalletBalanceRequest\"\xdb\x01\n" +
+	"\x14WalletBalanceRequest\"\x82\x02\n" +
 	"\x15WalletBalanceResponse\x12#\n" +
 	"\rtotal_balance\x18\x01 \x01(\x03R\ftotalBalance\x12+\n" +
 	"\x11confirmed_balance\x18\x02 \x01(\x03R\x10confirmedBalance\x12/\n" +
 	"\x13unconfirmed_balance\x18\x03 \x01(\x03R\x12unconfirmedBalance\x12?\n" +
-	"\x1creserved_balance_anchor_chan\x18\x04 \x01(\x03R\x19reservedBalanceAnchorChan\"\x8a\x01\n" +
+	"\x1creserved_balance_anchor_chan\x18\x04 \x01(\x03R\x19reservedBalanceAnchorChan\x12%\n" +
+	"\x0elocked_balance\x18\x05 \x01(\x03R\rlockedBalance\"\x8a\x01\n" +
 	"\x10SendCoinsRequest\x12\x18\n" +
 	"\aaddress\x18\x01 \x01(\tR\aaddress\x12\x1d\n" +
 	"\n" +

@@ -1,0 +1,109 @@
+package metrics
+
+import (
+	"context"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/htlc-gp/gpd/daemon/driver"
+	"github.com/htlc-gp/gpd/daemon/ledger"
+	"github.com/htlc-gp/gpd/daemon/link"
+	"github.com/htlc-gp/gpd/daemon/node"
+	"github.com/htlc-gp/gpd/daemon/payments"
+	"github.com/htlc-gp/gpd/penalty"
+)
+
+func describe(name, help string, labels ...string) *prometheus.Desc {
+	return prometheus.NewDesc(name, help, labels, nil)
+}
+
+var (
+	paymentsEnded    = describe("gpd_payments_total", "Own payments that have ended.", "status")
+	paymentsInFlight = describe("gpd_payments_in_flight", "Own payments that have not ended.")
+	depositsLocked   = describe("gpd_deposits_locked_msat", "Deposits that this node has placed (incoming) and holds (outgoing).", "direction")
+	paymentsLocked   = describe("gpd_payments_locked_msat", "Payments that are locked.", "direction")
+	channelCount     = describe("gpd_channels", "Channels that are not closed.", "state")
+	blockHeight      = describe("gpd_block_height", "The last block that the node has acted on.")
+
+	ledgerTotals = map[ledger.Kind]*prometheus.Desc{
+		ledger.Penalty:      describe("gpd_penalty_paid_msat_total", "Deposits that this node lost."),
+		ledger.Compensation: describe("gpd_compensation_received_msat_total", "Deposits that this node took."),
+		ledger.RoutingFee:   describe("gpd_routing_fees_msat_total", "Fees earned by forwarding."),
+		ledger.ChainFee:     describe("gpd_chain_fees_msat_total", "Fees paid to miners."),
+	}
+	statuses = map[payments.Status]string{payments.Succeeded: "succeeded", payments.Failed: "failed", payments.Griefed: "griefed"}
+)
+
+// core reads the node's state when it is scraped, and costs nothing in between.
+type core struct{ driver *driver.Driver }
+
+// Describe leaves the collector unchecked, which spares a second list of its metrics.
+func (core) Describe(chan<- *prometheus.Desc) {}
+
+func (c core) Collect(out chan<- prometheus.Metric) {
+	ctx, cancel := context.WithTimeout(context.Background(), timeout)
+	defer cancel()
+	var s samples
+	err := c.driver.Do(ctx, func(n *node.Node) error {
+		s.read(n)
+		return nil
+	})
+	if err != nil {
+		s = samples{prometheus.NewInvalidMetric(blockHeight, err)}
+	}
+	for _, sample := range s {
+		out <- sample
+	}
+}
+
+type samples []prometheus.Metric
+
+func (s *samples) gauge(desc *prometheus.Desc, value uint64, labels ...string) {
+	*s = append(*s, prometheus.MustNewConstMetric(desc, prometheus.GaugeValue, float64(value), labels...))
+}
+
+func (s *samples) counter(desc *prometheus.Desc, value uint64, labels ...string) {
+	*s = append(*s, prometheus.MustNewConstMetric(desc, prometheus.CounterValue, float64(value), labels...))
+}
+
+func (s *samples) read(n *node.Node) {
+	s.gauge(blockHeight, uint64(n.Height()))
+	s.gauge(paymentsInFlight, n.Payments.Count(payments.InFlight))
+	for status, name := range statuses {
+		s.counter(paymentsEnded, n.Payments.Count(status), name)
+	}
+	for kind, desc := range ledgerTotals {
+		s.counter(desc, uint64(n.Ledger.Total(kind)))
+	}
+	s.readChannels(n.Links.All())
+}
+
+func (s *samples) readChannels(links []*link.Link) {
+	states := map[string]uint64{"opening": 0, "active": 0, "inactive": 0, "closing": 0}
+	deposits, paid := map[bool]penalty.MSat{}, map[bool]penalty.MSat{}
+	for _, l := range links {
+		switch phase := l.Phase(); {
+		case phase == link.Opening:
+			states["opening"]++
+		case phase == link.Open && l.Usable():
+			states["active"]++
+		case phase == link.Open:
+			states["inactive"]++
+		case phase != link.Closed:
+			states["closing"]++
+		}
+		for _, lock := range l.Unresolved() {
+			outgoing := lock.ID.Payer == l.Channel().Local
+			if deposits[outgoing] += lock.Deposit; lock.Paid {
+				paid[outgoing] += lock.Amount
+			}
+		}
+	}
+	for state, count := range states {
+		s.gauge(channelCount, count, state)
+	}
+	for _, outgoing := range []bool{false, true} {
+		s.gauge(depositsLocked, uint64(deposits[outgoing]), direction(outgoing))
+		s.gauge(paymentsLocked, uint64(paid[outgoing]), direction(outgoing))
+	}
+}

@@ -1,0 +1,108 @@
+package rpc
+
+import (
+	"context"
+	"fmt"
+	"runtime/debug"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/htlc-gp/gpd/daemon/link"
+	"github.com/htlc-gp/gpd/daemon/node"
+	"github.com/htlc-gp/gpd/daemon/routing"
+	"github.com/htlc-gp/gpd/daemon/store"
+	pb "github.com/htlc-gp/gpd/proto/gpd/control/v1"
+)
+
+// btcdPatience bounds how long a call waits for btcd when it can answer without.
+const btcdPatience = time.Second
+
+func (s *service) GetInfo(ctx context.Context, r *pb.GetInfoRequest) (*pb.GetInfoResponse, error) {
+	cfg := s.deps.Config
+	info := &pb.GetInfoResponse{
+		IdentityPubkey: s.self.String(), Alias: cfg.Alias, Version: version(), Network: cfg.Chain.Network,
+		Uris:     []string{fmt.Sprintf("%s@%s", s.self, s.deps.Peers.Advertised())},
+		Protocol: cfg.Payments.Protocol.String(), Gamma: cfg.Payments.Gamma.String(),
+		Confirmations: uint32(cfg.Chain.Confirmations), NumPeers: uint32(len(s.deps.Peers.List())),
+	}
+	if err := s.look(ctx, func(n *node.Node) { describeCore(n, info) }); err != nil {
+		return nil, err
+	}
+	info.Idle = info.Idle && s.deps.Driver.ChainIdle()
+	info.WalletHeight = uint32(s.deps.Wallet.Height())
+	info.SyncedToChain = info.SyncedToChain && s.atTip(ctx, min(info.BlockHeight, info.WalletHeight))
+	describeGraphSize(s.deps.Graph, info)
+	if r.WithStoredBytes {
+		size, err := store.Size(s.deps.Store)
+		if err != nil {
+			return nil, err
+		}
+		info.StoredBytes = uint64(size)
+	}
+	return info, nil
+}
+
+// version is the module's, which the go command takes from git.
+var version = sync.OnceValue(func() string {
+	if build, ok := debug.ReadBuildInfo(); ok {
+		return build.Main.Version
+	}
+	return "unknown"
+})
+
+func describeCore(n *node.Node, info *pb.GetInfoResponse) {
+	info.BlockHeight, info.SyncedToChain = uint32(n.Height()), n.Synced()
+	info.Misbehave, info.Idle, info.Activity = n.Misbehaviour(), n.Idle(), n.Activity()
+	info.SatPerVbyte = satPerVByte(n.Links.FeeRate())
+	for _, l := range n.Links.All() {
+		switch phase := l.Phase(); {
+		case phase == link.Open && l.Usable():
+			info.NumActiveChannels++
+		case phase == link.Open:
+			info.NumInactiveChannels++
+		case phase != link.Closed:
+			info.NumPendingChannels++
+		}
+	}
+}
+
+func describeGraphSize(graph *routing.Graph, info *pb.GetInfoResponse) {
+	nodes, channels := graph.Size()
+	info.NumGraphNodes, info.NumGraphChannels = uint32(nodes), uint32(channels)
+	for _, c := range graph.Channels() {
+		for _, policy := range c.Policies {
+			if policy != nil && !policy.Disabled {
+				info.NumGraphPolicies++
+			}
+		}
+	}
+}
+
+// atTip asks btcd, so that a node that has lost it does not call itself synced.
+func (s *service) atTip(ctx context.Context, height uint32) bool {
+	ctx, cancel := context.WithTimeout(ctx, btcdPatience)
+	defer cancel()
+	tip, err := s.deps.Chain.Tip(ctx)
+	return err == nil && uint32(tip.Height) <= height
+}
+
+func (s *service) Stop(context.Context, *pb.StopRequest) (*pb.StopResponse, error) {
+	s.deps.Stop()
+	return &pb.StopResponse{}, nil
+}
+
+func (s *service) Misbehave(ctx context.Context, r *pb.MisbehaveRequest) (*pb.MisbehaveResponse, error) {
+	mode := strings.ReplaceAll(strings.ToLower(strings.TrimSpace(r.Mode)), "_", "-")
+	return &pb.MisbehaveResponse{Mode: mode}, s.do(ctx, func(n *node.Node) error { return n.Misbehave(mode) })
+}
+
+func (s *service) SetFeeRate(ctx context.Context, r *pb.SetFeeRateRequest) (*pb.SetFeeRateResponse, error) {
+	rate, err := parseFeeRate(r.SatPerVbyte)
+	if err != nil {
+		return nil, err
+	} else if rate == 0 {
+		return nil, invalid("the fee rate must be at least 1 sat/vB")
+	}
+	return &pb.SetFeeRateResponse{SatPerVbyte: r.SatPerVbyte}, s.look(ctx, func(n *node.Node) { n.Links.SetFeeRate(rate) })
+}

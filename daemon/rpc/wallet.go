@@ -1,0 +1,79 @@
+package rpc
+
+import (
+	"cmp"
+	"context"
+	"strings"
+
+	"github.com/btcsuite/btcd/chainhash/v2"
+
+	"github.com/htlc-gp/gpd/channel"
+	"github.com/htlc-gp/gpd/daemon/ledger"
+	"github.com/htlc-gp/gpd/daemon/node"
+	"github.com/htlc-gp/gpd/penalty"
+	pb "github.com/htlc-gp/gpd/proto/gpd/control/v1"
+)
+
+func (s *service) NewAddress(context.Context, *pb.NewAddressRequest) (*pb.NewAddressResponse, error) {
+	address, err := s.deps.Wallet.NewAddress()
+	return &pb.NewAddressResponse{Address: address}, err
+}
+
+// refreshWallet lets the wallet see coins that were sent a moment ago. Without
+// btcd, what it knows already must do.
+func (s *service) refreshWallet(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(ctx, btcdPatience)
+	defer cancel()
+	_ = s.deps.Wallet.Sync(ctx)
+}
+
+func (s *service) WalletBalance(ctx context.Context, _ *pb.WalletBalanceRequest) (*pb.WalletBalanceResponse, error) {
+	s.refreshWallet(ctx)
+	b, err := s.deps.Wallet.Balance()
+	if err != nil {
+		return nil, err
+	}
+	response := &pb.WalletBalanceResponse{
+		TotalBalance:     int64(b.Confirmed + b.Unconfirmed + b.Locked),
+		ConfirmedBalance: int64(b.Confirmed), UnconfirmedBalance: int64(b.Unconfirmed), LockedBalance: int64(b.Locked),
+	}
+	return response, s.look(ctx, func(n *node.Node) { response.ReservedBalanceAnchorChan = int64(n.Links.Reserve()) })
+}
+
+func (s *service) SendCoins(ctx context.Context, r *pb.SendCoinsRequest) (*pb.SendCoinsResponse, error) {
+	amount, address := penalty.Sat(r.AmountSat), strings.TrimSpace(r.Address)
+	rate, err := parseFeeRate(r.SatPerVbyte)
+	switch {
+	case err != nil:
+		return nil, err
+	case r.SendAll && amount != 0:
+		return nil, invalid("give an amount or send_all, not both")
+	case !r.SendAll && (amount <= 0 || amount > penalty.MaxMSat.Sat()):
+		return nil, invalid("amount %d sat is not between 1 sat and 21 million bitcoin", amount)
+	}
+	var reserve, fee penalty.Sat
+	err = s.look(ctx, func(n *node.Node) {
+		reserve, rate = n.Links.Reserve(), max(cmp.Or(rate, n.Links.FeeRate()), channel.MinFeeRate)
+	})
+	if err != nil {
+		return nil, err
+	}
+	// With btcd away, the payment would be kept and go out whenever it is back.
+	if err := s.deps.Wallet.Sync(ctx); err != nil {
+		return nil, err
+	}
+	// A caller that hangs up from here on must not leave a fee unbooked.
+	ctx = context.WithoutCancel(ctx)
+	var txid chainhash.Hash
+	if r.SendAll {
+		txid, fee, err = s.deps.Wallet.SendAll(ctx, address, rate, reserve)
+	} else {
+		txid, fee, err = s.deps.Wallet.Send(ctx, address, amount, rate, reserve)
+	}
+	if err != nil {
+		return nil, err
+	}
+	// The coins have gone even if the node stops now, so the caller must hear of no failure.
+	_ = s.look(ctx, func(n *node.Node) { n.Ledger.Book(ledger.Entry{Kind: ledger.ChainFee, Amount: fee.MSat(), Txid: txid}) })
+	return &pb.SendCoinsResponse{Txid: txid.String()}, nil
+}
