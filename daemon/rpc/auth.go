@@ -21,6 +21,7 @@ import (
 	"google.golang.org/protobuf/types/descriptorpb"
 	"gopkg.in/macaroon.v2"
 
+	"github.com/htlc-gp/gpd/internal/durable"
 	controlv1 "github.com/htlc-gp/gpd/proto/gpd/control/v1"
 )
 
@@ -82,7 +83,7 @@ func loadGuard(dir string) (*guard, error) {
 		if err != nil {
 			return nil, err
 		}
-		if err := writeFile(filepath.Join(dir, file), data); err != nil {
+		if err := durable.WriteFile(filepath.Join(dir, file), data); err != nil {
 			return nil, err
 		}
 	}
@@ -94,7 +95,7 @@ func loadRootKey(path string) ([]byte, error) {
 	if errors.Is(err, fs.ErrNotExist) {
 		key = make([]byte, rootKeySize)
 		rand.Read(key)
-		return key, writeFile(path, key)
+		return key, durable.WriteFile(path, key)
 	}
 	if err == nil && len(key) != rootKeySize {
 		err = fmt.Errorf("%s is damaged: delete it to get new macaroons", path)

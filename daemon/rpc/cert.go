@@ -16,6 +16,8 @@ import (
 	"path/filepath"
 	"slices"
 	"time"
+
+	"github.com/htlc-gp/gpd/internal/durable"
 )
 
 const (
@@ -47,10 +49,10 @@ func loadCertificate(dir string, extraDomains []string, now time.Time) (tls.Cert
 	if err := os.Remove(certPath); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return cert, err
 	}
-	if err := writeFile(keyPath, keyPEM); err != nil {
+	if err := durable.WriteFile(keyPath, keyPEM); err != nil {
 		return cert, err
 	}
-	if err := writeFile(certPath, certPEM); err != nil {
+	if err := durable.WriteFile(certPath, certPEM); err != nil {
 		return cert, err
 	}
 	return tls.X509KeyPair(certPEM, keyPEM)

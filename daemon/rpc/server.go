@@ -20,6 +20,7 @@ import (
 	"google.golang.org/grpc/reflection"
 	"google.golang.org/grpc/status"
 
+	"github.com/htlc-gp/gpd/internal/durable"
 	controlv1 "github.com/htlc-gp/gpd/proto/gpd/control/v1"
 )
 
@@ -70,7 +71,7 @@ func Listen(dataDir, address string, extraDomains []string) (*Server, error) {
 		return nil, fmt.Errorf("cannot serve the control API (rpclisten): %w", err)
 	}
 	s := &Server{listener: listener, health: health.NewServer()}
-	if err := writeFile(filepath.Join(dataDir, addressFile), []byte(s.Addr()+"\n")); err != nil {
+	if err := durable.WriteFile(filepath.Join(dataDir, addressFile), []byte(s.Addr()+"\n")); err != nil {
 		return nil, errors.Join(err, listener.Close())
 	}
 	s.stopping, s.stop = context.WithCancel(context.Background())
