@@ -45,6 +45,7 @@ func benchCommand(a *app) *cobra.Command {
 	flags.IntVar(&options.Hops, "hops", 2, "the length of the line")
 	flags.IntVar(&options.Hub, "hub", 0, "measure a hub with this many `channels` instead of a line")
 	flags.IntVar(&options.After, "after", 0, "send this many `payments` before measuring")
+	flags.StringVar(&options.ProfileDir, "profile", "", "save CPU profiles of each phase in this `directory`")
 	cmd.MarkFlagsMutuallyExclusive("hops", "hub")
 	return cmd
 }

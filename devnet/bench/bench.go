@@ -41,6 +41,8 @@ type Options struct {
 	Duration    time.Duration
 	// After is how many payments the channels carry before the phases start.
 	After int
+	// ProfileDir, if set, receives CPU profiles of each phase.
+	ProfileDir string
 }
 
 func (o Options) check() error {
@@ -118,7 +120,9 @@ func Run(ctx context.Context, config devnet.Config, o Options) (report *Report, 
 	report.IdleRSS = b.usage().largestRSS()
 	for _, concurrency := range o.Concurrency {
 		config.Narrator.Step("Paying %d at once for %s", concurrency, o.Duration)
-		if report.Phases[concurrency], err = b.phase(ctx, concurrency, o.Duration); err != nil {
+		profiled := b.profile(ctx, o.ProfileDir, concurrency, o.Duration)
+		report.Phases[concurrency], err = b.phase(ctx, concurrency, o.Duration)
+		if err = errors.Join(err, profiled()); err != nil {
 			return nil, err
 		}
 	}
@@ -141,6 +145,9 @@ func (o Options) network() (t *topology.Topology, pairs [][2]string, err error) 
 		pairs = [][2]string{{t.Nodes[0].Name, t.Nodes[o.Hops].Name}}
 	} else {
 		t, pairs = hub(o.Hub)
+	}
+	if o.ProfileDir != "" {
+		t.Options = topology.Options{"pprof": "true"}
 	}
 	for i := range t.Channels {
 		t.Channels[i].Balances = [2]penalty.Sat{payerSide, payeeSide}
