@@ -76,12 +76,12 @@ func (s *Stage) showClaims(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	what := map[string]string{"payment": "Charlie takes back his payment", "cancellation": "Charlie takes Bob's deposit"}
+	what := map[int64]string{payment / 1000: "Charlie takes back his payment", bobDeposit / 1000: "Charlie takes Bob's deposit"}
 	for _, closing := range pending.GetForceClosing() {
 		for _, output := range closing.GetOutputs() {
-			if text := what[output.GetKind()]; text != "" && output.GetSpentBy() != "" {
+			if text := what[output.GetAmountSat()]; text != "" && output.GetSpentBy() != "" {
 				s.Show(output.GetSpentBy(), fmt.Sprintf("%s, %s sat", text, amount.Group(output.GetAmountSat())))
-				delete(what, output.GetKind())
+				delete(what, output.GetAmountSat())
 			}
 		}
 	}

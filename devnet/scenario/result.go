@@ -12,6 +12,9 @@ import (
 	controlv1 "github.com/htlc-gp/gpd/proto/gpd/control/v1"
 )
 
+// anchor is BOLT 3's output with which a side raises a commitment's fee.
+const anchor penalty.Sat = 330
+
 // Result is the outcome of a scenario.
 type Result struct {
 	Scenario string `json:"scenario"`
@@ -32,6 +35,9 @@ type NodeResult struct {
 	// Ledger and MinerFees are from the node's own ledger.
 	Ledger    Gain        `json:"ledger"`
 	MinerFees penalty.Sat `json:"miner_fees_sat"`
+	// Anchors is what it paid, as the opener of channels that were force-closed,
+	// toward its peers' fees.
+	Anchors penalty.Sat `json:"peer_anchors_sat"`
 	// Wallet is its coins at the end, less its coins and channel balances at the start.
 	Wallet penalty.Sat `json:"wallet_change_sat"`
 
@@ -78,7 +84,7 @@ func (r NodeResult) problems() (found []string) {
 		found = append(found, fmt.Sprintf("%s gained %s msat from disputes, not %s",
 			r.Name, report.Signed(r.Ledger.Disputes), report.Signed(r.Expected.Disputes)))
 	}
-	lost := r.Expected.Total() - int64(r.Wallet+r.MinerFees)*1000
+	lost := r.Expected.Total() - int64(r.Wallet+r.MinerFees+r.Anchors)*1000
 	if r.Honest && lost > rounding+int64(r.channels)*999 {
 		found = append(found, fmt.Sprintf("%s is honest, and lost %s sat beyond miners' fees", r.Name, amount.Sats(uint64(lost))))
 	}
@@ -137,6 +143,9 @@ func (r *Result) String() string {
 			report.Signed(n.Ledger.Disputes), report.Signed(n.Expected.Disputes), report.Signed(-n.MinerFees), report.Signed(n.Wallet))
 	}
 	parts := []string{gains.String()}
+	if slices.ContainsFunc(r.Nodes, func(n NodeResult) bool { return n.Anchors > 0 }) {
+		parts[0] += fmt.Sprintf("\nIn a forced close, the channel's opener also pays %d sat for the peer's anchor.", anchor)
+	}
 	if len(r.Transactions) > 0 {
 		txs := report.Table{{"TRANSACTION", "BLOCK", "FEE sat", "WHAT"}}
 		for _, tx := range r.Transactions {

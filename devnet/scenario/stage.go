@@ -34,7 +34,8 @@ type Stage struct {
 
 type actor struct {
 	start     devnet.Balance
-	entries   int // in its ledger at the start
+	entries   int             // in its ledger at the start
+	opened    map[string]bool // by channel point
 	expected  Gain
 	dishonest bool
 }
@@ -54,7 +55,15 @@ func newStage(ctx context.Context, network *devnet.Network, narrator *report.Nar
 		if err != nil {
 			return nil, err
 		}
-		s.actors[node.Name] = &actor{start: balance, entries: len(ledger.GetEntries())}
+		channels, err := node.Channels(ctx)
+		if err != nil {
+			return nil, err
+		}
+		a := &actor{start: balance, entries: len(ledger.GetEntries()), opened: map[string]bool{}}
+		for _, c := range channels {
+			a.opened[c.GetChannelPoint()] = c.GetInitiator()
+		}
+		s.actors[node.Name] = a
 	}
 	s.height, err = s.Height(ctx)
 	return s, err
@@ -125,7 +134,12 @@ func (s *Stage) account(ctx context.Context, node *devnet.Node) (NodeResult, err
 	if err != nil {
 		return r, err
 	}
-	r.channels = len(closed.GetChannels())
+	for _, c := range closed.GetChannels() {
+		r.channels++
+		if a.opened[c.GetChannelPoint()] && c.GetCloseType() != controlv1.CloseType_CLOSE_TYPE_COOPERATIVE {
+			r.Anchors += anchor
+		}
+	}
 	end, err := node.Balance(ctx)
 	r.Wallet = end.Wallet - a.start.Wallet - a.start.Channels.Sat()
 	return r, err
