@@ -52,6 +52,8 @@ type Switch struct {
 	// proposals counts each peer's that await our deposit.
 	proposals map[channel.NodeID]int
 	unsaved   []*circuit
+	// pruning is set while expired onions are left for the next tick.
+	pruning bool
 }
 
 // Load reads the stored circuits. Start must follow.
@@ -94,6 +96,9 @@ func (s *Switch) Conduct() Conduct { return s.conduct }
 
 // Tick acts on the passing of time and of blocks.
 func (s *Switch) Tick() {
+	if s.pruning {
+		s.Prune()
+	}
 	for _, c := range slices.Clone(s.circuits) {
 		s.advance(c)
 	}
@@ -102,7 +107,7 @@ func (s *Switch) Tick() {
 // Prune forgets onions that have expired and would be refused anyway. It keeps
 // a margin for reorgs.
 func (s *Switch) Prune() {
-	s.replays.Prune(s.env.Height - min(s.env.Height, penalty.Height(holdMargin)))
+	s.pruning = s.replays.Prune(s.env.Height - min(s.env.Height, penalty.Height(holdMargin)))
 }
 
 // Attempts counts the circuits.
