@@ -180,5 +180,10 @@ func (n *Node) policies(ctx context.Context) (map[direction]*controlv1.RoutingPo
 		policies[direction{edge.GetChannelId(), edge.GetNode1Pub()}] = edge.GetNode1Policy()
 		policies[direction{edge.GetChannelId(), edge.GetNode2Pub()}] = edge.GetNode2Policy()
 	}
+	for _, policy := range policies {
+		if policy != nil {
+			policy.LastUpdate = 0 // a private channel's own side has none
+		}
+	}
 	return policies, err
 }
