@@ -12,6 +12,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/btcsuite/btcd/chaincfg/v2"
+
 	"github.com/htlc-gp/gpd/devnet/internal/ports"
 	"github.com/htlc-gp/gpd/devnet/topology"
 	"github.com/htlc-gp/gpd/internal/netdir"
@@ -162,6 +164,10 @@ func (n *Network) launchBtcd(ctx context.Context) error {
 	return n.run(ctx, Btcd, setup.Command(binary), func(ctx context.Context) error {
 		if err := Wait(ctx, "its RPC server", n.Chain().WaitReady); err != nil {
 			return err
+		}
+		if !n.snapshot().Provisioned {
+			// The faucet needs these blocks, and nodes that start after them never read them.
+			return n.MineAtOnce(ctx, int(chaincfg.RegressionNetParams.CoinbaseMaturity))
 		}
 		return n.Chain().Replay(ctx)
 	})

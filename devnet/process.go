@@ -96,6 +96,9 @@ func (n *Network) kill(names []string) error { return atOnce(n.Dir, names, proc.
 // they have caught up with the chain and their running peers.
 func (n *Network) Start(ctx context.Context, names ...string) error {
 	return n.control(ctx, names, func(names []string) error {
+		if !n.snapshot().Provisioned {
+			return errors.New("the network's first start did not finish: run `gpnet up`")
+		}
 		var stopped []string
 		chain := n.running(Btcd)
 		for _, name := range names {

@@ -67,7 +67,8 @@ func TestDownAndUpResumeOnOtherPortsIfNeedBe(t *testing.T) {
 		}
 	}
 
-	h.runJSON(&after, "gpnet", "up")
+	require.NotContains(t, h.run("gpnet", "up"), "Warning")
+	h.runJSON(&after, "gpnet", "status")
 	require.Equal(t, before.Height, after.Height)
 	require.Equal(t, before.Nodes[1].PubKey, after.Nodes[1].PubKey)
 	require.NotEqual(t, before.Nodes[1].Peer, after.Nodes[1].Peer)
