@@ -39,7 +39,7 @@ func (l *Link) spent(tx *wire.MsgTx) {
 	l.save()
 	l.Reconsider()
 	if _, forced := l.params().CommitmentNumber(tx); len(c.Spends) == 1 && !forced {
-		c.Tx = &c.Spends[0].Tx
+		c.Tx = new(c.Spends[0].Tx)
 		l.announce()
 		l.answerClose()
 		l.stop()
