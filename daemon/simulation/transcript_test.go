@@ -1,0 +1,72 @@
+package simulation
+
+import (
+	"bytes"
+	"fmt"
+	"log/slog"
+	"strings"
+
+	"github.com/htlc-gp/gpd/daemon/step"
+)
+
+func (w *world) logf(format string, args ...any) {
+	if w.transcript != nil {
+		fmt.Fprintf(w.transcript, "%7.3fs #%-3d %s\n", w.now.Sub(epoch).Seconds(), w.chain.height(), fmt.Sprintf(format, args...))
+	}
+}
+
+// logger puts a host's own log in the transcript.
+func (w *world) logger(name string) *slog.Logger {
+	if w.transcript == nil {
+		return slog.New(slog.DiscardHandler)
+	}
+	return slog.New(slog.NewTextHandler(logLines{w, name}, &slog.HandlerOptions{
+		ReplaceAttr: func(_ []string, a slog.Attr) slog.Attr {
+			switch a.Key {
+			case slog.TimeKey, slog.LevelKey:
+				return slog.Attr{}
+			case "channel", "peer", "txid", "outpoint":
+				return slog.String(a.Key, fmt.Sprintf("%.8s", a.Value))
+			}
+			return a
+		},
+	}))
+}
+
+type logLines struct {
+	world *world
+	name  string
+}
+
+func (l logLines) Write(line []byte) (int, error) {
+	l.world.logf("%s logs %s", l.name, bytes.TrimSpace(line))
+	return len(line), nil
+}
+
+// described prints a message, and costs nothing until then.
+type described struct{ *message }
+
+func (d described) String() string {
+	text := strings.Join(kinds(d.message), " ")
+	if r := d.GetResume(); r != nil {
+		text += fmt.Sprintf(" at %d, %d revoked, leading %t", r.GetNumber(), r.GetRevoked(), r.GetLeading())
+	} else if c := d.GetCommit(); c != nil {
+		text += fmt.Sprintf(" for state %d", c.GetNumber())
+	} else if e := d.GetError(); e != nil {
+		text += fmt.Sprintf(" %q", e.GetText())
+	}
+	return text
+}
+
+var eventNames = map[step.EventKind]string{
+	step.Proposed: "proposed", step.Rejected: "rejected", step.DepositLocked: "deposit locked", step.PaymentLocked: "payment locked",
+	step.Aborted: "aborted", step.Settled: "settled", step.Cancelled: "cancelled", step.Forfeited: "forfeited", step.TimedOut: "timed out",
+}
+
+func (h *host) logEvent(e step.Event) {
+	if l := e.Lock; l.Amount != 0 && h.world.transcript != nil {
+		way := map[bool]string{true: "to", false: "from"}[e.Outgoing]
+		h.logf("== %.8s %s %s: %s (%d msat, deposit %d, expiry %d) %s",
+			l.Hashes.Payment, way, h.world.byID(e.Peer).name, eventNames[e.Kind], l.Amount, l.Deposit, l.Expiry, e.Detail)
+	}
+}
