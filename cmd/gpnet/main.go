@@ -27,8 +27,12 @@ var commands = []func(*app) *cobra.Command{
 	startCommand,
 	logsCommand,
 	trafficCommand,
+	uiCommand,
 	demoCommand,
 	scenarioCommand,
+	compareCommand,
+	composeCommand,
+	containerCommand,
 	benchCommand,
 }
 

@@ -2,22 +2,36 @@ package scenario
 
 import (
 	"context"
-	"fmt"
 
-	"github.com/htlc-gp/gpd/internal/amount"
-	"github.com/htlc-gp/gpd/penalty"
-	controlv1 "github.com/htlc-gp/gpd/proto/gpd/control/v1"
+	"github.com/htlc-gp/gpd/devnet"
 )
 
-var payeeGriefs = Scenario{
-	Name:    "payee-griefs",
-	Summary: "the payee withholds with both rounds locked: it pays, and all upstream are compensated",
-	Play:    playPayeeGriefs,
-}
+// The stories in which a griefer lets its contracts expire.
+var (
+	payeeGriefs = Scenario{
+		Name:     "payee-griefs",
+		Summary:  "the payee withholds with both rounds locked: it pays, and all upstream are compensated",
+		Variants: payerFirst,
+		play:     playPayeeGriefs,
+	}
+	payeeGriefsRoundOne = Scenario{
+		Name:     "payee-griefs-round-one",
+		Summary:  "round two never comes and the payee does not cancel: it pays the deposit",
+		Variants: payerFirst,
+		play:     playPayeeGriefsRoundOne,
+	}
+	forwarderGriefs = Scenario{
+		Name:     "forwarder-griefs",
+		Summary:  "a forwarder swallows the payment: it pays those upstream, and the payee loses nothing",
+		Variants: payerFirst,
+		network:  impatientBob,
+		play:     playForwarderGriefs,
+	}
+)
 
 // Demo is an honest payment, and then one that Bob withholds.
 func Demo() Scenario {
-	return Scenario{Name: "demo", Play: func(ctx context.Context, s *Stage) error {
+	return Scenario{Name: "demo", Variants: payerFirst, play: func(ctx context.Context, s *Stage) error {
 		if err := playPay(ctx, s); err != nil {
 			return err
 		}
@@ -26,67 +40,133 @@ func Demo() Scenario {
 }
 
 func playPayeeGriefs(ctx context.Context, s *Stage) error {
-	s.Expect("alice", Gain{Disputes: daveDeposit})
-	s.Expect("dave", Gain{Disputes: charlieDeposit - daveDeposit})
-	s.Expect("charlie", Gain{Disputes: bobDeposit - charlieDeposit})
-	s.Expect("bob", Gain{Disputes: -bobDeposit})
-
 	s.Step("Alice sends Bob 100,000 sat, and Bob withholds: he neither settles nor cancels. All this stays locked:")
 	if err := s.Misbehave(ctx, "bob", "withhold"); err != nil {
 		return err
 	}
-	held, err := s.lock(ctx)
+	t, err := s.lock(ctx, example)
 	if err != nil {
 		return err
 	}
-	s.showRoute("alice", held.GetRoute())
-
-	s.Step("Mining until Bob's contracts expire")
-	closing, err := s.forcedClose(ctx, "charlie")
-	if err != nil {
-		return err
-	}
-	height, err := s.Height(ctx)
-	if err != nil {
-		return err
-	}
-	s.Step("At block %d Charlie closes the channel with Bob, to claim his payment and Bob's deposit on chain", height)
-	s.Show(closing.GetClosingTxid(), "Charlie's commitment")
-
-	// The claims must be final before Charlie passes the compensation on.
-	griefed := s.Node("alice").PaymentIs(held.GetPaymentHash(), controlv1.PaymentStatus_PAYMENT_STATUS_GRIEFED)
-	if err := s.MineUntil(ctx, "the compensation to reach alice", int(penalty.DefaultExpiryDelta), griefed); err != nil {
-		return err
-	}
-	if err := s.showClaims(ctx); err != nil {
-		return err
-	}
-	s.Step("The claims are final. Off chain, Charlie forfeits %s sat to Dave, and Dave %s sat to Alice, who has her payment back",
-		amount.Sats(uint64(charlieDeposit)), amount.Sats(uint64(daveDeposit)))
-	if err := s.stillOpen(ctx, "alice", "dave", "charlie"); err != nil {
-		return err
-	}
-	s.Detail("Alice–Dave and Dave–Charlie are still open")
-	return nil
+	return s.penaliseBob(ctx, t, claim{value: payment, what: "Charlie takes back his payment"})
 }
 
-// showClaims points out the transactions that spent both contracts of Charlie's commitment.
-func (s *Stage) showClaims(ctx context.Context) error {
-	pending, err := s.Node("charlie").PendingChannels(ctx, &controlv1.PendingChannelsRequest{})
+func playPayeeGriefsRoundOne(ctx context.Context, s *Stage) error {
+	if err := s.Misbehave(ctx, "bob", "withhold"); err != nil {
+		return err
+	}
+	t, err := s.roundOne(ctx)
 	if err != nil {
 		return err
 	}
-	what := map[int64]string{payment / 1000: "Charlie takes back his payment", bobDeposit / 1000: "Charlie takes Bob's deposit"}
-	for _, closing := range pending.GetForceClosing() {
-		for _, output := range closing.GetOutputs() {
-			if text := what[output.GetAmountSat()]; text != "" && output.GetSpentBy() != "" {
-				s.Show(output.GetSpentBy(), fmt.Sprintf("%s, %s sat", text, amount.Group(output.GetAmountSat())))
-				delete(what, output.GetAmountSat())
-			}
-		}
+	s.Step("Bob could cancel at no cost, and an honest payee does after δ. He does not, so the deposits stay locked")
+	return s.penaliseBob(ctx, t)
+}
+
+// roundOne locks the example's deposits, for an Alice who never pays.
+func (s *Stage) roundOne(ctx context.Context) (*transfer, error) {
+	s.Step("Alice proposes 100,000 sat to Bob. The deposits are locked, but she never offers the payment:")
+	if err := s.Misbehave(ctx, "alice", "no-pay"); err != nil {
+		return nil, err
 	}
-	if len(what) > 0 {
-		return fmt.Errorf("charlie claimed %d of the 2 contracts on chain", 2-len(what))
+	t, err := s.send(ctx, example)
+	if err != nil {
+		return nil, err
 	}
-	return nil
+	if err := devnet.Wait(ctx, "dave's deposit to reach alice", t.sender.HasContracts(1)); err != nil {
+		return nil, err
+	}
+	if err := s.Settle(ctx); err != nil {
+		return nil, err
+	}
+	return t, s.showRoute(ctx, t)
+}
+
+// penaliseBob lets Bob's deposit time out, with any other contracts of his channel.
+func (s *Stage) penaliseBob(ctx context.Context, t *transfer, others ...claim) error {
+	s.expectBobPenalised()
+	d, err := s.dispute(ctx, "charlie", "bob")
+	if err != nil {
+		return err
+	}
+	s.Step("Mining until Bob's contracts expire, at block %d", d.expiry)
+	if err := d.close(ctx, Payer, "Charlie has closed the channel with Bob, to claim on chain"); err != nil {
+		return err
+	}
+	if err := d.claimed(ctx, append(others, claim{value: bobDeposit, what: "Charlie takes Bob's deposit"})...); err != nil {
+		return err
+	}
+	// The claims must be final before Charlie passes the compensation on.
+	if err := s.MineUntil(ctx, "the compensation to reach alice", quiet, t.is(griefed)); err != nil {
+		return err
+	}
+	s.Step("Once that is final, Charlie forfeits %s sat to Dave off chain, and Dave %s sat to Alice",
+		sats(charlieDeposit), sats(daveDeposit))
+	return s.stillOpen(ctx, "alice", "dave", "charlie")
+}
+
+func playForwarderGriefs(ctx context.Context, s *Stage) error {
+	s.Expect("alice", Gain{Disputes: daveDeposit})
+	s.Expect("dave", Gain{Disputes: charlieDeposit - daveDeposit})
+	s.Expect("charlie", Gain{Disputes: -charlieDeposit})
+
+	t, err := s.swallow(ctx)
+	if err != nil {
+		return err
+	}
+	upstream, err := s.dispute(ctx, "dave", "charlie")
+	if err != nil {
+		return err
+	}
+	if err := s.bobWithdraws(ctx, t); err != nil {
+		return err
+	}
+	if err := upstream.close(ctx, Payer, "Dave has closed the channel with Charlie, to claim on chain"); err != nil {
+		return err
+	}
+	if err := upstream.claimed(ctx,
+		claim{value: payment + forwardFee, what: "Dave takes back his payment"},
+		claim{value: charlieDeposit, what: "Dave takes Charlie's deposit"},
+	); err != nil {
+		return err
+	}
+	if err := s.MineUntil(ctx, "the compensation to reach alice", quiet, t.is(griefed)); err != nil {
+		return err
+	}
+	s.Step("Once that is final, Dave forfeits %s sat to Alice off chain", sats(daveDeposit))
+	return s.stillOpen(ctx, "alice", "dave")
+}
+
+func (s *Stage) swallow(ctx context.Context) (*transfer, error) {
+	s.Step("Alice sends Bob 100,000 sat. Charlie takes Dave's payment, does not pass it on, and answers nobody any more:")
+	if err := s.Misbehave(ctx, "charlie", "swallow"); err != nil {
+		return nil, err
+	}
+	t, err := s.send(ctx, example)
+	if err != nil {
+		return nil, err
+	}
+	if err := devnet.Wait(ctx, "the payment to reach charlie", s.Node("charlie").HasContracts(3)); err != nil {
+		return nil, err
+	}
+	return t, s.showRoute(ctx, t)
+}
+
+// bobWithdraws follows Bob as he gets his deposit back from a silent Charlie.
+func (s *Stage) bobWithdraws(ctx context.Context, t *transfer) error {
+	d, err := s.dispute(ctx, "charlie", "bob")
+	if err != nil {
+		return err
+	}
+	s.Step("No payment reaches Bob within δ = %s, so he cancels. Charlie does not answer", shortTimeout)
+	if err := devnet.Wait(ctx, "bob to cancel", t.cancelSpent(d)); err != nil {
+		return err
+	}
+	if err := d.approach(ctx); err != nil {
+		return err
+	}
+	if err := d.closedBy(ctx, Payee, "Bob has closed the channel with Charlie, in time to claim"); err != nil {
+		return err
+	}
+	return d.claimed(ctx, claim{bobDeposit, "r and s", "Bob takes back his deposit"})
 }

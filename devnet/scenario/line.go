@@ -2,11 +2,15 @@ package scenario
 
 import (
 	"context"
+	"crypto/rand"
+	"crypto/sha256"
+	"encoding/hex"
 	"fmt"
 	"strings"
 
 	"github.com/htlc-gp/gpd/devnet"
 	"github.com/htlc-gp/gpd/devnet/report"
+	"github.com/htlc-gp/gpd/devnet/topology"
 	"github.com/htlc-gp/gpd/internal/amount"
 	"github.com/htlc-gp/gpd/penalty"
 	controlv1 "github.com/htlc-gp/gpd/proto/gpd/control/v1"
@@ -24,67 +28,216 @@ const (
 	bobDeposit     = 240_003_520
 )
 
-// lock sends the example's payment to a bob who will hold it, and waits until
-// every channel has both contracts.
-func (s *Stage) lock(ctx context.Context) (*controlv1.Payment, error) {
-	alice := s.Node("alice")
-	hash, err := alice.Send(ctx, s.Node("bob"), payment, devnet.Unmasked())
+const (
+	// finalExpiry is how many blocks the last channel's contracts last.
+	finalExpiry = 40
+	// shortDelay is a to_self_delay that spares a story 144 empty blocks.
+	shortDelay = "6"
+	// shortTimeout is the δ of a payee that a story waits for.
+	shortTimeout = "3s"
+
+	succeeded = controlv1.PaymentStatus_PAYMENT_STATUS_SUCCEEDED
+	failed    = controlv1.PaymentStatus_PAYMENT_STATUS_FAILED
+	griefed   = controlv1.PaymentStatus_PAYMENT_STATUS_GRIEFED
+)
+
+// row joins each name to the next with a channel of the default size.
+func row(names ...string) *topology.Topology {
+	t := &topology.Topology{Gamma: penalty.DefaultGamma, Options: topology.Options{"toselfdelay": shortDelay}}
+	for i, name := range names {
+		if t.Node(name) == nil {
+			t.Nodes = append(t.Nodes, topology.Node{Name: name})
+		}
+		if i > 0 {
+			t.Channels = append(t.Channels, topology.Channel{
+				Nodes: [2]string{names[i-1], name}, Balances: [2]penalty.Sat{topology.DefaultBalance, topology.DefaultBalance},
+			})
+		}
+	}
+	return t
+}
+
+func paperLine(Variant) *topology.Topology { return row("alice", "dave", "charlie", "bob") }
+
+// impatientBob is the paper's line with a short δ. Only Bob has it, or a slow
+// machine would make the others' proposals lapse.
+func impatientBob(v Variant) *topology.Topology {
+	t := paperLine(v)
+	t.Node("bob").Options = topology.Options{"deposittimeout": shortTimeout}
+	return t
+}
+
+// expectPaid expects the example's payment to go from sender to payee.
+func (s *Stage) expectPaid(sender, payee string) {
+	s.Expect(sender, Gain{Payments: -payment - 2*forwardFee})
+	s.Expect("dave", Gain{Payments: forwardFee})
+	s.Expect("charlie", Gain{Payments: forwardFee})
+	s.Expect(payee, Gain{Payments: payment})
+}
+
+// expectBobPenalised expects Bob's deposit to be shared out along the line.
+func (s *Stage) expectBobPenalised() {
+	s.Expect("alice", Gain{Disputes: daveDeposit})
+	s.Expect("dave", Gain{Disputes: charlieDeposit - daveDeposit})
+	s.Expect("charlie", Gain{Disputes: bobDeposit - charlieDeposit})
+	s.Expect("bob", Gain{Disputes: -bobDeposit})
+}
+
+// transfer is a payment on its way.
+type transfer struct {
+	sender, payee *devnet.Node
+	hash          string
+	// preimage is set for a hold invoice.
+	preimage string
+}
+
+// is makes a condition of the status that the sender gives the payment.
+func (t *transfer) is(status controlv1.PaymentStatus) func(context.Context) error {
+	return t.sender.PaymentIs(t.hash, status)
+}
+
+// arrived is a condition: the last channel's payment is irrevocable.
+func (t *transfer) arrived(ctx context.Context) error {
+	found, err := t.payee.LookupInvoice(ctx, &controlv1.LookupInvoiceRequest{PaymentHash: t.hash})
+	if state := found.GetInvoice().GetState(); err == nil && state != controlv1.InvoiceState_INVOICE_STATE_ACCEPTED {
+		return fmt.Errorf("the invoice is in %v", state)
+	}
+	return err
+}
+
+func (t *transfer) cancel(ctx context.Context) error {
+	_, err := t.payee.CancelInvoice(ctx, &controlv1.CancelInvoiceRequest{PaymentHash: t.hash})
+	return err
+}
+
+func (t *transfer) settle(ctx context.Context) error {
+	_, err := t.payee.SettleInvoice(ctx, &controlv1.SettleInvoiceRequest{Preimage: t.preimage})
+	return err
+}
+
+// order is a payment to send, with ψ = 0.
+type order struct {
+	// path runs from the sender to the payee.
+	path  []string
+	value penalty.MSat
+	// hold uses an invoice that waits to be settled or cancelled.
+	hold bool
+}
+
+var (
+	example     = order{path: []string{"alice", "dave", "charlie", "bob"}, value: payment}
+	heldExample = order{path: example.path, value: payment, hold: true}
+)
+
+func (s *Stage) invoice(ctx context.Context, t *transfer, o order) (request string, err error) {
+	if !o.hold {
+		invoice, err := t.payee.AddInvoice(ctx, &controlv1.AddInvoiceRequest{AmountMsat: uint64(o.value)})
+		t.hash = invoice.GetPaymentHash()
+		return invoice.GetPaymentRequest(), err
+	}
+	var x [32]byte
+	_, _ = rand.Read(x[:]) // it never fails
+	hash := sha256.Sum256(x[:])
+	t.preimage, t.hash = hex.EncodeToString(x[:]), hex.EncodeToString(hash[:])
+	invoice, err := t.payee.AddHoldInvoice(ctx, &controlv1.AddHoldInvoiceRequest{AmountMsat: uint64(o.value), PaymentHash: t.hash})
+	return invoice.GetPaymentRequest(), err
+}
+
+// send starts a payment, and does not wait for it.
+func (s *Stage) send(ctx context.Context, o order) (*transfer, error) {
+	t := &transfer{sender: s.Node(o.path[0]), payee: s.Node(o.path[len(o.path)-1])}
+	request, err := s.invoice(ctx, t, o)
 	if err != nil {
 		return nil, err
 	}
-	if err := devnet.Wait(ctx, "the payment to reach bob", s.Node("bob").HasContracts(2)); err != nil {
-		return nil, err
+	options := devnet.Unmasked()
+	for _, name := range o.path[1:] {
+		options.Path = append(options.Path, s.Node(name).PubKey())
 	}
-	if err := s.Settle(ctx); err != nil {
-		return nil, err
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	stream, err := t.sender.PayInvoice(ctx, &controlv1.PayInvoiceRequest{PaymentRequest: request, Options: options})
+	if err == nil {
+		_, err = stream.Recv()
 	}
-	return alice.Payment(ctx, hash)
+	return t, err
 }
 
-// showRoute tells what each channel of a route locks.
-func (s *Stage) showRoute(sender string, route *controlv1.Route) {
+// deliver sends a payment that its payee will hold, and waits until it is there.
+func (s *Stage) deliver(ctx context.Context, o order) (*transfer, error) {
+	t, err := s.send(ctx, o)
+	if err != nil {
+		return nil, err
+	}
+	if err := devnet.Wait(ctx, "the payment to reach "+t.payee.Name, t.arrived); err != nil {
+		return nil, err
+	}
+	return t, s.Settle(ctx)
+}
+
+// lock is deliver, and tells what each channel locks.
+func (s *Stage) lock(ctx context.Context, o order) (*transfer, error) {
+	t, err := s.deliver(ctx, o)
+	if err != nil {
+		return nil, err
+	}
+	return t, s.showRoute(ctx, t)
+}
+
+// showRoute tells the terms of each channel of a payment.
+func (s *Stage) showRoute(ctx context.Context, t *transfer) error {
+	sent, err := t.sender.Payment(ctx, t.hash)
+	if err != nil {
+		return err
+	}
+	route, payer := sent.GetRoute(), t.sender.Name
 	table := report.Table{{"CHANNEL", "PAYMENT → msat", "← DEPOSIT msat", "EXPIRY", "BLOCKS"}}
 	for _, hop := range route.GetHops() {
 		payee := s.NameOf(hop.GetPubKey())
-		table.Add(sender+" → "+payee, amount.Group(hop.GetAmountMsat()), amount.Group(hop.GetDepositMsat()),
+		table.Add(payer+" → "+payee, amount.Group(hop.GetAmountMsat()), amount.Group(hop.GetDepositMsat()),
 			fmt.Sprint(hop.GetExpiry()), fmt.Sprint(hop.GetExpiry()-route.GetHeight()))
-		sender = payee
+		payer = payee
 	}
+	s.showTable(table)
+	return nil
+}
+
+func (s *Stage) showTable(table report.Table) {
 	for line := range strings.SplitSeq(table.String(), "\n") {
 		s.Detail("%s", line)
 	}
 }
 
-// forcedClose mines until a node has a commitment on its way to the chain.
-func (s *Stage) forcedClose(ctx context.Context, name string) (closing *controlv1.PendingChannel, err error) {
-	err = s.MineUntil(ctx, name+" to close a channel", int(penalty.MaxExpiry), func(ctx context.Context) error {
-		pending, err := s.Node(name).PendingChannels(ctx, &controlv1.PendingChannelsRequest{})
-		if err != nil {
-			return err
-		}
-		for _, closing = range pending.GetForceClosing() {
-			if closing.GetClosingTxid() != "" {
-				return nil
+// emptied is a condition: each pair of neighbours in names has an active
+// channel with no contract.
+func (s *Stage) emptied(names ...string) func(context.Context) error {
+	return func(ctx context.Context) error {
+		for i, name := range names[1:] {
+			c, err := s.Node(names[i]).ChannelWith(ctx, s.Node(name))
+			if err != nil {
+				return err
+			}
+			if !c.GetActive() || len(c.GetContracts()) > 0 {
+				return fmt.Errorf("%s–%s is active: %t, and has %d contracts", names[i], name, c.GetActive(), len(c.GetContracts()))
 			}
 		}
-		return fmt.Errorf("%s has published no commitment", name)
-	})
-	return closing, err
+		return nil
+	}
 }
 
-// stillOpen checks that each pair of neighbours in names has an active, empty channel.
+// stillOpen waits for emptied, and tells it.
 func (s *Stage) stillOpen(ctx context.Context, names ...string) error {
-	for i, name := range names[1:] {
-		err := devnet.Wait(ctx, fmt.Sprintf("the channel of %s and %s to be open and empty", names[i], name), func(ctx context.Context) error {
-			c, err := s.Node(names[i]).ChannelWith(ctx, s.Node(name))
-			if err == nil && (!c.GetActive() || len(c.GetContracts()) > 0) {
-				err = fmt.Errorf("active: %t, contracts: %d", c.GetActive(), len(c.GetContracts()))
-			}
-			return err
-		})
-		if err != nil {
-			return err
-		}
+	if err := devnet.Wait(ctx, "the channels to be open and empty", s.emptied(names...)); err != nil {
+		return err
 	}
+	var channels []string
+	for i, name := range names[1:] {
+		channels = append(channels, title(names[i])+"–"+title(name))
+	}
+	s.Detail("still open, with no contract left: %s", strings.Join(channels, ", "))
 	return nil
 }
+
+func title(name string) string { return strings.ToUpper(name[:1]) + name[1:] }
+
+func sats(msat uint64) string { return amount.Sats(msat) }

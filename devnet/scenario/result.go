@@ -17,7 +17,8 @@ const anchor penalty.Sat = 330
 
 // Result is the outcome of a scenario.
 type Result struct {
-	Scenario string `json:"scenario"`
+	Scenario string  `json:"scenario"`
+	Variant  Variant `json:"variant,omitzero"`
 	// OK says that there are no Problems.
 	OK           bool          `json:"ok"`
 	Problems     []string      `json:"problems"`
@@ -25,6 +26,8 @@ type Result struct {
 	Nodes        []NodeResult  `json:"nodes"`
 	Transactions []Transaction `json:"transactions"`
 	Audit        *devnet.Audit `json:"audit"`
+
+	diverted int
 }
 
 // NodeResult is what the story did to one node.
@@ -40,6 +43,11 @@ type NodeResult struct {
 	Anchors penalty.Sat `json:"peer_anchors_sat"`
 	// Wallet is its coins at the end, less its coins and channel balances at the start.
 	Wallet penalty.Sat `json:"wallet_change_sat"`
+	// Locked is its own money in contracts during an attack, if the story measured that.
+	Locked penalty.MSat `json:"locked_msat,omitempty"`
+	// Restored says that it went back to an old database, whose ledger misses
+	// part of the story. Only its wallet is judged.
+	Restored bool `json:"restored,omitempty"`
 
 	// Each channel and each amount claimed on chain is rounded to a satoshi.
 	channels, onChain int
@@ -72,9 +80,16 @@ func (r *NodeResult) book(entry *controlv1.LedgerEntry) {
 }
 
 // problems holds the ledger to the msat off chain and to the satoshi on chain,
-// and then holds an honest node's real coins to the same expectation.
+// and then holds the node's real coins to the same expectation.
 func (r NodeResult) problems() (found []string) {
 	rounding := int64(r.onChain) * 999
+	// A side may be left with both anchors of a channel that it did not pay for.
+	if won := int64(r.Wallet)*1000 - r.Expected.Total(); won > rounding+int64(r.channels)*int64(2*anchor.MSat()) {
+		found = append(found, fmt.Sprintf("%s has %s sat more than it should", r.Name, amount.Sats(uint64(won))))
+	}
+	if r.Restored {
+		return found
+	}
 	off := func(got, want int64) bool { return max(got-want, want-got) > rounding }
 	if off(r.Ledger.Payments, r.Expected.Payments) {
 		found = append(found, fmt.Sprintf("%s gained %s msat from payments, not %s",
@@ -139,12 +154,19 @@ func (r *Result) String() string {
 		{"NODE", "HONEST", "msat", "msat", "msat", "msat", "sat", "sat"},
 	}
 	for _, n := range r.Nodes {
-		gains.Add(n.Name, report.YesNo(n.Honest), report.Signed(n.Ledger.Payments), report.Signed(n.Expected.Payments),
-			report.Signed(n.Ledger.Disputes), report.Signed(n.Expected.Disputes), report.Signed(-n.MinerFees), report.Signed(n.Wallet))
+		payments, disputes := report.Signed(n.Ledger.Payments), report.Signed(n.Ledger.Disputes)
+		if n.Restored {
+			payments, disputes = "-", "-"
+		}
+		gains.Add(n.Name, report.YesNo(n.Honest), payments, report.Signed(n.Expected.Payments),
+			disputes, report.Signed(n.Expected.Disputes), report.Signed(-n.MinerFees), report.Signed(n.Wallet))
 	}
 	parts := []string{gains.String()}
 	if slices.ContainsFunc(r.Nodes, func(n NodeResult) bool { return n.Anchors > 0 }) {
 		parts[0] += fmt.Sprintf("\nIn a forced close, the channel's opener also pays %d sat for the peer's anchor.", anchor)
+	}
+	if slices.ContainsFunc(r.Nodes, func(n NodeResult) bool { return n.Restored }) {
+		parts[0] += "\nAn old database has no ledger of what followed, so that node is judged by its wallet."
 	}
 	if len(r.Transactions) > 0 {
 		txs := report.Table{{"TRANSACTION", "BLOCK", "FEE sat", "WHAT"}}
@@ -154,6 +176,9 @@ func (r *Result) String() string {
 		parts = append(parts, txs.String())
 	}
 	verdict := "The outcome is the expected one, and no honest node lost more than miners' fees."
+	if slices.ContainsFunc(r.Nodes, func(n NodeResult) bool { return n.Honest && n.Expected.Disputes < 0 }) {
+		verdict = "The outcome is the expected one, and no honest node lost more than miners' fees and the dust shown."
+	}
 	if !r.OK {
 		verdict = "The outcome is NOT the expected one."
 	}

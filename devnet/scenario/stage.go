@@ -3,6 +3,8 @@ package scenario
 import (
 	"context"
 
+	"github.com/btcsuite/btcd/wire/v2"
+
 	"github.com/htlc-gp/gpd/devnet"
 	"github.com/htlc-gp/gpd/devnet/report"
 	"github.com/htlc-gp/gpd/penalty"
@@ -27,9 +29,14 @@ type Stage struct {
 	*devnet.Network
 	*report.Narrator
 
+	variant      Variant
 	height       penalty.Height // at the start
 	actors       map[string]*actor
 	transactions []Transaction
+	diverted     int
+	// spends are those of the story's blocks, up to the height read.
+	spends map[wire.OutPoint]spend
+	read   penalty.Height
 }
 
 type actor struct {
@@ -37,11 +44,13 @@ type actor struct {
 	entries   int             // in its ledger at the start
 	opened    map[string]bool // by channel point
 	expected  Gain
+	locked    penalty.MSat
 	dishonest bool
+	restored  bool
 }
 
 func newStage(ctx context.Context, network *devnet.Network, narrator *report.Narrator) (*Stage, error) {
-	s := &Stage{Network: network, Narrator: narrator, actors: map[string]*actor{}}
+	s := &Stage{Network: network, Narrator: narrator, actors: map[string]*actor{}, spends: map[wire.OutPoint]spend{}}
 	err := s.Settle(ctx)
 	if err != nil {
 		return nil, err
@@ -66,6 +75,7 @@ func newStage(ctx context.Context, network *devnet.Network, narrator *report.Nar
 		s.actors[node.Name] = a
 	}
 	s.height, err = s.Height(ctx)
+	s.read = s.height
 	return s, err
 }
 
@@ -89,6 +99,18 @@ func (s *Stage) Misbehave(ctx context.Context, name, mode string) error {
 func (s *Stage) Show(txid, what string) {
 	s.Detail("%s: %s", what, txid)
 	s.transactions = append(s.transactions, Transaction{AuditedTx: devnet.AuditedTx{TxID: txid}, What: what})
+}
+
+// measureCapital notes how much of its own money each node has in contracts now.
+func (s *Stage) measureCapital(ctx context.Context) error {
+	for _, node := range s.Nodes() {
+		balance, err := node.ChannelBalance(ctx, &controlv1.ChannelBalanceRequest{})
+		if err != nil {
+			return err
+		}
+		s.actors[node.Name].locked = penalty.MSat(balance.GetDepositsPlacedMsat() + balance.GetOutgoingPaymentsMsat())
+	}
+	return nil
 }
 
 // clear brings every node back, honest, and closes all channels.
@@ -121,7 +143,7 @@ func (s *Stage) clear(ctx context.Context) error {
 // account reads a node's outcome, once it has no channel left.
 func (s *Stage) account(ctx context.Context, node *devnet.Node) (NodeResult, error) {
 	a := s.actors[node.Name]
-	r := NodeResult{Name: node.Name, Honest: !a.dishonest, Expected: a.expected}
+	r := NodeResult{Name: node.Name, Honest: !a.dishonest, Expected: a.expected, Locked: a.locked, Restored: a.restored}
 	ledger, err := node.FullLedger(ctx)
 	if err != nil {
 		return r, err
@@ -150,7 +172,7 @@ func (s *Stage) result(ctx context.Context, name string) (*Result, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &Result{Scenario: name, Audit: audit, Transactions: s.transactions, Steps: s.Steps()}
+	r := &Result{Scenario: name, Variant: s.variant, diverted: s.diverted, Audit: audit, Transactions: s.transactions, Steps: s.Steps()}
 	for _, node := range s.Nodes() {
 		account, err := s.account(ctx, node)
 		if err != nil {

@@ -132,6 +132,15 @@ func Examples() []string {
 	return files
 }
 
+// Example gives a built-in topology, whatever files the working directory has.
+func Example(name string) (*Topology, error) {
+	text, err := topologies.Files.ReadFile(name + ".yaml")
+	if err != nil {
+		return nil, err
+	}
+	return Parse(name, text)
+}
+
 // Load reads a topology file, a graph snapshot or, if there is no such file,
 // the example of that name. If nodes is not zero, it cuts that many out of a
 // graph. The notes say what had to be changed.

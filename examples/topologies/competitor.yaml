@@ -1,6 +1,7 @@
 # The paper's figure "Eliminating a competitor". Payments between a and c go
-# through b, which is cheaper. d pays itself through b in both directions and
-# withholds, so that b's channels are jammed and the traffic moves to d.
+# through b, which is cheaper. d pays itself through b in both directions, with
+# hold invoices, so that b's channels are jammed and the traffic moves to d.
+# `gpnet compare` plays that out.
 #
 #       b
 #     ╱   ╲       0.1 BTC each
@@ -13,8 +14,7 @@ nodes:
   - a
   - b
   - c
-  - name: d
-    misbehave: withhold
+  - d
 
 channels:
   - nodes: [a, b]
