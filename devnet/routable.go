@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"sync"
 	"time"
 
 	"google.golang.org/grpc/codes"
@@ -28,6 +29,8 @@ func (n *Node) Connect(ctx context.Context, peer *Node) error {
 // resume a channel, so that is waited for only a while, and is no failure.
 func (n *Network) rejoin(ctx context.Context, started []string) error {
 	patience, cancel := context.WithTimeout(ctx, 5*time.Second+time.Duration(len(started))*time.Second/2)
+	var dials sync.WaitGroup
+	defer dials.Wait()
 	defer cancel()
 	err := forEach(patience, started, func(ctx context.Context, _ int, name string) error {
 		if name == Btcd {
@@ -38,7 +41,8 @@ func (n *Network) rejoin(ctx context.Context, started []string) error {
 		for _, c := range channels {
 			peer := n.NameOf(c.GetRemotePubkey())
 			if peerDials := peer < name && slices.Contains(started, peer); !c.GetActive() && !peerDials && n.running(peer) {
-				_ = node.Connect(ctx, n.Node(peer)) // the wait below tells what matters
+				// The peer may connect first, so only the wait below matters.
+				dials.Go(func() { _ = node.Connect(patience, n.Node(peer)) })
 			}
 		}
 		return err

@@ -163,7 +163,7 @@ func (r *Result) String() string {
 	}
 	parts := []string{gains.String()}
 	if slices.ContainsFunc(r.Nodes, func(n NodeResult) bool { return n.Anchors > 0 }) {
-		parts[0] += fmt.Sprintf("\nIn a forced close, the channel's opener also pays %d sat for the peer's anchor.", anchor)
+		parts[0] += fmt.Sprintf("\nOn chain, amounts round down to whole satoshis, and a channel's opener pays %d sat for the peer's anchor.", anchor)
 	}
 	if slices.ContainsFunc(r.Nodes, func(n NodeResult) bool { return n.Restored }) {
 		parts[0] += "\nAn old database has no ledger of what followed, so that node is judged by its wallet."
