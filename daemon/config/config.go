@@ -125,7 +125,7 @@ func Default() Config {
 		DataDir: "~/.gpd",
 		Peers:   Peers{Listen: "127.0.0.1:9735", Timeout: 30 * time.Second},
 		RPC:     RPC{Listen: "127.0.0.1:10009"},
-		Btcd:    Btcd{Host: "127.0.0.1:18334"},
+		Btcd:    Btcd{Host: "127.0.0.1:18334", CertPath: "~/.btcd/rpc.cert"},
 		Chain:   Chain{Network: Regtest, Confirmations: 3, SatPerVByte: 2},
 		Payments: Payments{
 			Protocol:       channel.HTLCGP,

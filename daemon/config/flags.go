@@ -39,7 +39,7 @@ func (c *Config) define(f *pflag.FlagSet) {
 	f.Var(value(&c.Btcd.Host, "host:port", parseAddress), "btcd.rpchost", "address of btcd's RPC server")
 	f.StringVar(&c.Btcd.User, "btcd.rpcuser", "", "btcd's RPC `user`")
 	f.StringVar(&c.Btcd.Password, "btcd.rpcpass", "", "btcd's RPC `password`")
-	f.StringVar(&c.Btcd.CertPath, "btcd.rpccert", "", "btcd's TLS certificate `file` (default: no TLS)")
+	f.StringVar(&c.Btcd.CertPath, "btcd.rpccert", c.Btcd.CertPath, "btcd's TLS certificate `file`")
 	f.Var(number(&c.Chain.Confirmations, 1, 144), "confirmations", "depth at which a transaction counts as final")
 	f.Var(number(&c.Chain.SatPerVByte, 1, MaxSatPerVByte), "feerate", "on-chain fee rate, in sat/vB")
 

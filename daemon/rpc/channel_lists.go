@@ -9,6 +9,7 @@ import (
 	"github.com/htlc-gp/gpd/channel"
 	"github.com/htlc-gp/gpd/daemon/link"
 	"github.com/htlc-gp/gpd/daemon/node"
+	"github.com/htlc-gp/gpd/internal/apijson"
 	pb "github.com/htlc-gp/gpd/proto/gpd/control/v1"
 )
 
@@ -114,13 +115,20 @@ func outputMessage(c *link.Status, o resolve.Output) *pb.PendingOutput {
 	if o.SpentBy != nil {
 		m.SpentBy = o.SpentBy.String()
 	}
+	if o.Kind == 0 {
+		return m
+	}
+	firstStage := o.Outpoint.Hash == c.ClosingTxid
+	if m.Kind = apijson.Word(contractKinds[o.Kind]); !firstStage {
+		m.Kind += "_second_stage"
+	}
 	i := slices.IndexFunc(c.Locks, func(l channel.Lock) bool { return l.ID == o.Lock })
-	if o.Kind == 0 || i < 0 {
+	if i < 0 {
 		return m
 	}
 	m.PaymentHash = c.Locks[i].Hashes.Payment.String()
 	// Until a contract is spent, either side may yet get it.
-	if o.SpentBy == nil && o.Outpoint.Hash == c.ClosingTxid && c.Close != resolve.Revoked {
+	if o.SpentBy == nil && firstStage && c.Close != resolve.Revoked {
 		m.Claims = contractClaims(c, o.Kind, &c.Locks[i])
 	}
 	return m

@@ -70,6 +70,8 @@ func (s *service) CloseChannel(ctx context.Context, r *pb.CloseChannelRequest) (
 		l, err := n.Links.ByOutpoint(point)
 		if err != nil {
 			return err
+		} else if l.Phase() == link.Closed {
+			return step.Refuse(step.Exists, "the channel is already closed")
 		}
 		return l.Close(r.Force, func(txid chainhash.Hash) { offer(done, txid) })
 	})

@@ -120,18 +120,20 @@ func parseSpan(text string) (time.Duration, error) {
 
 // chanID takes a short channel id as a number or as BLOCKxTXxOUTPUT.
 func (f flags) chanID(name, usage string) *option[uint64] {
-	return declare(f, name, "id", usage, func(text string) (uint64, error) {
-		if id, err := strconv.ParseUint(text, 10, 64); err == nil {
-			return id, nil
-		}
-		var block, tx uint32
-		var output uint16
-		_, err := fmt.Sscanf(strings.ReplaceAll(text, "x", " "), "%d %d %d", &block, &tx, &output)
-		if id := channel.NewShortID(block, tx, output); err == nil && id.String() == text {
-			return uint64(id), nil
-		}
-		return 0, fmt.Errorf("%q is not a channel id such as 103x1x0", text)
-	})
+	return declare(f, name, "id", usage, parseChanID)
+}
+
+func parseChanID(text string) (uint64, error) {
+	if id, err := strconv.ParseUint(text, 10, 64); err == nil {
+		return id, nil
+	}
+	var block, tx uint32
+	var output uint16
+	_, err := fmt.Sscanf(strings.ReplaceAll(text, "x", " "), "%d %d %d", &block, &tx, &output)
+	if id := channel.NewShortID(block, tx, output); err == nil && id.String() == text {
+		return uint64(id), nil
+	}
+	return 0, fmt.Errorf("%q is not a channel id such as 103x1x0", text)
 }
 
 // nodeName is a public key or a node's name, which the shell can complete.
