@@ -1,0 +1,118 @@
+// Draws one channel: a bar split into its balances and contracts, and a card
+// that names the contracts.
+import { classes, html, svg } from "./dom.js";
+import { channelName, countdown, figure, nameOf, roughFigure, sat } from "./format.js";
+/** @import { Curve } from "./curve.js" */
+/** @import { ChannelState, Contract } from "./types.js" */
+
+// A contract is small beside its channel, so it is drawn at least this many pixels long.
+const leastLocked = 9;
+// An expiry this near is shown in red.
+const soon = 10;
+
+export const contractNames = { deposit: "Deposit", payment: "Payment", htlc: "HTLC" };
+
+/** @type {Record<ChannelState["status"], string>} */
+export const statusNames = {
+  unknown: "unknown", opening: "opening", active: "open", inactive: "offline",
+  closing: "closing", force_closing: "closing on chain", closed: "closed",
+};
+
+/** @param {ChannelState} channel */
+export const isOpen = (channel) => channel.status === "active" || channel.status === "inactive";
+
+/** Which end put the money in, as an index of channel.nodes. @param {ChannelState} channel @param {Contract} contract */
+function funder(channel, contract) {
+  const payer = channel.nodes.indexOf(contract.payer);
+  return contract.kind === "deposit" ? 1 - payer : payer;
+}
+
+/** Sums the contracts of each kind from each end, deposits first. @param {ChannelState} channel */
+export function sums(channel) {
+  const groups = Map.groupBy(channel.contracts, (c) => `${c.kind} ${funder(channel, c)}`);
+  return [...groups].sort(([a], [b]) => a.localeCompare(b)).map(([, all]) => ({
+    kind: all[0].kind, from: funder(channel, all[0]), count: all.length, claimed: all.every((c) => c.claimed),
+    msat: all.reduce((sum, c) => sum + c.amount_msat, 0),
+  }));
+}
+
+/** @param {ChannelState} channel */
+export const firstExpiry = (channel) => Math.min(...channel.contracts.map((c) => c.expiry));
+
+/**
+ * @param {ChannelState} channel @param {Curve} curve
+ * @param {{labels: "exact" | "rough" | "none", look: string}} options
+ */
+export function drawChannel(channel, curve, { labels, look }) {
+  const group = svg("g", { class: classes("channel", channel.status, look), "data-channel": channel.nodes.join(" ") },
+    svg("title", {}, summary(channel)),
+    svg("path", { class: "halo", d: curve.path }));
+  if (!isOpen(channel)) {
+    const tone = channel.status === "force_closing" ? "bad" : "plain";
+    group.append(svg("path", { class: `gone ${tone}`, d: curve.path }));
+    if (labels !== "none") group.append(label(curve, 0.5, `status ${tone}`, statusNames[channel.status]));
+    return group;
+  }
+  group.append(...bar(channel, curve));
+  if (labels !== "none") {
+    const inset = Math.min(0.27, (Math.abs(curve.bend) + 56) / curve.length);
+    const [write, size] = labels === "exact" ? [figure, "balance"] : [roughFigure, "balance short"];
+    group.append(...[inset, 1 - inset].map((t, end) => label(curve, t, size, write(channel.balances_msat[end]))));
+  }
+  return group;
+}
+
+/** @param {ChannelState} channel */
+function summary(channel) {
+  const balances = channel.nodes.map((name, end) => `${nameOf(name)} ${sat(channel.balances_msat[end])}`);
+  return [`${channelName(channel)}: ${statusNames[channel.status]}`, ...(isOpen(channel) ? balances : [])].join("\n");
+}
+
+/** @param {ChannelState} channel @param {Curve} curve */
+function bar(channel, curve) {
+  const whole = channel.capacity_sat * 1000;
+  const locked = sums(channel).sort((a, b) => a.from - b.from)
+    .map((sum) => ({ look: `locked ${sum.kind}`, share: Math.max(sum.msat / whole, leastLocked / curve.length) }));
+  const [first, second] = channel.balances_msat.map((msat) => Math.max(0, msat / whole));
+  const parts = [{ look: "first", share: first }, ...locked, { look: "second", share: second }];
+  const total = parts.reduce((sum, part) => sum + part.share, 0);
+  let start = 0;
+  return parts.map(({ look, share }) => {
+    const dashes = `0 ${start} ${share} ${total}`;
+    start += share;
+    return svg("path", { class: look, d: curve.path, pathLength: total, "stroke-dasharray": dashes });
+  });
+}
+
+/** Text along the channel, on the other side than its card. @param {Curve} curve @param {number} t @param {string} look @param {string} text */
+function label(curve, t, look, text) {
+  const upright = Math.abs(curve.way.x) < 0.05;
+  const { x, y } = curve.at(t, (curve.bend < 0 ? 1 : -1) * (upright ? 12 + 3.4 * text.length : 17));
+  return svg("text", { class: look, transform: `translate(${x} ${y}) rotate(${upright ? 0 : curve.slope(t)})` }, text);
+}
+
+/**
+ * The card of a channel's contracts. A brief one has only the blocks left.
+ * @param {ChannelState} channel @param {Curve} curve @param {number} height @param {boolean} brief
+ */
+export function drawLock(channel, curve, height, brief) {
+  const expiry = firstExpiry(channel);
+  const rows = brief ? [] : sums(channel).map((sum) => contractRow(sum, curve));
+  const left = brief ? (expiry > height ? `${expiry - height} left` : "expired") : countdown(expiry, height);
+  const card = html("div", { class: classes("lock", brief && "brief"), "data-channel": channel.nodes.join(" ") },
+    ...rows, html("p", { class: `expiry ${expiry - height <= soon ? "bad" : "plain"}` }, left));
+  const half = brief ? { x: 28, y: 9 } : { x: 92, y: 9 + 14 * rows.length };
+  const clearance = 14 + Math.abs(curve.side.x) * half.x + Math.abs(curve.side.y) * half.y;
+  const { x, y } = curve.at(0.5, curve.bend < 0 ? -clearance : clearance);
+  card.style.transform = `translate(${Math.round(x)}px, ${Math.round(y)}px)`;
+  return card;
+}
+
+/** @param {ReturnType<typeof sums>[number]} sum @param {Curve} curve */
+function contractRow(sum, curve) {
+  const arrow = html("span", { class: "arrow" }, "→");
+  arrow.style.rotate = `${Math.atan2(curve.way.y, curve.way.x) + sum.from * Math.PI}rad`;
+  const name = contractNames[sum.kind] + (sum.count > 1 ? ` ×${sum.count}` : "");
+  return html("p", { class: classes(sum.kind, sum.claimed && "claimed") },
+    html("span", {}, arrow, name, sum.claimed && " claimed"), html("strong", {}, figure(sum.msat)));
+}
