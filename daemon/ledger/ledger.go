@@ -22,7 +22,7 @@ const (
 	Penalty         Kind = 5 // a deposit lost
 	Compensation    Kind = 6 // a deposit taken
 	ChainFee        Kind = 7
-	Justice         Kind = 8 // taken from a revoked commitment
+	Justice         Kind = 8 // taken from a revoked commitment, beyond what was ours
 	DustLoss        Kind = 9 // locked in a contract that had no output
 )
 

@@ -251,12 +251,40 @@ func (l *Link) noteDone(report *resolve.Report) {
 		return
 	}
 	c.DoneAt = l.env.Height
-	if report.JusticeSat > c.JusticeBooked {
-		l.book(ledger.Entry{Kind: ledger.Justice, Amount: (report.JusticeSat - c.JusticeBooked).MSat(), Txid: report.Txid})
-		c.JusticeBooked = report.JusticeSat
+	if gain := l.justiceGain(report); gain > c.JusticeBooked {
+		l.book(ledger.Entry{Kind: ledger.Justice, Amount: gain - c.JusticeBooked, Txid: report.Txid})
+		c.JusticeBooked = gain
 	}
 	l.log.Info("channel closed", "how", report.Close.String(), "txid", report.Txid.String())
 	l.emit(step.Event{Kind: step.ChannelClosed, Txid: report.Txid, Detail: report.Close.String()})
+}
+
+// justiceGain is what a revoked commitment gave us beyond what was ours. The
+// ledger has the payments since that commitment already.
+func (l *Link) justiceGain(report *resolve.Report) penalty.MSat {
+	if report.Close != resolve.Revoked {
+		return 0
+	}
+	var got penalty.Sat
+	opener := l.local() == channel.Opener
+	if opener {
+		got = report.CommitmentFee
+	}
+	for _, out := range report.Outputs {
+		if anchor := out.Sat < l.params().DustLimit; anchor && opener || !anchor && out.Claimant == l.local() {
+			got += out.Sat
+		}
+	}
+	state := &l.rec.Channel.Agreed
+	ours := state.Balances[l.local()]
+	for _, lock := range state.Locks {
+		if lock.ID.Payer != l.local() {
+			ours += lock.Deposit
+		} else if lock.Paid {
+			ours += lock.Amount
+		}
+	}
+	return got.MSat().Minus(ours)
 }
 
 // finished reports whether the record can go.

@@ -66,7 +66,7 @@ type closing struct {
 	BookedTxs  []chainhash.Hash `cbor:"9,keyasint,omitempty"`
 	// DoneAt is the height since which nothing has been left to claim.
 	DoneAt        penalty.Height `cbor:"10,keyasint,omitempty"`
-	JusticeBooked penalty.Sat    `cbor:"11,keyasint,omitempty"`
+	JusticeBooked penalty.MSat   `cbor:"11,keyasint,omitempty"`
 }
 
 type spend struct {
