@@ -10,8 +10,11 @@ COPY . /src
 RUN ["go", "build", "-C", "/src", "-ldflags=-s -w", "-o", "/out/", \
      "./cmd/gpd", "./cmd/gpcli", "./cmd/gpnet", "github.com/btcsuite/btcd"]
 
-# WORKDIR is the way to make a directory where there is no mkdir.
+# WORKDIR is the way to make a directory where there is no mkdir. The label
+# lets a test remove this stage afterwards, and none that others built.
 FROM scratch AS directories
+ARG BUILD_IMAGE
+LABEL gpd.build-image=${BUILD_IMAGE}
 WORKDIR /writable/data
 WORKDIR /writable/tmp
 

@@ -45,4 +45,5 @@ printf '%s\n' "$goroot"/{VERSION,go.env,bin/go,src/go.mod,src/vendor/modules.txt
 # Every path stays what it is here, because it is part of the cache's keys.
 cat "$work"/{packages,records,roots,index,toolchain} | sed -n 's|^/||p' | sort -u |
 	tar --create --no-recursion --dereference --owner=0 --group=0 --directory="$work" tmp --directory=/ --files-from=- |
-	docker import --change "ENV PATH=\"$goroot/bin\" GOMODCACHE=\"$modules\" GOCACHE=\"$cache\" GOPROXY=off HOME=/tmp" - "$image"
+	docker import --change "LABEL gpd.build-image=$image" \
+		--change "ENV PATH=\"$goroot/bin\" GOMODCACHE=\"$modules\" GOCACHE=\"$cache\" GOPROXY=off HOME=/tmp" - "$image"

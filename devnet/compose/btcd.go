@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io/fs"
 	"log/slog"
 	"os"
 	"path/filepath"
@@ -71,15 +70,14 @@ func prepare(dir string, t *topology.Topology) (*regtest.Setup, error) {
 	if err != nil {
 		return nil, err
 	}
-	// A first start that was cut short leaves either file missing.
-	missing := checkStored(dir, t)
-	if missing != nil && !errors.Is(missing, netdir.ErrNoNetwork) && !errors.Is(missing, fs.ErrNotExist) {
-		return nil, missing
+	found, err := holds(dir, t)
+	if err != nil {
+		return nil, err
 	}
 	setup, err := regtest.Prepare(regtest.Config{
 		Dir: filepath.Join(dir, devnet.Btcd), Listen: address(everywhere, btcdPort), TLSNames: []string{devnet.Btcd},
 	})
-	if err != nil || missing == nil {
+	if err != nil || found {
 		return setup, err
 	}
 	layout := &netdir.Network{Dir: dir, External: true, Btcd: address(devnet.Btcd, btcdPort)}
@@ -91,28 +89,33 @@ func prepare(dir string, t *topology.Topology) (*regtest.Setup, error) {
 	return setup, devnet.Describe(layout, t)
 }
 
-func checkStored(dir string, t *topology.Topology) error {
+// holds says whether dir has a network. Any but that of t is an error.
+func holds(dir string, t *topology.Topology) (bool, error) {
 	layout, err := netdir.Load(dir)
-	if err != nil {
-		return err
-	}
-	if !layout.External {
-		return fmt.Errorf("%s holds %w, which `gpnet up` made", dir, devnet.ErrDifferent)
+	switch {
+	case errors.Is(err, netdir.ErrNoNetwork):
+		return false, nil
+	case err != nil:
+		return false, err
+	case !layout.External:
+		return false, fmt.Errorf("%s holds %w, which `gpnet up` made", dir, devnet.ErrDifferent)
 	}
 	network, err := devnet.Open(dir)
-	if err != nil {
-		return err
+	if err != nil && !layout.Provisioned {
+		return false, nil // a first start was cut short, before any node could run
+	} else if err != nil {
+		return false, err
 	}
 	defer network.Close()
 	stored, err := network.Topology.YAML()
 	if err != nil {
-		return err
+		return false, err
 	}
 	wanted, err := t.YAML()
 	if err == nil && !bytes.Equal(stored, wanted) {
 		err = fmt.Errorf("the volume holds %w: delete it with `docker compose down -v`, or name another project with -p", devnet.ErrDifferent)
 	}
-	return err
+	return true, err
 }
 
 // keepChain replays the archive, then adds to it whenever btcd's chain changes,
