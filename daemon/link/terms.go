@@ -42,7 +42,13 @@ func checkTerms(t *peerv1.Open) error {
 	}
 	rules := channel.Rules{Params: channel.Params{Capacity: opener + acceptor, DustLimit: channel.DustLimit}}
 	first := firstState(t)
-	return rules.CheckFeeRate(&first, first.FeeRate)
+	err := rules.CheckFeeRate(&first, first.FeeRate)
+	if short, ok := errors.AsType[*channel.Shortfall](err); ok && short.Limit == channel.LimitFee {
+		reserve, cost := rules.Reserve().Sat(), channel.CommitmentCost(first.FeeRate, 0)
+		return fmt.Errorf("the opener would keep %d sat and must keep %d: a reserve of %d sat (1%% of the channel, and at least %d) "+
+			"and %d sat for the commitment's fee and anchors", first.Balances[channel.Opener].Sat(), reserve+cost, reserve, channel.DustLimit, cost)
+	}
+	return err
 }
 
 func firstState(t *peerv1.Open) channel.State {
