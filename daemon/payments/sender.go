@@ -55,7 +55,7 @@ type flight struct {
 	mask             penalty.Mask
 	since, notBefore time.Time
 	waits, retries   int
-	watchers         []func(*Payment)
+	watchers         []*func(*Payment)
 }
 
 // Sender runs the node's own payments. It is its Switch's Origin.
@@ -164,21 +164,28 @@ func (s *Sender) Pay(o Order, watch func(*Payment)) error {
 	if watch == nil {
 		return nil
 	}
-	return s.Watch(hash, watch)
+	_, err = s.Watch(hash, watch)
+	return err
 }
 
 // Watch has watch called with the payment as it is, and after each change until
-// it ends. It is called once writes are durable, and must not block.
-func (s *Sender) Watch(hash channel.PaymentHash, watch func(*Payment)) error {
+// it ends or unwatch is run in the core. It is called once writes are durable,
+// and must not block.
+func (s *Sender) Watch(hash channel.PaymentHash, watch func(*Payment)) (unwatch func(), err error) {
 	p, err := s.Get(hash)
 	if err != nil {
-		return err
-	}
-	if f := s.flights[hash]; f != nil {
-		f.watchers = append(f.watchers, watch)
+		return nil, err
 	}
 	s.env.After(func() { watch(p) })
-	return nil
+	f := s.flights[hash]
+	if f == nil {
+		return func() {}, nil
+	}
+	f.watchers = append(f.watchers, &watch)
+	return func() {
+		// A notification that waits for its write still holds the old slice.
+		f.watchers = slices.DeleteFunc(slices.Clone(f.watchers), func(w *func(*Payment)) bool { return w == &watch })
+	}, nil
 }
 
 // Get gives a copy of a payment.
@@ -217,7 +224,7 @@ func (s *Sender) notify(f *flight) {
 		p := f.Payment.snapshot()
 		s.env.After(func() {
 			for _, watch := range watchers {
-				watch(p)
+				(*watch)(p)
 			}
 		})
 	}

@@ -39,7 +39,7 @@ var paymentPhases = map[forwarding.Phase]pb.PaymentPhase{
 type watcher = func(*payments.Payment)
 
 func (s *service) PayInvoice(r *pb.PayInvoiceRequest, stream grpc.ServerStreamingServer[pb.PayInvoiceResponse]) error {
-	order, err := parseOrder(r.PaymentRequest, r.AmountMsat, r.Options)
+	order, err := s.parseOrder(stream.Context(), r.PaymentRequest, r.AmountMsat, r.Options)
 	if err != nil {
 		return err
 	}
@@ -58,7 +58,7 @@ func (s *service) SendToRoute(r *pb.SendToRouteRequest, stream grpc.ServerStream
 	for _, hop := range hops {
 		options.Path = append(options.Path, hop.GetPubKey())
 	}
-	order, err := parseOrder(r.PaymentRequest, r.AmountMsat, options)
+	order, err := s.parseOrder(stream.Context(), r.PaymentRequest, r.AmountMsat, options)
 	if err != nil {
 		return err
 	}
@@ -79,8 +79,21 @@ func (s *service) TrackPayment(r *pb.TrackPaymentRequest, stream grpc.ServerStre
 	if err != nil {
 		return err
 	}
+	// A payment can be in flight for days, and must not collect the watchers of
+	// callers that have gone. Only the core touches unwatch.
+	var unwatch func()
+	defer func() {
+		_ = s.look(context.WithoutCancel(stream.Context()), func(*node.Node) { // fails only if the node has stopped
+			if unwatch != nil {
+				unwatch()
+			}
+		})
+	}()
 	return s.follow(stream.Context(), false,
-		func(n *node.Node, watch watcher) error { return n.Payments.Watch(hash, watch) },
+		func(n *node.Node, watch watcher) (err error) {
+			unwatch, err = n.Payments.Watch(hash, watch)
+			return err
+		},
 		func(p *pb.Payment) error { return stream.Send(&pb.TrackPaymentResponse{Payment: p}) })
 }
 
@@ -106,12 +119,24 @@ func (s *service) follow(ctx context.Context, finalOnly bool, start func(*node.N
 	}
 }
 
-func parseOrder(invoice string, msat uint64, o *pb.RouteOptions) (order payments.Order, err error) {
+func (s *service) parseOrder(ctx context.Context, invoice string, msat uint64, o *pb.RouteOptions) (order payments.Order, err error) {
 	order = payments.Order{Invoice: invoice, Amount: penalty.MSat(msat)}
-	if order.Request, err = invoices.Decode(invoice); err == nil {
-		order.Options, err = parseOptions(o)
+	if order.Request, err = invoices.Decode(invoice); err != nil {
+		return order, err
 	}
-	return order, err
+	if order.Options, err = parseOptions(o); err != nil {
+		return order, err
+	}
+	return order, s.hintWayBack(ctx, order.Request)
+}
+
+// hintWayBack lets a payment to this node itself end on any of its private
+// channels, whatever the invoice names.
+func (s *service) hintWayBack(ctx context.Context, r *invoices.Request) (err error) {
+	if r.Payee == s.self {
+		r.Hints, err = s.hints(ctx)
+	}
+	return err
 }
 
 func parseOptions(o *pb.RouteOptions) (options payments.Options, err error) {
@@ -139,7 +164,7 @@ func parseOptions(o *pb.RouteOptions) (options payments.Options, err error) {
 }
 
 func (s *service) QueryRoutes(ctx context.Context, r *pb.QueryRoutesRequest) (*pb.QueryRoutesResponse, error) {
-	order, err := s.parseQuery(r)
+	order, err := s.parseQuery(ctx, r)
 	if err != nil {
 		return nil, err
 	}
@@ -154,17 +179,18 @@ func (s *service) QueryRoutes(ctx context.Context, r *pb.QueryRoutesRequest) (*p
 	return &pb.QueryRoutesResponse{Route: s.routeMessage(route)}, nil
 }
 
-func (s *service) parseQuery(r *pb.QueryRoutesRequest) (payments.Order, error) {
+func (s *service) parseQuery(ctx context.Context, r *pb.QueryRoutesRequest) (payments.Order, error) {
 	switch {
 	case (r.PaymentRequest == "") == (r.PubKey == ""):
 		return payments.Order{}, invalid("give an invoice, or a node and an amount")
 	case r.PaymentRequest != "":
-		return parseOrder(r.PaymentRequest, r.AmountMsat, r.Options)
+		return s.parseOrder(ctx, r.PaymentRequest, r.AmountMsat, r.Options)
 	}
 	payee, payeeErr := parseNode(r.PubKey)
 	options, optionsErr := parseOptions(r.Options)
 	request := &invoices.Request{Payee: payee, FinalExpiry: cmp.Or(penalty.Blocks(r.FinalCltvDelta), s.deps.Config.Payments.FinalExpiry)}
-	return payments.Order{Request: request, Amount: penalty.MSat(r.AmountMsat), Options: options}, cmp.Or(payeeErr, optionsErr)
+	order := payments.Order{Request: request, Amount: penalty.MSat(r.AmountMsat), Options: options}
+	return order, cmp.Or(payeeErr, optionsErr, s.hintWayBack(ctx, request))
 }
 
 func (s *service) ListPayments(ctx context.Context, r *pb.ListPaymentsRequest) (*pb.ListPaymentsResponse, error) {
