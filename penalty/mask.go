@@ -30,6 +30,10 @@ func DrawMask(r *rand.Rand) Mask {
 	return Mask{Hops: uint8(MinMaskHops + r.IntN(MaxMaskHops-MinMaskHops+1)), Slack: r.Uint32()}
 }
 
+// Lightened is the mask to fall back to when m's deposits do not fit: the least
+// k, and a sixteenth of the slack.
+func (m Mask) Lightened() Mask { return Mask{Hops: MinMaskHops, Slack: m.Slack >> 4} }
+
 // Psi gives ψ for a payment of amount whose first leg lasts t0 blocks, on a
 // network whose hops are delta blocks apart.
 func (m Mask) Psi(amount MSat, t0, delta Blocks) MSat {

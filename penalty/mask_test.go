@@ -56,3 +56,14 @@ func TestFixedMask(t *testing.T) {
 	require.Equal(t, MSat(77), FixedMask(77).Psi(1000, 120, 40))
 	require.Zero(t, Mask{}.Psi(1000, 120, 40))
 }
+
+func TestLightenedMaskIsStillAMask(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		mask := Mask{Hops: rapid.Uint8Range(MinMaskHops, MaxMaskHops).Draw(t, "k"), Slack: rapid.Uint32().Draw(t, "slack")}
+		psi := mask.Lightened().Psi(100_000_000, 120, 40)
+		require.True(t, masks(psi, 100_000_000, MinMaskHops, 120, 40))
+		require.LessOrEqual(t, psi, mask.Psi(100_000_000, 120, 40))
+		// k = 4 gives 833,333,334 and k = 5 gives 1,100,000,000.
+		require.LessOrEqual(t, psi, MSat(833_333_334+266_666_666/16+1))
+	})
+}

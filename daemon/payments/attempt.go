@@ -109,9 +109,8 @@ func (s *Sender) find(f *flight, local []routing.LocalChannel) (*routing.Route, 
 	// Whether a payment can be made should not depend on the draw, so fall back
 	// to the lightest mask that the protocol allows.
 	cause, _ := errors.AsType[*routing.Error](err)
-	lightest := penalty.Mask{Hops: penalty.MinMaskHops, Slack: f.mask.Slack >> 4}
 	if cause != nil && cause.Reason != routing.UnknownNode && f.mask.Hops != 0 && s.cfg.Gamma != 0 {
-		req.Mask = lightest
+		req.Mask = f.mask.Lightened()
 		route, err = s.search(f, req)
 	}
 	return route, err

@@ -2,6 +2,7 @@ package rpc
 
 import (
 	"context"
+	"math"
 
 	"github.com/htlc-gp/gpd/daemon/config"
 	"github.com/htlc-gp/gpd/daemon/link"
@@ -13,8 +14,8 @@ import (
 
 const typicalHops = 3
 
-// lightestMask covers the one to which a sender falls back when deposits do not fit.
-var lightestMask = penalty.Mask{Hops: penalty.MinMaskHops, Slack: 1 << 28}
+// lightestMask is the most to which any sender falls back when deposits do not fit.
+var lightestMask = penalty.Mask{Slack: math.MaxUint32}.Lightened()
 
 func (s *service) ChannelBalance(ctx context.Context, _ *pb.ChannelBalanceRequest) (*pb.ChannelBalanceResponse, error) {
 	var (
