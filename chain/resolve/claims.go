@@ -66,6 +66,7 @@ func (e *evaluation) publish() error {
 	if err != nil {
 		return err
 	}
+	e.foresee(commitment)
 	var anchor claim.Claim
 	var deadline penalty.Height
 	var contracts, others penalty.Sat

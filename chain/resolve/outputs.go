@@ -21,6 +21,12 @@ func (e *evaluation) follow(out *channel.Output, height penalty.Height) {
 		Outpoint: out.Outpoint, Sat: penalty.Sat(out.TxOut.Value), Label: outputLabel(out),
 		Lock: out.Contract.Lock, Kind: out.Contract.Kind,
 	}
+	switch out.Type {
+	case channel.OutputToRemote:
+		e.report.ToRemoteSat = row.Sat
+	case channel.OutputAnchor:
+		e.report.AnchorsSat += row.Sat
+	}
 	e.report.Watch = append(e.report.Watch, out.Outpoint)
 	by, spent := e.spenders[out.Outpoint]
 	if !spent {
@@ -34,6 +40,18 @@ func (e *evaluation) follow(out *channel.Output, height penalty.Height) {
 	if taking.SecondStage != nil {
 		e.follow(taking.SecondStage, by.Height)
 	}
+}
+
+// foresee lists the outputs of our commitment as if the next block held it.
+func (e *evaluation) foresee(commitment *channel.Commitment) {
+	next := &evaluation{
+		channel: e.channel, in: e.in, report: new(Report),
+		closing: &closing{kind: Local, commitment: commitment}, onChain: make(map[contractID]Outcome),
+	}
+	for _, out := range commitment.Outputs {
+		next.follow(out, e.in.Height.Plus(1))
+	}
+	e.report.Foreseen = next.report.Outputs
 }
 
 // unspent claims an output if we can, and says who can spend it from which tip.

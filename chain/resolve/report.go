@@ -64,6 +64,8 @@ type Report struct {
 	Final  bool
 	// CommitmentFee is the capacity less the closing transaction's outputs.
 	CommitmentFee penalty.Sat
+	// ToRemoteSat and AnchorsSat are the values of those outputs of a commitment.
+	ToRemoteSat, AnchorsSat penalty.Sat
 
 	// Claims are the unspent outputs that we can spend, now or after a wait.
 	Claims []claim.Claim
@@ -78,6 +80,9 @@ type Report struct {
 
 	// Outputs are the commitment's, each followed by its second stage.
 	Outputs []Output
+	// Foreseen are those of our own commitment while it is unconfirmed, as if
+	// the next block held it.
+	Foreseen []Output
 	// Contracts has each contract of Channel.Ours and Channel.Theirs once.
 	Contracts []Outcome
 	// Sweeps are our own confirmed transactions that spend Outputs.
@@ -92,7 +97,7 @@ type Report struct {
 	Done bool
 }
 
-// Output is an output of the commitment that confirmed, or of its second stage.
+// Output is an output of a commitment, or of its second stage.
 type Output struct {
 	Outpoint wire.OutPoint
 	Sat      penalty.Sat

@@ -68,6 +68,19 @@ func TestDisputes(t *testing.T) {
 	}
 }
 
+func TestForeseenOutputsAreThoseOfTheNextBlock(t *testing.T) {
+	forEachHolder(t, func(t *testing.T, holder channel.Side) {
+		w := newWorld(t, nil, gpLock(0))
+		before := w.evaluate(holder, nil, true)
+		require.Empty(t, before.Outputs)
+		require.Len(t, before.Foreseen, 6)
+		w.forceClose(holder)
+		after := w.report(holder)
+		require.Equal(t, after.Outputs, before.Foreseen)
+		require.Empty(t, after.Foreseen)
+	})
+}
+
 // This keeps the documented sizes true. They count the commitment, the second
 // stage and the sweep of the contracts into one P2WPKH output. They leave out the
 // sweep of the balances, and the wallet input and change that pay for a second stage.

@@ -87,7 +87,7 @@ type Status struct {
 	FundingHeight penalty.Height
 	// Locks are those of every unrevoked commitment.
 	Locks []channel.Lock
-	// Outputs are those of a commitment that confirmed, and of its second stage.
+	// Outputs are those of a forced close, confirmed or foreseen, and of its second stage.
 	Outputs []resolve.Output
 }
 
@@ -106,7 +106,7 @@ func (l *Link) Status() Status {
 	}
 	s.Cost = channel.CommitmentCost(s.State.FeeRate, outputs)
 	if l.chain.report != nil {
-		s.Outputs = l.chain.report.Outputs
+		s.Outputs = slices.Concat(l.chain.report.Outputs, l.chain.report.Foreseen)
 	}
 	return s
 }

@@ -87,6 +87,8 @@ func (s *session) printPending(p *pb.PendingChannel, opening bool) {
 	}
 	if p.ConfirmationHeight != 0 {
 		confirmed = fmt.Sprint("at height ", p.ConfirmationHeight)
+	} else if len(p.Outputs) != 0 {
+		confirmed = "not yet: the heights below assume the next block"
 	}
 	s.fields(
 		"Channel point", c.GetChannelPoint(),

@@ -939,7 +939,8 @@ type PendingChannel struct {
 	ConfirmationHeight uint32 `protobuf:"varint,4,opt,name=confirmation_height,json=confirmationHeight,proto3" json:"confirmation_height,omitempty"`
 	// Why the channel is closing.
 	Reason string `protobuf:"bytes,5,opt,name=reason,proto3" json:"reason,omitempty"`
-	// Known once a commitment confirms.
+	// The outputs of a forced close. While this node's own commitment is
+	// unconfirmed, the heights in them assume that the next block holds it.
 	Outputs       []*PendingOutput `protobuf:"bytes,6,rep,name=outputs,proto3" json:"outputs,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
