@@ -4,15 +4,11 @@ package chain
 
 import (
 	"context"
-	"errors"
 	"log/slog"
-	"math"
 	"sync"
 
 	"github.com/htlc-gp/gpd/chain/block"
-	"github.com/htlc-gp/gpd/channel"
 	"github.com/htlc-gp/gpd/internal/btcrpc"
-	"github.com/htlc-gp/gpd/penalty"
 )
 
 // Why btcd cannot be used. Only ErrUnavailable is likely to pass by itself.
@@ -22,9 +18,6 @@ var (
 	ErrCertificate = btcrpc.ErrCertificate
 	ErrNetwork     = btcrpc.ErrNetwork
 )
-
-// ErrNoEstimate means that btcd has seen too few transactions to suggest a fee.
-var ErrNoEstimate = errors.New("btcd has no fee estimate")
 
 // Config says how to reach btcd.
 type Config struct {
@@ -65,21 +58,6 @@ func (c *Client) Tip(ctx context.Context) (block.ID, error) {
 		return block.ID{}, err
 	}
 	return conn.Tip(ctx)
-}
-
-// EstimateFee is the rate that btcd suggests to confirm within some blocks.
-func (c *Client) EstimateFee(ctx context.Context, within penalty.Blocks) (channel.FeeRate, error) {
-	const maxTarget = 25
-	conn, err := c.rpc.Conn(ctx)
-	if err != nil {
-		return 0, err
-	}
-	var btcPerKB float64
-	err = conn.Call(ctx, &btcPerKB, "estimatefee", min(max(within, 1), maxTarget))
-	if _, objected := btcrpc.Objection(err); objected || (err == nil && btcPerKB <= 0) {
-		return 0, ErrNoEstimate
-	}
-	return channel.FeeRate(min(math.Round(btcPerKB*1e8/4), math.MaxUint32)), err
 }
 
 func (c *Client) announce() {

@@ -140,9 +140,6 @@ func TestPublishVerdicts(t *testing.T) {
 func TestFundingOutput(t *testing.T) {
 	b, c := start(t)
 	ctx := t.Context()
-	_, err := c.EstimateFee(ctx, 100)
-	require.ErrorIs(t, err, ErrNoEstimate)
-
 	coin := openCoin(t, b)
 	height := uint32(must(c.Tip(ctx)).Height)
 	lookup := func(height, tx uint32, output uint16) error {
