@@ -22,6 +22,7 @@ import (
 	"github.com/btcsuite/btcd/btcutil/v2"
 
 	"github.com/htlc-gp/gpd/internal/btcrpc"
+	"github.com/htlc-gp/gpd/internal/durable"
 )
 
 // The files in a btcd's directory.
@@ -157,11 +158,7 @@ func (s *Setup) save() error {
 
 // write replaces a file in one step, since other processes may be reading it.
 func (s *Setup) write(name string, data []byte) error {
-	draft := s.path(name + ".new")
-	if err := os.WriteFile(draft, data, 0o600); err != nil {
-		return err
-	}
-	return os.Rename(draft, s.path(name))
+	return durable.WriteFile(s.path(name), data)
 }
 
 func (s *Setup) ensureCertificate(names []string) error {
