@@ -131,7 +131,8 @@ func (s *Switch) release(c *circuit) Release {
 		return s.payeeRelease(c)
 	case c.Known.Preimage != nil:
 		return Settle
-	case c.Out == nil:
+	case c.Out == nil, c.Known.Cancel != nil && !c.Offered:
+		// Learning r stopped the circuit, so no payment will be offered either.
 		return Cancel
 	case c.Out.live() && !s.within(c.In, lastCall):
 		// Until the outgoing payment is irrevocably gone, x may still take it.
