@@ -21,12 +21,6 @@ func (e *evaluation) follow(out *channel.Output, height penalty.Height) {
 		Outpoint: out.Outpoint, Sat: penalty.Sat(out.TxOut.Value), Label: outputLabel(out),
 		Lock: out.Contract.Lock, Kind: out.Contract.Kind,
 	}
-	switch out.Type {
-	case channel.OutputToRemote:
-		e.report.ToRemoteSat = row.Sat
-	case channel.OutputAnchor:
-		e.report.AnchorsSat += row.Sat
-	}
 	e.report.Watch = append(e.report.Watch, out.Outpoint)
 	by, spent := e.spenders[out.Outpoint]
 	if !spent {

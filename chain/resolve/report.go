@@ -64,8 +64,6 @@ type Report struct {
 	Final  bool
 	// CommitmentFee is the capacity less the closing transaction's outputs.
 	CommitmentFee penalty.Sat
-	// ToRemoteSat and AnchorsSat are the values of those outputs of a commitment.
-	ToRemoteSat, AnchorsSat penalty.Sat
 
 	// Claims are the unspent outputs that we can spend, now or after a wait.
 	Claims []claim.Claim
