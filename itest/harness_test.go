@@ -34,7 +34,7 @@ const (
 )
 
 var (
-	// binDir holds gpd, gpcli, gpnet and btcd.
+	// binDir holds gpd, gpcli, gpnet, gpsim and btcd.
 	binDir string
 	// interrupted ends at SIGINT or SIGTERM, so that tests fail and clean up.
 	interrupted context.Context
@@ -63,7 +63,7 @@ func provideBinaries() (remove func(), err error) {
 		return func() {}, err
 	}
 	build := exec.CommandContext(interrupted, "go", "build", "-o", binDir+"/",
-		"../cmd/gpd", "../cmd/gpcli", "../cmd/gpnet", "github.com/btcsuite/btcd")
+		"../cmd/gpd", "../cmd/gpcli", "../cmd/gpnet", "../cmd/gpsim", "github.com/btcsuite/btcd")
 	build.Env = append(os.Environ(), "CGO_ENABLED=0") // as the Makefile does, to share its cache
 	build.Stderr = os.Stderr
 	return func() { os.RemoveAll(binDir) }, build.Run()

@@ -134,6 +134,10 @@ func attackCompetitor(ctx context.Context, s *Stage) error {
 	if err := s.trade(ctx, 2, "b", forwardFee); err != nil {
 		return err
 	}
+	// The accounts begin here, so that they show the attack alone.
+	if err := s.openAccounts(ctx); err != nil {
+		return err
+	}
 	jam := penalty.MSat(plainJam)
 	if s.Topology.Protocol != channel.HTLC {
 		jam = depositJam

@@ -169,13 +169,15 @@ func (c *Comparison) Err() error {
 func (c *Comparison) String() string {
 	table := report.Table{{"ATTACK", "PROTOCOL", "ATTACKER", "LOCKS", "GAINS", "VICTIMS GAIN", "OTHERS GAIN"}}
 	for _, t := range c.Trials {
-		table.Add(t.Attack, t.Protocol, t.Attacker.Name, wholeSats(int64(t.Attacker.Locked)), signedSats(t.Attacker.Gain), gains(t.Victims), gains(t.Bystanders))
+		table.Add(t.Attack, t.Protocol, t.Attacker.Name, amount.Group(nearestSat(int64(t.Attacker.Locked))),
+			signedSats(t.Attacker.Gain), gains(t.Victims), gains(t.Bystanders))
 	}
 	claims := report.Table{{"HOLDS", "CLAIM"}}
 	for _, claim := range c.Claims {
 		claims.Add(report.YesNo(claim.Holds), claim.Text)
 	}
-	return fmt.Sprintf("%v\nAmounts are in sat, miners' fees apart. While b was jammed, all %d payments between a and c went through d.\n\n%v",
+	return fmt.Sprintf("%v\nAmounts are in sat, miners' fees apart.\n"+
+		"While b was jammed, all %d payments between a and c went through d, so b lost their fees.\n\n%v",
 		table, honestPayments, claims)
 }
 
@@ -187,6 +189,12 @@ func gains(parties []Party) string {
 	return strings.Join(cells, ", ")
 }
 
-func wholeSats(msat int64) string { return amount.Group(msat / 1000) }
+// nearestSat rounds half away from zero.
+func nearestSat(msat int64) int64 {
+	if msat < 0 {
+		return -nearestSat(-msat)
+	}
+	return (msat + 500) / 1000
+}
 
-func signedSats(msat int64) string { return report.Signed(msat / 1000) }
+func signedSats(msat int64) string { return report.Signed(nearestSat(msat)) }

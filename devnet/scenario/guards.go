@@ -212,7 +212,7 @@ func (d *dispute) tryRefund(ctx context.Context) error {
 	d.Step("She signs a refund that shows r. The script asks for s, which only Dave knows, so btcd refuses it. From her log:")
 	_, reason, _ := strings.Cut(refusal, " err=")
 	reason, _, _ = strings.Cut(strings.Trim(reason, `"`), " (input witness")
-	d.Detail("%s", reason)
+	d.Detail("%s", strings.TrimPrefix(reason, "btcd refused the transaction ("))
 	return nil
 }
 

@@ -16,6 +16,7 @@ func TestJudgeCatchesEachKindOfWrongOutcome(t *testing.T) {
 		"lost 1 sat beyond miners' fees":         func(r *Result) { r.Nodes[0].Wallet-- },
 		"the blocks show only 300":               func(r *Result) { r.Nodes[0].Wallet--; r.Nodes[0].MinerFees++ },
 		"the wallets hold 599":                   func(r *Result) { r.Audit.Wallets-- },
+		"has 700 sat more than it should":        func(r *Result) { r.Nodes[0].Wallet = 705 },
 		"is in no block":                         func(r *Result) { r.Transactions[0].TxID = "other" },
 	} {
 		r := &Result{

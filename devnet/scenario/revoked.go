@@ -74,13 +74,13 @@ func playRevokedState(ctx context.Context, s *Stage) error {
 	}
 	if s.variant.Awake {
 		s.Step("%s is back before it confirms", title(victim))
-		return d.justice(ctx, victim, false)
+		return d.justice(ctx, victim)
 	}
 	if err := d.secondStage(ctx); err != nil {
 		return err
 	}
 	s.Step("All of that must wait 144 blocks before %s can spend it. %s comes back, and reads the blocks", title(cheater), title(victim))
-	return d.justice(ctx, victim, true)
+	return d.justice(ctx, victim)
 }
 
 // revoke ends the payment in the way that the cheater will regret, and gives the
@@ -122,8 +122,8 @@ func (d *dispute) secondStage(ctx context.Context) error {
 }
 
 // justice starts the victim, and follows the cheater's balance and both
-// contracts into a wallet. staged says that the contracts went by a second stage.
-func (d *dispute) justice(ctx context.Context, victim string, staged bool) error {
+// contracts into a wallet.
+func (d *dispute) justice(ctx context.Context, victim string) error {
 	if err := d.Start(ctx, victim); err != nil {
 		return err
 	}
@@ -131,7 +131,7 @@ func (d *dispute) justice(ctx context.Context, victim string, staged bool) error
 	if err != nil {
 		return err
 	}
-	if d.commitment = closing.tx; !staged {
+	if d.commitment = closing.tx; d.variant.Awake {
 		d.Show(closing.tx.TxID(), "the revoked commitment")
 	}
 	cheaters := topology.DefaultBalance.MSat() - directDeposit

@@ -51,32 +51,40 @@ type actor struct {
 
 func newStage(ctx context.Context, network *devnet.Network, narrator *report.Narrator) (*Stage, error) {
 	s := &Stage{Network: network, Narrator: narrator, actors: map[string]*actor{}, spends: map[wire.OutPoint]spend{}}
+	return s, s.openAccounts(ctx)
+}
+
+// openAccounts makes the present the point from which gains and losses count.
+func (s *Stage) openAccounts(ctx context.Context) error {
 	err := s.Settle(ctx)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	for _, node := range s.Nodes() {
-		balance, err := node.Balance(ctx)
-		if err != nil {
-			return nil, err
+		if s.actors[node.Name], err = newActor(ctx, node); err != nil {
+			return err
 		}
-		ledger, err := node.FullLedger(ctx)
-		if err != nil {
-			return nil, err
-		}
-		channels, err := node.Channels(ctx)
-		if err != nil {
-			return nil, err
-		}
-		a := &actor{start: balance, entries: len(ledger.GetEntries()), opened: map[string]bool{}}
-		for _, c := range channels {
-			a.opened[c.GetChannelPoint()] = c.GetInitiator()
-		}
-		s.actors[node.Name] = a
 	}
 	s.height, err = s.Height(ctx)
 	s.read = s.height
-	return s, err
+	return err
+}
+
+func newActor(ctx context.Context, node *devnet.Node) (*actor, error) {
+	balance, err := node.Balance(ctx)
+	if err != nil {
+		return nil, err
+	}
+	ledger, err := node.FullLedger(ctx)
+	if err != nil {
+		return nil, err
+	}
+	channels, err := node.Channels(ctx)
+	a := &actor{start: balance, entries: len(ledger.GetEntries()), opened: map[string]bool{}}
+	for _, c := range channels {
+		a.opened[c.GetChannelPoint()] = c.GetInitiator()
+	}
+	return a, err
 }
 
 // Expect adds to what a node should have gained by the end.
