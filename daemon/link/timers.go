@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/htlc-gp/gpd/daemon/step"
+	"github.com/htlc-gp/gpd/penalty"
 )
 
 const (
@@ -16,6 +17,9 @@ const (
 	// A peer that has owed us a message for this long counts as silent, and
 	// the node as idle.
 	patience = time.Second
+
+	// expirySlack allows for reorgs, and for blocks that we have not seen.
+	expirySlack penalty.Blocks = 144
 )
 
 // Tick acts on the passing of time and of blocks.
@@ -24,7 +28,7 @@ func (s *Set) Tick() {
 		return s.env.Now.Sub(o.started) > s.cfg.PeerTimeout
 	})
 	for _, l := range s.links {
-		if l.machine.Waiting() && s.env.Now.Sub(l.conn.since) > s.cfg.PeerTimeout {
+		if l.waiting() && s.env.Now.Sub(l.conn.since) > s.cfg.PeerTimeout {
 			l.conn.since = s.env.Now
 			s.drop(l.rec.Peer, fmt.Sprintf("no answer on channel %s for %s", l.outpoint(), s.cfg.PeerTimeout))
 		}
@@ -34,21 +38,30 @@ func (s *Set) Tick() {
 	}
 }
 
+// waiting reports whether the peer owes us a message. An opener that has signed
+// the close keeps the turn, even if we asked for it.
+func (l *Link) waiting() bool { return l.machine.Waiting() && l.rec.Closing.Tx == nil }
+
 // Starting reports whether the node has just started and not yet heard from the peer.
 func (l *Link) Starting() bool {
 	return l.conn.peerResume == nil && l.env.Now.Sub(l.set.started) < startGrace
 }
 
 // expired names a lock that we pay and that some unrevoked commitment holds at
-// its expiry. A payer goes on chain then.
+// its expiry. A payer goes on chain then, and at once for a deposit that nobody
+// asked for and that would hold its slot for good.
 func (l *Link) expired() string {
 	if !l.env.Synced || !l.OffChain() {
 		return ""
 	}
 	for _, state := range l.rec.Channel.Live() {
 		for i := range state.Locks {
-			if lock := &state.Locks[i]; lock.ID.Payer == l.local() && lock.Expiry <= l.env.Height {
+			switch lock := &state.Locks[i]; {
+			case lock.ID.Payer != l.local():
+			case lock.Expiry <= l.env.Height:
 				return fmt.Sprintf("the peer held payment %.8s past its expiry at height %d", lock.Hashes.Payment, lock.Expiry)
+			case l.env.Height.Until(lock.Expiry) > penalty.MaxExpiry+expirySlack:
+				return fmt.Sprintf("the peer placed a deposit that expires only at height %d", lock.Expiry)
 			}
 		}
 	}
@@ -58,7 +71,7 @@ func (l *Link) expired() string {
 // Idle reports whether no channel expects anything to happen before the next block.
 func (s *Set) Idle() bool {
 	for _, l := range s.links {
-		owed := l.machine.Waiting() || l.OffChain() && l.conn.resumeSent && !l.Active() && !l.conn.failed
+		owed := l.waiting() || l.OffChain() && l.conn.resumeSent && !l.Active() && !l.conn.failed
 		if owed && s.env.Now.Sub(l.conn.since) < patience || l.expired() != "" {
 			return false
 		}
