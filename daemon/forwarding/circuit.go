@@ -1,6 +1,7 @@
 package forwarding
 
 import (
+	"slices"
 	"time"
 
 	"github.com/htlc-gp/gpd/channel"
@@ -107,6 +108,13 @@ type circuit struct {
 }
 
 func (c *circuit) key() []byte { return step.Circuits.At(c.Seq) }
+
+// damaged reports a stored circuit that would cause a panic later.
+func (c *circuit) damaged() bool {
+	return c.In == nil && c.Role >= Forwarder || c.Out == nil && (c.Role == Sender || c.Role == Forwarder) ||
+		c.Role > Payee || c.Release > Forfeit ||
+		slices.ContainsFunc(c.legs(), func(g *leg) bool { return g.Stage > ended || g.Lock.ID.Payer > channel.Acceptor })
+}
 
 func (c *circuit) legs() []*leg {
 	legs := make([]*leg, 0, 2)

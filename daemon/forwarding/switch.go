@@ -29,7 +29,9 @@ type Config struct {
 	// DepositTimeout (δ) is how long a payee waits for the payment, and how
 	// long a proposal lasts.
 	DepositTimeout time.Duration
-	Peeler         *onion.Peeler
+	// Depth is the number of confirmations that make a transaction final.
+	Depth  penalty.Blocks
+	Peeler *onion.Peeler
 	// SignedPolicy gives a channel's policy for an onion error.
 	SignedPolicy func(channel.ShortID) []byte
 }
@@ -63,7 +65,7 @@ func Load(env *step.Env, cfg Config, links *link.Set, registry *invoices.Registr
 		legs: map[channel.ID][]*leg{}, proposals: map[channel.NodeID]int{},
 	}
 	for _, c := range step.All[circuit](env.Store, step.Circuits.Key()) {
-		if c.In == nil && c.Role >= Forwarder || c.Out == nil && (c.Role == Sender || c.Role == Forwarder) {
+		if c.damaged() {
 			return nil, fmt.Errorf("stored circuit %d is damaged", c.Seq)
 		}
 		for _, g := range c.legs() {
@@ -107,7 +109,7 @@ func (s *Switch) Tick() {
 // Prune forgets onions that have expired and would be refused anyway. It keeps
 // a margin for reorgs.
 func (s *Switch) Prune() {
-	s.pruning = s.replays.Prune(s.env.Height - min(s.env.Height, penalty.Height(holdMargin)))
+	s.pruning = s.replays.Prune(s.env.Height - min(s.env.Height, penalty.Height(s.holdMargin())))
 }
 
 // Attempts counts the circuits.

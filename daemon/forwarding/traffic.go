@@ -8,6 +8,7 @@ import (
 	"github.com/htlc-gp/gpd/daemon/link"
 	"github.com/htlc-gp/gpd/daemon/step"
 	"github.com/htlc-gp/gpd/onion"
+	"github.com/htlc-gp/gpd/penalty"
 )
 
 // due is the update that a live leg needs from us, or zero.
@@ -30,7 +31,7 @@ func (s *Switch) due(g *leg) channel.UpdateKind {
 	case g.Stage < deposited || g.told:
 		return 0
 	}
-	return [...]channel.UpdateKind{Settle: channel.UpdateSettle, Cancel: channel.UpdateCancel, Forfeit: channel.UpdateForfeit}[c.Release&3]
+	return [...]channel.UpdateKind{Settle: channel.UpdateSettle, Cancel: channel.UpdateCancel, Forfeit: channel.UpdateForfeit}[c.Release]
 }
 
 // Fill implements link.Traffic. Releases go first, since they make room.
@@ -220,4 +221,12 @@ func (s *Switch) Secrets(l *link.Link, id channel.LockID) (shown channel.Secrets
 		shown.Cancel, shown.Refund = c.Known.Cancel, c.Known.Refund
 	}
 	return s.conduct.Show(s.situation(g), shown)
+}
+
+// Upstream implements link.Traffic.
+func (s *Switch) Upstream(l *link.Link, id channel.LockID) penalty.MSat {
+	if g := s.leg(l, id); g != nil && g == g.circuit.Out && g.circuit.In.locked() {
+		return g.circuit.In.Lock.Deposit
+	}
+	return 0
 }

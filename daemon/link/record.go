@@ -98,6 +98,17 @@ func (r *record) check() error {
 	for _, s := range r.Closing.Spends {
 		ok = ok && s.Tx.MsgTx != nil
 	}
+	for _, state := range c.Live() {
+		for _, lock := range state.Locks {
+			ok = ok && lock.ID.Payer <= channel.Acceptor
+		}
+	}
+	if c.Round != nil {
+		for _, u := range c.Round.Updates {
+			shown := u.Secrets
+			ok = ok && (u.Kind != channel.UpdateSettle || shown.Preimage != nil) && (shown.Cancel == nil || shown.Refund != nil)
+		}
+	}
 	if !ok {
 		return errors.New("the record is damaged")
 	}
