@@ -57,7 +57,9 @@ func (w *world) outlast(busy func(*host) bool) {
 			require.FailNow(w.t, "stuck", "%s still has %d circuits, %d payments and %d channels",
 				h.name, h.Switch.Attempts(), h.Payments.Count(payments.InFlight), len(h.Links.All()))
 		}
+		drops := w.drops
 		w.wait(depositTimeout + time.Second)
+		require.True(w.t, w.drops == drops || w.anyHost(func(h *host) bool { return h.restored }), "a peer that answers was dropped")
 		w.heal()
 		w.extend(w.leeway())
 		w.react()
@@ -90,14 +92,12 @@ func (w *world) leeway() int {
 func (w *world) closeAll() {
 	w.logf("---- closing")
 	w.outlast(func(h *host) bool {
-		for _, l := range h.Links.All() {
-			if l.Phase() == link.Open {
-				// A peer with an old store may not know the channel, or may have forgotten it.
-				require.NoError(w.t, h.close(l, !l.Active()))
-			} else if l.Phase() == link.Closing && l.OffChain() && !l.Active() && len(w.chain.pool) == 0 {
-				require.NoError(w.t, h.close(l, true))
+		for _, l := range slices.Clone(h.Links.All()) {
+			// A peer with an old store may never have heard of the channel.
+			if orphan := w.byID(l.Peer()).restored && l.OffChain() && !l.Active(); orphan || l.Phase() == link.Open && l.Active() {
+				require.NoError(w.t, h.close(l, orphan))
+				w.drain()
 			}
-			w.drain()
 		}
 		// A funding transaction that was given up stays watched.
 		return slices.ContainsFunc(h.Links.All(), func(l *link.Link) bool { return l.Phase() != link.Closed || l.ShortID() != 0 })
@@ -199,8 +199,6 @@ func (w *world) audit() map[*host]*account {
 		}
 		if !h.restored {
 			w.auditStore(h)
-		}
-		if !w.anyHost(func(peer *host) bool { return peer.restored && (peer == h || w.pipe(h, peer).live != 0) }) {
 			w.auditLedger(h, a)
 		}
 	}

@@ -39,16 +39,25 @@ func (h *host) invoice(amount penalty.Sat) *bill     { return h.issue(amount.MSa
 func (h *host) holdInvoice(amount penalty.Sat) *bill { return h.issue(amount.MSat(), true) }
 
 func (h *host) issue(amount penalty.MSat, hold bool) *bill {
-	w := h.world
-	b := &bill{payee: h, preimage: w.secret(), hold: hold}
-	b.Request = invoices.Request{Amount: amount, Created: w.now, Expiry: invoices.DefaultExpiry, FinalExpiry: finalExpiry}
+	b := &bill{Request: invoices.Request{Amount: amount}, preimage: h.world.secret(), hold: hold}
 	if hold {
 		b.Hash = b.preimage.Hash()
 	}
+	return h.add(b)
+}
+
+// issueFor makes a hold invoice for a hash that someone else chose.
+func (h *host) issueFor(hash channel.PaymentHash, amount penalty.Sat) *bill {
+	return h.add(&bill{Request: invoices.Request{Amount: amount.MSat(), Hash: hash}, hold: true})
+}
+
+func (h *host) add(b *bill) *bill {
+	w := h.world
+	b.payee, b.Created, b.Expiry, b.FinalExpiry = h, w.now, invoices.DefaultExpiry, finalExpiry
 	inv, err := invoices.Issuer{Key: h.key, Protocol: w.protocol, Rand: w.entropy}.Issue(b.Request, new(b.preimage))
 	require.NoError(w.t, err)
 	b.text, b.Payee, b.Hash, b.PaymentSecret, b.Cancel = inv.Text, h.id, inv.Hash, inv.PaymentSecret, inv.CancelHash()
-	h.logf("issues %.8s for %d msat, hold %t", b.Hash, amount, hold)
+	h.logf("issues %.8s for %d msat, hold %t", b.Hash, b.Amount, b.hold)
 	require.NoError(w.t, h.command(func() error { return h.Invoices.Add(inv) }))
 	w.bills = append(w.bills, b)
 	return b

@@ -1,13 +1,34 @@
 package simulation
 
 import (
+	"encoding/hex"
+	"flag"
 	"fmt"
+	"os"
+	"path/filepath"
 	"strings"
+	"testing"
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/htlc-gp/gpd/chain/block"
+	"github.com/htlc-gp/gpd/channel"
+	"github.com/htlc-gp/gpd/daemon/invoices"
+	"github.com/htlc-gp/gpd/daemon/ledger"
+	"github.com/htlc-gp/gpd/daemon/payments"
+	"github.com/htlc-gp/gpd/daemon/step"
 	"github.com/htlc-gp/gpd/daemon/store"
+	"github.com/htlc-gp/gpd/penalty"
 )
+
+// Each directory in testdata/stores holds three stores as one release left them.
+// Add one when the format changes, and never rewrite an old one.
+var fixtureFlag = flag.String("fixture", "", "write this release's stores to a new directory of this name in testdata/stores")
+
+const fixtures = "testdata/stores"
+
+// fixturePreimage settles the payment that Carol holds in every fixture.
+var fixturePreimage = channel.Preimage{'f', 'i', 'x', 't', 'u', 'r', 'e'}
 
 // dump has a line for each record: its key and its value, in hex.
 func dump(t require.TestingT, b store.Backend) string {
@@ -17,4 +38,90 @@ func dump(t require.TestingT, b store.Backend) string {
 		return true
 	}))
 	return text.String()
+}
+
+func load(t *testing.T, path string) *store.Memory {
+	text, err := os.ReadFile(path)
+	require.NoError(t, err)
+	m := store.NewMemory()
+	for line := range strings.Lines(string(text)) {
+		key, value, _ := strings.Cut(strings.TrimSpace(line), " ")
+		var w store.Write
+		w.Key, err = hex.DecodeString(key)
+		require.NoError(t, err)
+		w.Value, err = hex.DecodeString(value)
+		require.NoError(t, err)
+		require.NoError(t, m.Apply([]store.Write{w}))
+	}
+	return m
+}
+
+// writeFixture leaves one payment settled, one held by Carol, and one back from
+// Carol with a round half done.
+func writeFixture(t *testing.T, dir string) {
+	w, alice, bob, carol := script(t, gp)
+	alice.pay(carol.invoice(10_000))
+	w.drain()
+	alice.pay(carol.issueFor(fixturePreimage.Hash(), 20_000))
+	w.drain()
+	carol.pay(alice.invoice(40_000))
+	w.runTo(bob, alice, "pay").deliver()
+
+	require.NoError(t, os.MkdirAll(fixtures, 0o755))
+	require.NoError(t, os.Mkdir(dir, 0o755))
+	for _, h := range w.hosts {
+		require.NoError(t, os.WriteFile(filepath.Join(dir, h.name+".hex"), []byte(dump(t, h.disk)), 0o644))
+	}
+}
+
+func TestStoresOfEveryReleaseStillWork(t *testing.T) {
+	if *fixtureFlag != "" {
+		writeFixture(t, filepath.Join(fixtures, *fixtureFlag))
+	}
+	releases, err := os.ReadDir(fixtures)
+	require.NoError(t, err)
+	require.NotEmpty(t, releases)
+	for _, release := range releases {
+		t.Run(release.Name(), func(t *testing.T) {
+			w := emptyWorld(t, gp, 2)
+			w.now = w.now.Add(depositTimeout / 2)
+			for _, h := range w.hosts {
+				h.disk.Memory = load(t, filepath.Join(fixtures, release.Name(), h.name+".hex"))
+				require.NoError(t, store.Upgrade(h.disk))
+				h.start()
+			}
+			w.adopt(w.hosts[0].Blocks())
+			w.heal()
+			finishFixture(t, w, w.hosts[0], w.hosts[1], w.hosts[2])
+		})
+	}
+}
+
+// adopt makes a chain of empty blocks under the hashes that a store knows.
+func (w *world) adopt(known []block.ID) {
+	w.chain.blocks = make([]minedBlock, known[len(known)-1].Height+1)
+	for _, id := range known {
+		w.chain.blocks[id.Height].hash = id.Hash
+	}
+}
+
+func finishFixture(t *testing.T, w *world, alice, bob, carol *host) {
+	require.NoError(t, carol.command(func() error { return carol.Switch.SettleInvoice(fixturePreimage) }))
+	w.drain()
+	w.requireNoClose()
+
+	page := step.Page{Limit: 10}
+	sent := append(alice.Payments.List(page), carol.Payments.List(page)...)
+	billed := append(carol.Invoices.List(page, false), alice.Invoices.List(page, false)...)
+	for i, amount := range []penalty.MSat{10_000_000, 20_000_000, 40_000_000} {
+		require.Equal(t, payments.Succeeded, sent[i].Status)
+		require.Equal(t, amount, sent[i].Amount)
+		require.Equal(t, billed[i].Hash, sent[i].Preimage.Hash())
+		require.Equal(t, invoices.Settled, billed[i].State)
+		require.Equal(t, amount, billed[i].Paid)
+	}
+	require.Equal(t, stake.MSat()+10_000_000-2*baseFee, alice.balance())
+	require.Equal(t, stake.MSat()-10_000_000-baseFee, carol.balance())
+	require.Equal(t, 3*baseFee, bob.Ledger.Total(ledger.RoutingFee))
+	require.Len(t, bob.Ledger.List(page, func(e *ledger.Entry) bool { return e.Forward != nil }), 3)
 }

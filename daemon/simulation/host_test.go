@@ -45,6 +45,10 @@ type fuse struct {
 	skip int
 	// sends is how many of the batch's messages leave, or beforeWrite.
 	sends int
+
+	// blown is set by the crash, and batch to the number of messages in it.
+	blown bool
+	batch int
 }
 
 const beforeWrite = -1
@@ -157,12 +161,14 @@ func (h *host) do(inputs func()) {
 	if err != nil {
 		require.ErrorIs(h.world.t, err, errDiskFull, "%s cannot store its state", h.name)
 		h.logf("loses a write")
+		h.fuse.blown = true
 		h.crash()
 		return
 	}
 	h.world.observe(h, out.Events)
 	if h.fuse != nil && (h.disk.writes != writes || len(out.Sends) != 0) {
 		if h.fuse.skip--; lit {
+			h.fuse.blown, h.fuse.batch = true, len(out.Sends)
 			h.send(out.Sends[:min(max(h.fuse.sends, 0), len(out.Sends))])
 			h.crash()
 			return
@@ -182,6 +188,7 @@ func (h *host) carryOut(out *node.Output) {
 	for _, drop := range out.Drops {
 		peer := h.world.byID(drop.Peer)
 		h.logf("drops %s: %s", peer.name, drop.Reason)
+		h.world.drops++
 		h.world.hangUp(h, peer)
 	}
 	for _, call := range out.Calls {

@@ -58,8 +58,8 @@ var moves = []move{
 	{3, stormy, (*walk).closeOne},
 	{2, stormy, (*walk).estrange},
 	{3, hostile, (*walk).turnRogue},
-	{2, hostile, (*walk).cheat},
-	{6, hostile, (*walk).doubleCross},
+	{3, hostile, (*walk).cheat},
+	{1, hostile, (*walk).doubleCross},
 }
 
 func pick[T any](w *walk, from []T) T { return from[w.rand.IntN(len(from))] }
@@ -90,8 +90,9 @@ func (w *walk) run() {
 	w.heal()
 	if w.temper == hostile && w.oneIn(2) {
 		w.turnRogue()
+	} else {
+		w.newPayment()
 	}
-	w.newPayment()
 	for range 10 + w.rand.IntN(35) {
 		w.step()
 	}
@@ -150,14 +151,17 @@ func (w *walk) talk() {
 func (w *walk) newPayment() {
 	for more := true; more; more = w.oneIn(4) {
 		sender, payee := pick(w, w.hosts), pick(w, w.hosts)
-		if ends := []*host{w.hosts[0], w.hosts[len(w.hosts)-1]}; w.oneIn(2) {
-			side := w.rand.IntN(2)
-			sender, payee = ends[side], ends[1-side]
+		if !w.oneIn(3) {
+			payee = w.farthestFrom(sender)
 		}
-		// Dust, an output that is barely worth a claim, the usual, and most of a channel.
-		most := pick(w, []penalty.Sat{300, 900, 100_000, 100_000, 100_000, 100_000, stake * 3 / 4}).MSat()
-		w.send(sender, payee.issue(most/3+penalty.MSat(w.rand.Uint64N(uint64(most*2/3))), w.oneIn(3)))
+		w.send(sender, payee.issue(w.amount(), w.oneIn(3)))
 	}
+}
+
+// amount is dust, barely worth a claim, ordinary, or much of a channel.
+func (w *walk) amount() penalty.MSat {
+	most := pick(w, []penalty.Sat{300, 900, 100_000, 100_000, 100_000, 100_000, stake * 3 / 4}).MSat()
+	return most/3 + penalty.MSat(w.rand.Uint64N(uint64(most*2/3)))
 }
 
 // payAgain has any node pay an invoice that was tried before.
@@ -321,7 +325,31 @@ func (w *walk) estrange() {
 	}
 }
 
-func (w *walk) turnRogue() { pick(w, w.suspects).misbehave(pick(w, misbehave.Modes())) }
+// turnRogue sets a mode, and sends a payment that the mode can spoil.
+func (w *walk) turnRogue() {
+	h, mode := pick(w, w.suspects), pick(w, misbehave.Modes())
+	h.misbehave(mode)
+	sender, payee := w.farthestFrom(h), h
+	switch mode {
+	case "no-pay", "refuse-cancel":
+		sender, payee = payee, sender
+	case "swallow":
+		payee = w.farthestFrom(sender)
+	case "collude":
+		sender = h
+	}
+	w.send(sender, payee.issue(w.amount(), mode == "refuse-cancel"))
+	if w.oneIn(2) {
+		w.drain()
+	}
+}
+
+func (w *walk) farthestFrom(h *host) *host {
+	if slices.Index(w.hosts, h) < len(w.hosts)/2 {
+		return w.hosts[len(w.hosts)-1]
+	}
+	return w.hosts[0]
+}
 
 // cheat runs an old store. Mostly it publishes its commitment, which is often revoked.
 func (w *walk) cheat() {
@@ -338,17 +366,20 @@ func (w *walk) cheat() {
 // doubleCross shows a cancel and does not finish it. It then takes the payment
 // with x on chain, from a commitment that is not revoked.
 func (w *walk) doubleCross() {
-	held := w.accepted()
-	if len(held) == 0 || w.anyHost(func(h *host) bool { return h.restored }) {
+	h := w.suspects[0]
+	if h.restored {
 		return
 	}
-	b := pick(w, held)
-	h, before := b.payee, b.payee.backup()
+	b := h.issue(w.amount(), true)
+	w.send(w.farthestFrom(h), b)
+	if w.drain(); !b.is(invoices.Accepted) {
+		return
+	}
+	before := h.backup()
 	_ = b.cancel()
 	if p := w.deliverUntil(func(p *pipe) bool { return p.from == h && is(p.peek(), "cancel") }); p != nil {
 		p.deliver()
 		h.restore(before)
-		w.suspects[0] = h
 		w.drain()
 		h.catchUp()
 		_ = b.settle()

@@ -79,7 +79,8 @@ type world struct {
 	graph *routing.Graph
 	hosts []*host
 	pipes []*pipe
-	conns int
+	// conns counts the connections made, and drops those that a host ended.
+	conns, drops int
 	// tamper sees each message as it arrives. It may change it, or drop it by returning false.
 	tamper func(*pipe, *message) bool
 

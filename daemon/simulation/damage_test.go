@@ -1,0 +1,149 @@
+package simulation
+
+import (
+	"bytes"
+	"cmp"
+	"fmt"
+	"maps"
+	"math"
+	"slices"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/fxamacker/cbor/v2"
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/htlc-gp/gpd/daemon/step"
+	"github.com/htlc-gp/gpd/daemon/store"
+)
+
+// recording is a store of Bob's, and what Alice said to him when he started on it.
+type recording struct {
+	*world
+	store *store.Memory
+	heard []*message
+}
+
+// busy has a record of every kind, a round under way, and a channel that is closing.
+var busy = sync.OnceValue(func() *recording {
+	w := quietWorld(new(verdict), gp.protocol)
+	alice, bob, carol := w.hosts[0], w.hosts[1], w.hosts[2]
+	bob.misbehave("off")
+	bob.pay(alice.invoice(10_000))
+	w.drain()
+	alice.pay(carol.holdInvoice(10_000))
+	bob.pay(alice.holdInvoice(10_000))
+	settled, cancelled := alice.pay(bob.holdInvoice(10_000)), alice.pay(bob.holdInvoice(10_000))
+	w.drain()
+	bob.forceClose(carol)
+	w.mine(1)
+	_, _ = settled.settle(), cancelled.cancel()
+	w.runTo(bob, alice, "settle").take()
+
+	r := &recording{world: w, store: bob.backup()}
+	w.tamper = func(p *pipe, m *message) bool {
+		if p.from == alice {
+			r.heard = append(r.heard, m)
+		}
+		return true
+	}
+	bob.restart()
+	w.heal()
+	return r
+})
+
+func (r *recording) records(t require.TestingT) (records []store.Write) {
+	require.NoError(t, r.store.Scan(nil, nil, false, func(key, value []byte) bool {
+		records = append(records, store.Write{Key: bytes.Clone(key), Value: bytes.Clone(value)})
+		return true
+	}))
+	return records
+}
+
+// replay runs Bob with one record replaced. He may refuse to start or to go on.
+func (r *recording) replay(t *testing.T, record store.Write) error {
+	w := emptyWorld(t, gp, 1)
+	w.chain, w.now = r.chain.clone(), r.now
+	alice, bob := w.hosts[0], w.hosts[1]
+	bob.disk.Memory = r.store.Clone()
+	require.NoError(t, bob.disk.Apply([]store.Write{record}))
+	n, err := bob.open()
+	if err != nil {
+		return err
+	}
+	inputs := []func(){func() { n.Tip(w.chain.height()); n.PeerUp(alice.id) }}
+	for _, m := range r.heard {
+		inputs = append(inputs, func() { n.Receive(alice.id, m) })
+	}
+	inputs = append(inputs, func() {
+		w.extend(1)
+		block, _ := w.chain.next(r.hosts[1].Blocks())
+		block.Height += 100
+		n.SetTime(w.now.Add(time.Hour))
+		n.Block(block)
+		for _, l := range n.Links.All() {
+			l.Status()
+		}
+		page := step.Page{Limit: 100}
+		_, _, _, _ = n.Links.Closed(), n.Payments.List(page), n.Invoices.List(page, false), n.Ledger.List(page, nil)
+	})
+	for _, input := range inputs {
+		input()
+		if _, err := n.Commit(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func FuzzStoredRecord(f *testing.F) {
+	records := busy().records(f)
+	for i, r := range records {
+		f.Add(uint8(i), r.Value)
+		f.Add(uint8(i), r.Value[:len(r.Value)/2])
+	}
+	f.Fuzz(func(t *testing.T, at uint8, value []byte) {
+		was := records[int(at)%len(records)]
+		if err := busy().replay(t, store.Write{Key: was.Key, Value: value}); bytes.Equal(value, was.Value) {
+			require.NoError(t, err)
+		}
+	})
+}
+
+// spoil calls try with each field of a decoded record dropped, and each number out
+// of range. Random bytes seldom get that far past the decoder.
+func spoil(value any, path string, try func(path string)) {
+	switch v := value.(type) {
+	case []any:
+		if len(v) != 0 {
+			spoil(v[0], path+".0", try)
+		}
+	case map[any]any:
+		keys := slices.SortedFunc(maps.Keys(v), func(a, b any) int { return cmp.Compare(fmt.Sprint(a), fmt.Sprint(b)) })
+		for _, key := range keys {
+			was, at := v[key], fmt.Sprint(path, ".", key)
+			delete(v, key)
+			try(at + " dropped")
+			if _, number := was.(uint64); number {
+				v[key] = math.MaxUint8
+				try(at + " set to 255")
+			}
+			v[key] = was
+			spoil(was, at, try)
+		}
+	}
+}
+
+func TestDamagedRecordsCauseNoPanic(t *testing.T) {
+	for _, r := range busy().records(t) {
+		var record any
+		require.NoError(t, cbor.Unmarshal(r.Value, &record))
+		spoil(record, fmt.Sprintf("%c", r.Key[0]), func(path string) {
+			value, err := cbor.Marshal(record)
+			require.NoError(t, err)
+			assert.NotPanics(t, func() { _ = busy().replay(t, store.Write{Key: r.Key, Value: value}) }, path)
+		})
+	}
+}
