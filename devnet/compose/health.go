@@ -2,9 +2,14 @@ package compose
 
 import (
 	"context"
+	"crypto/tls"
+	"crypto/x509"
 	"fmt"
+	"io"
 	"net/http"
+	"os"
 	"path/filepath"
+	"strings"
 
 	"github.com/htlc-gp/gpd/client"
 	"github.com/htlc-gp/gpd/devnet"
@@ -33,15 +38,26 @@ func Health(ctx context.Context, dir, service string) error {
 }
 
 // btcdHealth asks only for an answer, since each node awaits the replay itself.
+// It uses plain HTTP because btcd logs three lines for every websocket.
 func btcdHealth(ctx context.Context, dir string) error {
 	setup, err := regtest.Load(dir)
 	if err != nil {
 		return err
 	}
-	chain := regtest.NewClient(setup.Endpoint(), "")
-	defer chain.Close()
-	_, err = chain.Tip(ctx)
-	return err
+	btcd := setup.Endpoint()
+	cert, err := os.ReadFile(btcd.CertPath)
+	if err != nil {
+		return err
+	}
+	roots := x509.NewCertPool()
+	roots.AppendCertsFromPEM(cert) // if it fails, so does the handshake
+	const call = `{"jsonrpc": "1.0", "id": 1, "method": "getblockcount", "params": []}`
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, "https://"+btcd.Host, strings.NewReader(call))
+	if err != nil {
+		return err
+	}
+	request.SetBasicAuth(btcd.User, btcd.Password)
+	return answers(request, &http.Transport{TLSClientConfig: &tls.Config{RootCAs: roots}})
 }
 
 func nodeHealth(ctx context.Context, node netdir.Node) error {
@@ -62,13 +78,18 @@ func pageHealth(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	response, err := http.DefaultClient.Do(request)
+	return answers(request, &http.Transport{})
+}
+
+func answers(request *http.Request, transport *http.Transport) error {
+	response, err := transport.RoundTrip(request)
 	if err != nil {
 		return err
 	}
 	defer response.Body.Close()
 	if response.StatusCode != http.StatusOK {
-		return fmt.Errorf("the page answered %s", response.Status)
+		return fmt.Errorf("%s answered %s", request.URL, response.Status)
 	}
-	return nil
+	_, err = io.Copy(io.Discard, response.Body)
+	return err
 }

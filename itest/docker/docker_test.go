@@ -95,6 +95,9 @@ func shortPartition(p *project) {
 	heal := p.cutOff("bob")
 	gpcli[any](p, "bob", "settleinvoice", preimage)
 	p.mine(bobExpiry / 4)
+	p.eventually("charlie to give up the connection", func() error {
+		return equal(1, len(gpcli[channelList](p, "charlie", "listchannels", "--inactive_only").Channels))
+	})
 	require.Equal(p, "in_flight", p.paymentOf(bill).Status)
 
 	heal()

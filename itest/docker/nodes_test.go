@@ -47,8 +47,8 @@ func (a amounts) plus(b amounts) amounts {
 // The protocol's worked example: 100,000 sat from alice to bob with ψ = 0.
 var (
 	paid = amounts{"alice": -100_002_200, "dave": 1_100, "charlie": 1_100, "bob": 100_000_000}
-	// Bob's deposit of 240,003,520 msat is claimed on chain, in whole satoshis.
-	griefed = amounts{"alice": 120_002_640, "dave": 80_000_880, "charlie": 240_003_000 - 200_003_520, "bob": -240_003_000}
+	// Charlie claims bob's deposit on chain, where it rounds down to whole satoshis.
+	griefed = amounts{"alice": 120_002_640, "dave": 80_000_880, "charlie": 240_003_000 - 200_003_520, "bob": -240_003_520}
 )
 
 // bobExpiry is how many blocks the contracts of the last channel last.
