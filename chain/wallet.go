@@ -28,7 +28,7 @@ type Wallet struct {
 
 	mu     sync.Mutex // guards what follows; never held while btcd is asked
 	store  *walletStore
-	leased map[wire.OutPoint]bool
+	leased map[wire.OutPoint]lease
 	// sending is recorded but not yet accepted, so its change is not to be spent.
 	sending chainhash.Hash
 }
@@ -46,7 +46,7 @@ func OpenWallet(dir string, seed [32]byte, client *Client, log *slog.Logger) (*W
 		log:     log,
 		talking: make(chan struct{}, 1),
 		store:   store,
-		leased:  map[wire.OutPoint]bool{},
+		leased:  map[wire.OutPoint]lease{},
 	}, nil
 }
 

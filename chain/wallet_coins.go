@@ -25,6 +25,15 @@ const (
 	confirmed
 )
 
+// lease says what a coin is set aside for.
+type lease int
+
+const (
+	unleased lease = iota
+	forFunding
+	forFee
+)
+
 type utxo struct {
 	coins.Input
 	outpoint wire.OutPoint
@@ -77,11 +86,12 @@ func (v walletView) unspent() ([]utxo, error) {
 	return utxos, nil
 }
 
-// free lists the coins that may be leased. The caller holds w.mu.
-func (w *Wallet) free(v walletView, least standing) ([]utxo, error) {
+// free lists the coins that may be leased, from among those that have a given
+// lease. The caller holds w.mu.
+func (w *Wallet) free(v walletView, least standing, held lease) ([]utxo, error) {
 	utxos, err := v.unspent()
 	return slices.DeleteFunc(utxos, func(u utxo) bool {
-		return u.standing < least || w.leased[u.outpoint] || (u.outpoint.Hash == w.sending && u.standing != confirmed)
+		return u.standing < least || w.leased[u.outpoint] != held || (u.outpoint.Hash == w.sending && u.standing != confirmed)
 	}), err
 }
 
@@ -105,7 +115,7 @@ func (w *Wallet) Balance() (balance coins.Balance, err error) {
 		utxos, err := v.unspent()
 		for _, u := range utxos {
 			switch {
-			case w.leased[u.outpoint]:
+			case w.leased[u.outpoint] != unleased:
 				balance.Locked += u.value()
 			case u.standing == confirmed:
 				balance.Confirmed += u.value()
@@ -124,7 +134,7 @@ func (w *Wallet) Lease(outpoints []wire.OutPoint) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	for _, outpoint := range outpoints {
-		w.leased[outpoint] = true
+		w.leased[outpoint] = forFunding
 	}
 }
 
@@ -138,17 +148,21 @@ func (w *Wallet) Release(outpoints []wire.OutPoint) {
 }
 
 // LeaseFeeCoin leases one coin to pay for a sweep, and so may use the reserve: the
-// smallest that holds want, or else the largest. It takes an unconfirmed coin
-// only if that is allowed and no confirmed one is left.
-func (w *Wallet) LeaseFeeCoin(want penalty.Sat, allowUnconfirmed bool) (coin coins.Coin, ok bool) {
+// smallest that holds want, or else the largest. A pressing sweep that finds no
+// confirmed coin takes an unconfirmed one, and failing that one that is set aside
+// for a funding. That channel then never opens, which loses nothing, whereas a
+// peer could otherwise freeze the reserve by stalling an opening.
+func (w *Wallet) LeaseFeeCoin(want penalty.Sat, pressing bool) (coin coins.Coin, ok bool) {
 	w.lookup(func(v walletView) error {
-		utxos, err := w.free(v, pending)
-		if safe := onlyConfirmed(utxos); len(safe) > 0 || !allowUnconfirmed {
+		utxos, err := w.free(v, pending, unleased)
+		if safe := onlyConfirmed(utxos); len(safe) > 0 || !pressing {
 			utxos = safe
+		} else if len(utxos) == 0 && err == nil {
+			utxos, err = w.free(v, pending, forFunding)
 		}
 		if len(utxos) > 0 {
 			u := bestFit(utxos, want)
-			w.leased[u.outpoint] = true
+			w.leased[u.outpoint] = forFee
 			coin, ok = coins.Coin{Outpoint: u.outpoint, Output: *u.output()}, true
 		}
 		return err

@@ -29,7 +29,7 @@ func (w *Wallet) fund(o order, choose func(order, []utxo) (selection, error)) (*
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	err := w.store.update(func(tx walletTx) error {
-		utxos, err := w.free(tx.walletView, ownChange)
+		utxos, err := w.free(tx.walletView, ownChange, unleased)
 		if err != nil {
 			return err
 		}
@@ -45,7 +45,7 @@ func (w *Wallet) fund(o order, choose func(order, []utxo) (selection, error)) (*
 		return nil, err
 	}
 	for _, u := range s.inputs {
-		w.leased[u.outpoint] = true
+		w.leased[u.outpoint] = forFunding
 		funding.Inputs = append(funding.Inputs, u.Input)
 	}
 	funding.Fee = s.fee

@@ -197,6 +197,12 @@ func TestFault26WalletKeepsTheReserve(t *testing.T) {
 	funding := must(w.Fund(95_000-5_300, twoSatPerVB, 200, reserve))
 	require.EqualValues(t, reserve, funding.Change.Value)
 	require.Equal(t, coins.Balance{Locked: 100_000}, balance(t, w))
+	_, ok := w.LeaseFeeCoin(500, false)
+	require.False(t, ok)
+	_, ok = w.LeaseFeeCoin(500, true)
+	require.True(t, ok, "a stalled opening cannot freeze the reserve")
+	_, ok = w.LeaseFeeCoin(500, true)
+	require.False(t, ok)
 	w.Release(funding.Outpoints())
 
 	_, _, err = w.SendAll(t.Context(), elsewhere, twoSatPerVB, reserve)

@@ -38,6 +38,9 @@ type Claim struct {
 	// sweeper publishes it, and spends the anchor if ParentFee is too low.
 	Parent    *wire.MsgTx
 	ParentFee penalty.Sat
+	// Theirs marks a Parent that is the peer's, and unsigned. The claim counts
+	// only while the mempool holds it.
+	Theirs bool
 
 	// WitnessSize is an upper bound, in bytes.
 	WitnessSize int64

@@ -43,11 +43,21 @@ func (e *evaluation) claim(out *channel.Output, spend *channel.Spend, height pen
 		c.Deadline = e.holderFrom(height)
 		c.Contested = out.Type == channel.OutputContract || e.in.Height >= c.Deadline
 	case out.Type == channel.OutputContract:
-		c.Deadline, c.Contested = e.contractDeadline(&out.Contract, height), true
+		c.Deadline, c.Contested, c.AtStake = e.contractDeadline(&out.Contract, height), true, e.stake(out)
 	case out.Type == channel.OutputAnchor:
 		c.Contested = e.in.Height >= matureAt(height, anchorDelay)
 	}
 	return c
+}
+
+// stake is a contract's value, and for a payment whatever waits upstream for its
+// outcome. That can be far more than the payment.
+func (e *evaluation) stake(out *channel.Output) penalty.Sat {
+	stake := penalty.Sat(out.TxOut.Value)
+	if e.in.Upstream != nil && out.Contract.Kind == channel.KindPayment {
+		stake += e.in.Upstream(out.Contract.Lock)
+	}
+	return stake
 }
 
 // contractDeadline is the block by which our claim of a contract should confirm.
@@ -82,7 +92,7 @@ func (e *evaluation) publish() error {
 			others += penalty.Sat(out.TxOut.Value)
 			continue
 		}
-		contracts += penalty.Sat(out.TxOut.Value)
+		contracts += e.stake(out)
 		by := max(e.contractDeadline(&out.Contract, 0), penalty.Height(claimRoom)+1) - penalty.Height(claimRoom)
 		if deadline == 0 || by < deadline {
 			deadline = by
@@ -97,5 +107,25 @@ func (e *evaluation) publish() error {
 		anchor.AtStake = others
 	}
 	e.report.Claims = []claim.Claim{anchor}
+	return e.bumpTheirs(anchor)
+}
+
+// bumpTheirs claims our anchor on each commitment of the peer's, as urgently as
+// on ours. The peer may have published one first, at a fee that never confirms.
+func (e *evaluation) bumpTheirs(ours claim.Claim) error {
+	for _, spec := range e.channel.Theirs {
+		commitment, err := e.channel.Builder.Build(spec)
+		if err != nil {
+			return err
+		}
+		for _, out := range commitment.Outputs {
+			if spend, ok := commitment.Spend(out, channel.Secrets{}); ok && out.Type == channel.OutputAnchor {
+				c := newClaim(out, spend)
+				c.Parent, c.ParentFee, c.Theirs = commitment.Tx, e.channel.fee(commitment.Tx), true
+				c.Deadline, c.AtStake = ours.Deadline, ours.AtStake
+				e.report.Claims = append(e.report.Claims, c)
+			}
+		}
+	}
 	return nil
 }

@@ -55,6 +55,9 @@ type Input struct {
 	// Secrets gives the secrets that we are willing to show. They are not
 	// checked against the hashes. Nil gives none.
 	Secrets func(channel.LockID) channel.Secrets
+	// Upstream gives the deposit on another channel that we cannot take back
+	// until this lock has ended. Nil gives none.
+	Upstream func(channel.LockID) penalty.Sat
 }
 
 // spender is one input of a confirmed transaction.

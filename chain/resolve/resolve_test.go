@@ -165,6 +165,9 @@ func TestBroadcast(t *testing.T) {
 	require.EqualValues(t, expiry-3, anchor.Deadline)
 	require.EqualValues(t, depositSat, anchor.AtStake)
 	require.EqualValues(t, commitmentFee(2), anchor.ParentFee)
+	onTheirs := w.evaluate(payee, nil, true).Claims[1]
+	require.Equal(t, w.evaluate(payer, nil, true).Claims[0].Parent.TxHash(), onTheirs.Outpoint.Hash)
+	require.True(t, onTheirs.Theirs && onTheirs.Deadline == anchor.Deadline)
 	w.mine(anchor.Parent, w.spend(anchor))
 	report := w.evaluate(payee, w.txs, true)
 	require.ElementsMatch(t, []string{"to_local", "deposit by cancellation"}, labelsOf(report))

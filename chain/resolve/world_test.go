@@ -167,7 +167,7 @@ func (w *world) report(side channel.Side) *resolve.Report {
 
 func (w *world) forceClose(side channel.Side) *wire.MsgTx {
 	claims := w.evaluate(side, nil, true).Claims
-	require.Len(w.t, claims, 1)
+	require.False(w.t, claims[0].Theirs)
 	w.mine(claims[0].Parent)
 	return claims[0].Parent
 }

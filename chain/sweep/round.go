@@ -1,6 +1,7 @@
 package sweep
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"log/slog"
@@ -82,6 +83,12 @@ func (r *round) publishParents(ctx context.Context) error {
 		if it.Parent == nil {
 			continue
 		}
+		if it.Theirs {
+			if err := r.findParent(ctx, it); err != nil {
+				return err
+			}
+			continue
+		}
 		err := r.mempool.Publish(ctx, it.Parent)
 		switch {
 		case err == nil && it.rate == 0:
@@ -99,6 +106,19 @@ func (r *round) publishParents(ctx context.Context) error {
 	return nil
 }
 
+// findParent readies the anchor on a commitment of the peer's if the mempool has
+// that commitment. It keeps ours out, so it is the one that must confirm in time.
+func (r *round) findParent(ctx context.Context, it *item) error {
+	spends, err := r.mempool.MempoolSpends(ctx, []wire.OutPoint{it.Parent.TxIn[0].PreviousOutPoint})
+	if it.ready = it.ready && len(spends) != 0 && spends[0].TxHash() == it.Outpoint.Hash; it.ready {
+		it.Parent = spends[0] // with its witness, and so its true weight
+		if it.rate == 0 {
+			it.rate, it.height = max(rateOf(it.ParentFee, weightOf(it.Parent)), 1), r.height
+		}
+	}
+	return err
+}
+
 // offer publishes a batch unless the mempool has it at a good enough fee.
 func (r *round) offer(ctx context.Context, b batch) error {
 	if !r.wanted(b) {
@@ -110,6 +130,10 @@ func (r *round) offer(ctx context.Context, b batch) error {
 		r.accepted(b, d)
 	case errors.Is(err, errOverBudget):
 		r.report(ctx, b.items[0], slog.LevelDebug, "a sweep is not worth its fee", err)
+	case errors.Is(err, errNoCoins) && b.incumbent == nil && len(b.items) > 1:
+		// What the wallet can pay for goes to the claims with most at stake.
+		slices.SortStableFunc(b.items, func(x, y *item) int { return cmp.Compare(y.AtStake, x.AtStake) })
+		return r.offerHalves(ctx, b)
 	case errors.Is(err, errNoCoins):
 		level := slog.LevelDebug
 		if b.pressing() {
@@ -122,6 +146,14 @@ func (r *round) offer(ctx context.Context, b batch) error {
 		return err
 	}
 	return nil
+}
+
+func (r *round) offerHalves(ctx context.Context, b batch) error {
+	half := len(b.items) / 2
+	if err := r.offer(ctx, batch{items: b.items[:half]}); err != nil {
+		return err
+	}
+	return r.offer(ctx, batch{items: b.items[half:]})
 }
 
 func (r *round) accepted(b batch, d *draft) {
@@ -150,11 +182,7 @@ func (r *round) refused(ctx context.Context, b batch, d *draft, why error) error
 		r.report(ctx, it, slog.LevelWarn, "btcd refused a higher fee for a sweep", why)
 		return nil
 	case len(b.items) > 1:
-		half := len(b.items) / 2
-		if err := r.offer(ctx, batch{items: b.items[:half]}); err != nil {
-			return err
-		}
-		return r.offer(ctx, batch{items: b.items[half:]})
+		return r.offerHalves(ctx, b)
 	case errors.Is(why, coins.ErrConflict), errors.Is(why, coins.ErrFeeTooLow):
 		// Outbid, which counts as an offer: the next block's is higher.
 		it.rate, it.height = b.rate(d.fee, len(d.coins)), r.height

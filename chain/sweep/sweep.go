@@ -31,7 +31,7 @@ type Wallet interface {
 	Output(wire.OutPoint) (wire.TxOut, bool)
 	// LeaseFeeCoin leases a coin that no mempool transaction spends, if possible
 	// one that holds want, and if possible a confirmed one.
-	LeaseFeeCoin(want penalty.Sat, allowUnconfirmed bool) (coins.Coin, bool)
+	LeaseFeeCoin(want penalty.Sat, pressing bool) (coins.Coin, bool)
 	Release([]wire.OutPoint)
 	SignInput(tx *wire.MsgTx, index int, prevOuts txscript.PrevOutputFetcher) (wire.TxWitness, error)
 	// Publish is Mempool.Publish for a transaction that concerns the wallet.

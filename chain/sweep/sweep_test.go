@@ -282,3 +282,27 @@ func TestPeersCommitmentWins(t *testing.T) {
 	require.NotContains(t, n.log.String(), "WARN")
 	require.EqualValues(t, 200_000, must(n.wallet.Balance()).Confirmed, "the child's coin is free again")
 }
+
+func TestFault13PeersCheapCommitmentIsBumped(t *testing.T) {
+	n := newNode(t, 200_000)
+	funding := n.claims(1_000_000)
+	ours, theirs := n.anchorOf(funding, 170), n.anchorOf(funding, 171)
+	signed := theirs[0].Parent.Copy()
+	theirs[0].Theirs, theirs[0].Parent.TxIn[0].Witness = true, nil
+	require.NoError(t, n.btcd.Publish(t.Context(), signed))
+
+	n.sweep(slices.Concat(ours, theirs))
+	require.Nil(t, n.spender(ours[0]))
+	require.InDelta(t, 2.05, n.rate(signed, n.spender(theirs[0])), 0.06)
+}
+
+func TestPoorWalletSavesWhatMattersMost(t *testing.T) {
+	n := newNode(t, 1_000) // enough for a few of the 41
+	c := n.urgent(10, n.claims(append(slices.Repeat([]int64{1000}, 40), 500_000)...))
+	for i := range c {
+		c[i] = secondStage(c[i], 0)
+	}
+	n.sweep(c)
+	require.NotNil(t, n.spender(c[40]))
+	require.Nil(t, n.spender(c[39]))
+}

@@ -14,6 +14,7 @@ import (
 	"github.com/htlc-gp/gpd/daemon/ledger"
 	"github.com/htlc-gp/gpd/daemon/routing"
 	"github.com/htlc-gp/gpd/daemon/step"
+	"github.com/htlc-gp/gpd/penalty"
 	peerv1 "github.com/htlc-gp/gpd/proto/gpd/peer/v1"
 )
 
@@ -39,6 +40,8 @@ type Traffic interface {
 	Changed(l *Link)
 	// Secrets are those that the node may show on chain for a lock.
 	Secrets(l *Link, id channel.LockID) channel.Secrets
+	// Upstream is the node's own deposit that waits for a lock to end.
+	Upstream(l *Link, id channel.LockID) penalty.MSat
 }
 
 // Link is one channel.

@@ -75,6 +75,7 @@ func (l *Link) refresh() {
 		return
 	}
 	in := resolve.Input{Height: l.env.Height, Depth: l.set.cfg.Depth, Broadcast: c.Forced, Secrets: l.secrets}
+	in.Upstream = func(id channel.LockID) penalty.Sat { return l.set.traffic.Upstream(l, id).Sat() }
 	for _, s := range c.Spends {
 		in.Txs = append(in.Txs, resolve.Confirmed{Tx: s.Tx.MsgTx, Height: s.Height})
 	}
