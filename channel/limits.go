@@ -18,8 +18,7 @@ const (
 	// MaxFeeRate is 100 sat/vB. Above it, anchors pay for a commitment.
 	MaxFeeRate FeeRate = 25_000
 
-	// An opener who also mines could otherwise hide its balance from justice
-	// in the fee of a commitment that it later revokes.
+	// A commitment's fee and anchors may take this much of the channel.
 	maxCostPercent = 10
 	reservePercent = 1
 	// The opener spends only down to what this many times the fee would need.
@@ -135,11 +134,13 @@ func (r *Rules) count(u *usage, l Lock) {
 }
 
 // spendable is what side can still lock. The opener holds back enough for a
-// fee spike and for one more lock from its peer.
+// fee spike and for one more lock from its peer. It also keeps the highest fee
+// that it ever signed: justice cannot take what a revoked commitment gives to a
+// miner, so that must come out of what is still the opener's.
 func (r *Rules) spendable(s *State, side Side, outputs int) penalty.MSat {
 	keep := r.Reserve()
 	if side == Opener {
-		keep += CommitmentCost(s.FeeRate*feeSpike, outputs+2).MSat()
+		keep += max(CommitmentCost(s.FeeRate*feeSpike, outputs+2), s.PeakCost).MSat()
 	}
 	return s.Balances[side].Minus(keep)
 }

@@ -275,6 +275,16 @@ func TestFault04OutsizedFeeIsRefused(t *testing.T) {
 	require.Nil(t, p.ends[Acceptor].Round)
 }
 
+func TestFault04RevokedFeeComesOutOfTheOpener(t *testing.T) {
+	p := newPair(t, HTLC, 150_000, 150_000)
+	p.round(Opener, Update{Kind: UpdateFee, FeeRate: MaxFeeRate})
+	p.round(Opener, Update{Kind: UpdateFee, FeeRate: MinFeeRate})
+	// The revoked commitment pays 1124 weight units at 25,000 sat/kw, and two anchors.
+	const most = (150_000 - 28_100 - 660 - 3_000) * 1000
+	err := p.ends[Opener].Draft().Apply(update(UpdateOffer, lockOf(Opener, 1, most+1, 0)))
+	require.Equal(t, Shortfall{LimitPayment, 1}, shortfall(t, err))
+}
+
 func TestFault05DrainedOpenerKeepsABuffer(t *testing.T) {
 	p := newPair(t, HTLC, million, million)
 	room, _ := p.ends[Opener].Rules.Room(&p.ends[Opener].Agreed, Opener)

@@ -42,6 +42,8 @@ type State struct {
 	Balances [2]penalty.MSat `cbor:"2,keyasint"`
 	FeeRate  FeeRate         `cbor:"3,keyasint"`
 	Locks    []Lock          `cbor:"4,keyasint,omitempty"`
+	// PeakCost is the highest fee, with anchors, of any earlier commitment.
+	PeakCost penalty.Sat `cbor:"5,keyasint,omitempty"`
 }
 
 // Lock finds a lock, or gives nil.

@@ -57,7 +57,9 @@ type Draft struct {
 
 // Draft starts the state after s, for updates made by one side.
 func (r *Rules) Draft(s *State, by Side) *Draft {
-	return &Draft{rules: r, by: by, base: s, next: s.successor()}
+	d := &Draft{rules: r, by: by, base: s, next: s.successor()}
+	d.next.PeakCost = max(s.PeakCost, CommitmentCost(s.FeeRate, r.usage(s).outputs))
+	return d
 }
 
 // Empty reports whether no update was applied.
