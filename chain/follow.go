@@ -39,11 +39,12 @@ func (e fatalError) Unwrap() error { return e.error }
 // reorg before the blocks that replace those undone. known is the caller's most
 // recent blocks, oldest first; with none, Follow starts with btcd's tip.
 //
-// It waits for a btcd that is away or being replayed. It returns when ctx ends,
-// with deliver's error, or with ErrForeignChain.
-func (c *Client) Follow(ctx context.Context, known []block.ID, deliver func(block.Block) error) error {
+// It waits for a btcd that is away or being replayed. inTouch, if not nil, hears
+// true when Follow has caught up after its start or a wait, and false while it
+// waits. Follow returns when ctx ends, with deliver's error, or with ErrForeignChain.
+func (c *Client) Follow(ctx context.Context, known []block.ID, deliver func(block.Block) error, inTouch func(bool)) error {
 	seen := history(slices.Clone(known))
-	return c.watch(ctx, "blocks", func(conn *btcrpc.Conn) error {
+	return c.watch(ctx, "blocks", inTouch, func(conn *btcrpc.Conn) error {
 		for {
 			b, err := seen.next(ctx, conn)
 			if b == nil {
@@ -58,8 +59,9 @@ func (c *Client) Follow(ctx context.Context, known []block.ID, deliver func(bloc
 }
 
 // watch runs catchUp whenever the chain may have changed.
-func (c *Client) watch(ctx context.Context, name string, catchUp func(*btcrpc.Conn) error) error {
+func (c *Client) watch(ctx context.Context, name string, inTouch func(bool), catchUp func(*btcrpc.Conn) error) error {
 	retry, trouble := minRetry, ""
+	caughtUp := false
 	for {
 		changed := c.nextChange()
 		conn, err := c.rpc.Conn(ctx)
@@ -86,6 +88,11 @@ func (c *Client) watch(ctx context.Context, name string, catchUp func(*btcrpc.Co
 			}
 			lost, retry, trouble = conn.Done(), minRetry, ""
 		}
+
+		if inTouch != nil && (err != nil || !caughtUp) {
+			inTouch(err == nil)
+		}
+		caughtUp = err == nil
 
 		select {
 		case <-changed:

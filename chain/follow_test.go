@@ -5,6 +5,7 @@ import (
 	"context"
 	"crypto/sha256"
 	"errors"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -19,18 +20,19 @@ import (
 )
 
 type follower struct {
-	t      *testing.T
-	blocks chan block.Block
+	t       *testing.T
+	blocks  chan block.Block
+	inTouch atomic.Bool
 }
 
 func follow(t *testing.T, c *Client, known ...block.ID) *follower {
-	f := &follower{t, make(chan block.Block, 1000)}
+	f := &follower{t: t, blocks: make(chan block.Block, 1000)}
 	ended := make(chan error)
 	go func() {
 		ended <- c.Follow(t.Context(), known, func(b block.Block) error {
 			f.blocks <- b
 			return nil
-		})
+		}, f.inTouch.Store)
 	}()
 	t.Cleanup(func() { require.ErrorIs(t, <-ended, context.Canceled) })
 	return f
@@ -158,9 +160,11 @@ func TestReplayIsNoReorg(t *testing.T) {
 		raw = append(raw, buffer.Bytes())
 	}
 
+	require.Eventually(t, f.inTouch.Load, patience, time.Millisecond)
 	b.Kill()
 	_, err := c.Tip(ctx)
 	require.ErrorIs(t, err, ErrUnavailable)
+	require.Eventually(t, func() bool { return !f.inTouch.Load() }, patience, time.Millisecond)
 	b.Start()
 	conn := must(c.rpc.Conn(ctx))
 	for _, next := range raw {
@@ -179,7 +183,7 @@ func TestFollowEnds(t *testing.T) {
 	known := mine(t, b, 3)
 	stop := errors.New("stop")
 	deliver := func(block.Block) error { return stop }
-	require.Equal(t, stop, c.Follow(t.Context(), known[:1], deliver))
+	require.Equal(t, stop, c.Follow(t.Context(), known[:1], deliver, nil))
 
 	// A client without the archive starts another chain.
 	b.Kill()
@@ -187,5 +191,5 @@ func TestFollowEnds(t *testing.T) {
 	other := regtest.NewClient(b.Setup.Endpoint(), "")
 	defer other.Close()
 	must(other.Mine(t.Context(), 3))
-	require.ErrorIs(t, c.Follow(t.Context(), known, deliver), ErrForeignChain)
+	require.ErrorIs(t, c.Follow(t.Context(), known, deliver, nil), ErrForeignChain)
 }

@@ -22,7 +22,7 @@ const saveInterval = 500
 // Run keeps the wallet up to date until ctx ends, a write fails, or btcd turns
 // out to be on a foreign chain.
 func (w *Wallet) Run(ctx context.Context) error {
-	return w.client.watch(ctx, "wallet", func(*btcrpc.Conn) error { return w.Sync(ctx) })
+	return w.client.watch(ctx, "wallet", nil, func(*btcrpc.Conn) error { return w.Sync(ctx) })
 }
 
 // Sync brings the wallet up to date with btcd's chain and mempool now. Call it

@@ -139,11 +139,7 @@ func (d *daemon) openChain(ctx context.Context) (err error) {
 	return err
 }
 
-func (d *daemon) openCore(ctx context.Context) error {
-	tip, err := d.btcd.Tip(ctx)
-	if err != nil {
-		return err
-	}
+func (d *daemon) openCore(context.Context) error {
 	n, err := node.Open(d.nodeConfig(), node.World{
 		Store: d.store, Wallet: d.wallet, Router: routing.NewRouter(d.graph), Entropy: randomBytes(), Log: d.log,
 		Gossip: announcer{Service: d.gossip, peers: d.peers, open: map[channel.ShortID]channel.NodeID{}},
@@ -151,7 +147,6 @@ func (d *daemon) openCore(ctx context.Context) error {
 	if err != nil {
 		return fmt.Errorf("load the node from %s: %w", d.cfg.DataDir, err)
 	}
-	n.Tip(tip.Height)
 	d.known, d.driver = n.Blocks(), driver.New(n, d.wallet, d.btcd, d.log)
 	return nil
 }
@@ -217,5 +212,5 @@ func (d *daemon) followChain(ctx context.Context) error {
 			d.gossip.Block(b.Height, b.Msg)
 		}
 		return d.driver.Block(ctx, b)
-	})
+	}, d.driver.InTouch)
 }

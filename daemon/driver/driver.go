@@ -184,6 +184,17 @@ func (d *Driver) Block(ctx context.Context, b block.Block) error {
 	})
 }
 
+// InTouch says that the chain's follower has caught up with btcd, or has lost it.
+func (d *Driver) InTouch(inTouch bool) {
+	d.post(func() {
+		if inTouch {
+			d.node.Tip(d.node.Height())
+		} else {
+			d.node.LostChain()
+		}
+	})
+}
+
 // Up says that a peer has connected. Calls about one peer must come in order.
 func (d *Driver) Up(conn Conn) {
 	d.post(func() {

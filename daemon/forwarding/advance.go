@@ -10,14 +10,18 @@ import (
 	"github.com/htlc-gp/gpd/penalty"
 )
 
-// The deadlines, in blocks before a lock's expiry.
+// claimMargin is how many blocks before expiry a payee goes on chain if its peer
+// has not taken a release. A reorg within the depth must not undo the claim.
+func (s *Switch) claimMargin() penalty.Blocks { return 7 + max(s.cfg.Depth, 3) }
+
+// holdMargin is the same for offering no more payment, and for cancelling one
+// that is still held.
+func (s *Switch) holdMargin() penalty.Blocks { return s.claimMargin() + 2 }
+
 const (
-	// No payment is offered later, and a payee that still holds one cancels.
-	holdMargin penalty.Blocks = 12
-	// A payee whose peer has not taken a release goes on chain.
-	claimMargin penalty.Blocks = 10
-	// A forwarder stops waiting for downstream. Upstream is about to close the
-	// channel and take the same by timeout, and no claim could confirm in time.
+	// This near to expiry a forwarder stops waiting for downstream. Upstream is
+	// about to close the channel and take the same by timeout, and no claim
+	// could confirm in time.
 	lastCall penalty.Blocks = 2
 
 	// A release decided past claimMargin gets this long, or until the next
@@ -71,7 +75,7 @@ func (s *Switch) obstacle(c *circuit) onion.Code {
 		if g.Stage == ended || !g.link.OffChain() || g.Stage == proposed && !g.link.Usable() {
 			return onion.TemporaryChannelFailure
 		}
-		if s.within(g, holdMargin) {
+		if s.within(g, s.holdMargin()) {
 			return onion.ExpiryTooSoon
 		}
 	}
@@ -168,7 +172,7 @@ func (s *Switch) decide(c *circuit) {
 // show it there is running out.
 func (s *Switch) claimDue(c *circuit) bool {
 	wins := c.Release == Settle || c.Release == Cancel && s.cfg.Protocol.TwoRounds()
-	return wins && c.In.locked() && c.In.link.OffChain() && s.within(c.In, claimMargin)
+	return wins && c.In.locked() && c.In.link.OffChain() && s.within(c.In, s.claimMargin())
 }
 
 func (s *Switch) goOnChain(c *circuit) {

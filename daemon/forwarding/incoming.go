@@ -73,7 +73,7 @@ func (s *Switch) admit(c *circuit, packet []byte) *onion.Failure {
 		return &onion.Failure{Code: onion.TemporaryNodeFailure}
 	case s.env.Height.Until(max(in.Lock.Expiry, hop.Expiry)) > penalty.MaxExpiry+penalty.Tolerance:
 		return &onion.Failure{Code: onion.ExpiryTooFar, Height: s.env.Height}
-	case s.env.Height.Until(hop.Expiry) <= holdMargin:
+	case s.env.Height.Until(hop.Expiry) <= s.holdMargin():
 		return &onion.Failure{Code: onion.ExpiryTooSoon, Height: s.env.Height}
 	case s.replays.Seen(hop.Expiry, hop.Secret.ReplayTag()):
 		return &onion.Failure{Code: onion.Replayed}

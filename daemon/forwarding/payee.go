@@ -24,7 +24,7 @@ func (s *Switch) admitFinal(c *circuit, hop *onion.Peeled) *onion.Failure {
 		f = s.roomIn(c.In)
 	}
 	if f == nil {
-		s.invoices.Begin(inv, invoices.Attempt{Deposit: lock.Deposit, Deadline: lock.Expiry - penalty.Height(holdMargin)})
+		s.invoices.Begin(inv, invoices.Attempt{Deposit: lock.Deposit, Deadline: lock.Expiry - penalty.Height(s.holdMargin())})
 		c.Role, c.Known.Cancel = Payee, inv.Cancel
 	}
 	return f
@@ -48,7 +48,7 @@ func (s *Switch) payeeRelease(c *circuit) Release {
 		return Cancel
 	case c.Known.Preimage != nil && s.env.Synced && !s.within(c.In, 0):
 		return Settle
-	case s.within(c.In, holdMargin):
+	case s.within(c.In, s.holdMargin()):
 		return Cancel
 	}
 	return Hold

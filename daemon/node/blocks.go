@@ -48,3 +48,7 @@ func (n *Node) Tip(height penalty.Height) {
 		n.Tick()
 	}
 }
+
+// LostChain says that blocks may be passing unseen. Until the next Block or Tip
+// the node locks nothing new, since it could not tell whether an expiry has passed.
+func (n *Node) LostChain() { n.env.Synced = false }

@@ -106,7 +106,7 @@ func (n *Node) load(w World) (err error) {
 		return err
 	}
 	n.Switch, err = forwarding.Load(n.env, forwarding.Config{
-		Protocol: protocol, Gamma: gamma, DepositTimeout: n.cfg.DepositTimeout,
+		Protocol: protocol, Gamma: gamma, DepositTimeout: n.cfg.DepositTimeout, Depth: n.cfg.Channels.Depth,
 		Peeler: onion.NewPeeler(n.cfg.Key), SignedPolicy: w.Gossip.SignedPolicy,
 	}, n.Links, n.Invoices)
 	if err != nil {
