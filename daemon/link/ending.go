@@ -70,6 +70,9 @@ func (l *Link) pastPrefix() []byte { return step.PastLocks.Key(l.rec.Salt[:8]...
 // rememberLock keeps a removed lock, under the last commitment that held it, in
 // case the peer publishes one of them. It is stored once however many did.
 func (l *Link) rememberLock(lock *channel.Lock, last uint64) {
+	if l.params().Trimmed(lock.Amount + lock.Deposit) {
+		return // no commitment had an output for it
+	}
 	key := binary.BigEndian.AppendUint64(l.pastPrefix(), last)
 	key = binary.BigEndian.AppendUint64(append(key, byte(lock.ID.Payer)), lock.ID.N)
 	l.env.Store.Put(key, lock)

@@ -33,6 +33,10 @@ const (
 	maxUnfundedPerPeer = 8
 	maxUnfunded        = 200
 
+	// An acceptor pays for its own coins at the opener's rate, up to this many
+	// times its own.
+	maxFeeMultiple = 5
+
 	// The wallet keeps this much for the fees of forced closes.
 	reservePerChannel penalty.Sat = 10_000
 	maxReserve        penalty.Sat = 100_000
@@ -203,6 +207,9 @@ func (s *Set) accept(peer channel.NodeID, id channel.ID, terms *peerv1.Open) err
 	if asked > s.cfg.MaxContribution {
 		return fmt.Errorf("it puts at most %d sat into a channel (--maxcontribution), and was asked for %d sat", s.cfg.MaxContribution, asked)
 	}
+	if most := maxFeeMultiple * s.commitmentFeeRate(); asked != 0 && channel.FeeRate(terms.GetFundingFeeRate()) > most {
+		return fmt.Errorf("it pays at most %d sat/vB for its coins in a funding transaction", most/250)
+	}
 	o := &opening{id: id, peer: peer, terms: terms}
 	if err := s.begin(o, asked, 0); err != nil {
 		return err
@@ -228,7 +235,7 @@ func (s *Set) roomForUnfunded(peer channel.NodeID, id channel.ID) error {
 		}
 	}
 	for _, l := range s.links {
-		if l.local() == channel.Acceptor && !l.rec.Funding.Opened {
+		if l.local() == channel.Acceptor && l.Phase() == Opening {
 			counts[l.rec.Peer == peer]++
 		}
 	}

@@ -17,11 +17,10 @@ import (
 )
 
 const (
-	minCapacity penalty.Sat = 20_000
-	// The acceptor pays for its own inputs at the opener's rate, so that is capped.
-	maxFundingFeeRate = 4 * channel.MaxFeeRate
-	maxFundingInputs  = 100
-	maxWitnessSize    = 500
+	minCapacity       penalty.Sat = 20_000
+	maxFundingFeeRate             = 4 * channel.MaxFeeRate
+	maxFundingInputs              = 100
+	maxWitnessSize                = 500
 )
 
 // checkTerms holds at both sides of an opening.
