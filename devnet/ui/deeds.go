@@ -36,8 +36,10 @@ func deedsOf(tx *wire.MsgTx, value func(wire.OutPoint) int64) (deeds []deed) {
 			deeds[i].Amount += value(in.PreviousOutPoint)
 		}
 	}
-	if len(deeds) > 1 {
-		deeds = slices.DeleteFunc(deeds, func(d deed) bool { return d.Kind == "transfer" })
+	for _, minor := range []string{"transfer", "anchor"} {
+		if len(deeds) > 1 {
+			deeds = slices.DeleteFunc(deeds, func(d deed) bool { return d.Kind == minor })
+		}
 	}
 	return deeds
 }

@@ -20,9 +20,19 @@ export function apply(state, step) {
       return release(channel, step, payer, payee);
     case "forfeited":
     case "timed_out":
+      if (channel.contracts.some((c) => belongs(c, step))) compensate(state, step);
       return release(channel, step, payer, payer);
     case "channel_closing":
       channel.status = channel.contracts.length ? "force_closing" : "closing";
+  }
+}
+
+/** @param {State} state @param {Step} step */
+function compensate(state, step) {
+  for (const node of state.nodes) {
+    if (node.name === step.payee) node.penalty_msat += step.deposit_msat;
+    // An output holds whole satoshis.
+    if (node.name === step.payer) node.compensation_msat += step.deposit_msat - (step.on_chain ? step.deposit_msat % 1000 : 0);
   }
 }
 

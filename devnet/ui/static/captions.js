@@ -91,8 +91,8 @@ const captions = {
     text: `From here on, the chain decides who gets what. ${w.detail}`,
   }),
   channel_closed: (w) => ({
-    tone: "plain", title: `The channel between ${w.payer} and ${w.payee} is closed`,
-    text: `${w.payer} has nothing left to claim from it.`,
+    tone: "plain", title: `${w.payer} is done with the closed channel to ${w.payee}`,
+    text: `${w.payer} has nothing left to claim from it. The side that forces a close has to wait longer for its own money.`,
   }),
 };
 
@@ -129,6 +129,13 @@ export function describeRest(state) {
     return {
       tone: "deposit", title: `${sat(locked)} is locked in ${count(holding.length, "channel")}`,
       text: `Nobody can use this money until a secret is shown or the contracts expire. Time passes only when you mine.${expiry}`,
+    };
+  }
+  const waiting = state.channels.find((c) => c.status === "force_closing");
+  if (waiting) {
+    return {
+      tone: "plain", title: `No contract is left, and ${channelName(waiting)} is on its way out`,
+      text: "Whoever forces a close waits out a delay before it can spend its own money, so that the other side has time to punish an old state. Mine on to see it swept.",
     };
   }
   return {

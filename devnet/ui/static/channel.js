@@ -87,7 +87,7 @@ function bar(channel, curve) {
 /** Text along the channel, on the other side than its card. @param {Curve} curve @param {number} t @param {string} look @param {string} text */
 function label(curve, t, look, text) {
   const upright = Math.abs(curve.way.x) < 0.05;
-  const { x, y } = curve.at(t, (curve.bend < 0 ? 1 : -1) * (upright ? 12 + 3.4 * text.length : 17));
+  const { x, y } = curve.at(t, (curve.bend < 0 ? 1 : -1) * (upright ? 12 + 3.4 * text.length : look.includes("short") ? 14 : 22));
   return svg("text", { class: look, transform: `translate(${x} ${y}) rotate(${upright ? 0 : curve.slope(t)})` }, text);
 }
 
@@ -101,8 +101,8 @@ export function drawLock(channel, curve, height, brief) {
   const left = brief ? (expiry > height ? `${expiry - height} left` : "expired") : countdown(expiry, height);
   const card = html("div", { class: classes("lock", brief && "brief"), "data-channel": channel.nodes.join(" ") },
     ...rows, html("p", { class: `expiry ${expiry - height <= soon ? "bad" : "plain"}` }, left));
-  const half = brief ? { x: 28, y: 9 } : { x: 92, y: 9 + 14 * rows.length };
-  const clearance = 14 + Math.abs(curve.side.x) * half.x + Math.abs(curve.side.y) * half.y;
+  const half = brief ? { x: 28, y: 9 } : { x: 92, y: 10 + 15 * rows.length };
+  const clearance = (brief ? 11 : 20) + Math.abs(curve.side.x) * half.x + Math.abs(curve.side.y) * half.y;
   const { x, y } = curve.at(0.5, curve.bend < 0 ? -clearance : clearance);
   card.style.transform = `translate(${Math.round(x)}px, ${Math.round(y)}px)`;
   return card;

@@ -103,5 +103,6 @@ document.addEventListener("click", onClick);
 new ResizeObserver(() => requestAnimationFrame(redraw)).observe(byId("graph"));
 subscribe((frame) => {
   drawTrouble(frame);
+  if (frame.state && frame.state.id !== player.state?.id) fill(byId("steps"));
   player.add(frame);
 });
