@@ -85,6 +85,7 @@ func TestMistakesInTheFileNameTheirLine(t *testing.T) {
 		"\nbtcd.rpcpass hunter2":   "gpd.conf:2: expected key = value",
 		"timelockdelta = 17":       `gpd.conf:1: timelockdelta = "17": must be a whole number from 18 to 2016`,
 		"feeppm = overridden, bad": `gpd.conf:1: feeppm = "overridden, bad": must be a whole number from 0 to 1000000`,
+		"alias = dave  # checked":  "gpd.conf:1: alias: a comment needs a line of its own; if # or ; is part of the value, put the value in quotes",
 		"config = other":           "gpd.conf:1: config cannot be set in the file itself",
 	} {
 		_, err := load(t, file, nil, "--feeppm", "5")

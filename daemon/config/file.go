@@ -3,6 +3,7 @@ package config
 import (
 	"errors"
 	"fmt"
+	"regexp"
 	"strings"
 
 	"github.com/spf13/pflag"
@@ -41,6 +42,8 @@ func (l *Loader) applyFile(text string) (int, error) {
 	return 0, nil
 }
 
+var maybeComment = regexp.MustCompile(`\s[#;]`)
+
 // splitLine gives an empty key for a blank line, a comment, or a section header
 // as lnd's files have them. A comment takes a whole line, since a password or
 // an alias may hold # or ;.
@@ -57,6 +60,8 @@ func splitLine(line string) (key, text string, err error) {
 	}
 	if n := len(text); n >= 2 && text[0] == text[n-1] && (text[0] == '"' || text[0] == '\'') {
 		text = text[1 : n-1]
+	} else if maybeComment.MatchString(text) {
+		return "", "", fmt.Errorf("%s: a comment needs a line of its own; if # or ; is part of the value, put the value in quotes", key)
 	}
 	return key, text, nil
 }
