@@ -21,6 +21,8 @@ type command struct {
 	name  string
 	short string
 	long  string
+	// aliases are lncli's other names for it.
+	aliases []string
 	// examples are command lines, without the leading "gpcli".
 	examples []string
 	// positional names the flags that bare arguments fill, in order.
@@ -110,6 +112,7 @@ func unknownCommand(root *cobra.Command, args []string) error {
 func (c command) build(s *session) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:               c.usage(),
+		Aliases:           c.aliases,
 		Short:             c.short,
 		Long:              strings.TrimSpace(c.short + ".\n\n" + c.long),
 		Example:           "  gpcli " + strings.Join(c.examples, "\n  gpcli "),

@@ -18,6 +18,7 @@ var payInvoice = command{
 	short: "Pay an invoice",
 	long: `It shows the phases as they pass, and exits with 1 if the payment failed or was griefed.
 Interrupting it does not stop the payment.`,
+	aliases:    []string{"sendpayment"},
 	examples:   []string{"payinvoice lnbcrt1m1...", "payinvoice lnbcrt1m1... --psi-msat 0 --async", "payinvoice lnbcrt1... --amt 50k --fee_limit 10"},
 	positional: []string{"pay_req"},
 	required:   []string{"pay_req"},

@@ -23,6 +23,7 @@ var connect = command{
 	define: func(f flags) action {
 		peer := f.nodeName("peer", "`pubkey@host:port`, or the name of a gpnet node")
 		timeout := f.seconds("timeout", "give up after this long (default 20s)")
+		f.Bool("perm", true, "accepted for lncli's sake: a peer is always dialled again, until disconnect")
 		return func(s *session) error {
 			name, address, _ := strings.Cut(*peer, "@")
 			key, known, err := s.target.peer(name)
