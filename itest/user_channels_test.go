@@ -65,7 +65,7 @@ func checkPeers(h *harness) {
 	require.Contains(h.t, carol.refused("connect", "carol"), "itself")
 	carol.until("peers.#", "0", "listpeers")
 
-	carol.json("connect", bob.key()+"@"+address)
+	carol.json("connect", bob.key()+"@"+address, "--perm")
 	require.Equal(h.t, []string{bob.key() + " false"}, carol.json("listpeers").rows("peers", "pub_key", "inbound"))
 	carol.until("edges.#", "1", "describegraph")
 
@@ -97,6 +97,7 @@ func checkPushOpening(h *harness) {
 	h.run("gpnet", "mine", "3")
 	alice.until("num_graph_policies", "4", "getinfo")
 	h.must(h.WaitRoutable(h.ctx))
+	h.awaitAliases()
 	require.Equal(h.t, "bob,carol", alice.pay(carol.invoice("10k")).via())
 	require.Equal(h.t, wallet, carol.json("walletbalance").num("total_balance"))
 }
@@ -126,7 +127,6 @@ func checkGraphAsTopology(h *harness) {
 		return edges
 	}
 	want := []string{"alice 20000000 1000 1 18", "bob 20000000 2000 100 30", "bob 3000000 2000 100 30", "carol 3000000 1000 1 18"}
-	h.as("alice").until("nodes.#", "3", "describegraph")
 	require.ElementsMatch(h.t, want, describe(h.as("alice")))
 
 	file := filepath.Join(h.t.TempDir(), "graph.json")
@@ -134,6 +134,7 @@ func checkGraphAsTopology(h *harness) {
 	twin := newHarness(h.t)
 	twin.run("gpnet", "up", "--topology", file)
 	twin.attach()
+	twin.awaitAliases()
 	require.ElementsMatch(h.t, want, describe(twin.as("alice")))
 	twin.as("alice").pay(twin.as("carol").invoice("10k"))
 }

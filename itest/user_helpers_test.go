@@ -16,6 +16,7 @@ import (
 
 	"github.com/htlc-gp/gpd/devnet"
 	"github.com/htlc-gp/gpd/devnet/topology"
+	controlv1 "github.com/htlc-gp/gpd/proto/gpd/control/v1"
 )
 
 // The tests in user_*_test.go see a node as its owner does: through the built
@@ -26,7 +27,37 @@ func startFrom(t testing.TB, file string) *harness {
 	t.Helper()
 	network, err := topology.Parse("test", []byte(file))
 	require.NoError(t, err)
-	return start(t, network)
+	h := start(t, network)
+	h.awaitAliases()
+	return h
+}
+
+// awaitAliases waits for the announcements that name nodes, which may come after
+// their channels can be routed over.
+func (h *harness) awaitAliases() {
+	h.t.Helper()
+	for _, node := range h.Nodes() {
+		h.wait(node.Name+" to know every alias", func(ctx context.Context) error {
+			graph, err := node.DescribeGraph(ctx, &controlv1.DescribeGraphRequest{})
+			named := map[string]bool{}
+			for _, n := range graph.GetNodes() {
+				named[n.GetPubKey()] = n.GetAlias() != ""
+			}
+			for _, edge := range graph.GetEdges() {
+				if !named[edge.GetNode1Pub()] || !named[edge.GetNode2Pub()] {
+					return fmt.Errorf("an end of %s has none", edge.GetChanPoint())
+				}
+			}
+			return err
+		})
+	}
+}
+
+// awaitRest waits until every contract has ended and is booked.
+func (h *harness) awaitRest() {
+	h.t.Helper()
+	h.balances()
+	h.must(h.Settle(h.ctx))
 }
 
 // chapter is a subtest on a shared network. Chapters run in order and may build
@@ -91,7 +122,7 @@ func (o owner) pay(invoice string, flags ...string) reply {
 	o.h.t.Helper()
 	payment := o.json(append([]string{"payinvoice", invoice}, flags...)...)
 	require.Equal(o.h.t, "succeeded", payment.str("status"))
-	o.h.balances()
+	o.h.awaitRest()
 	return payment
 }
 

@@ -90,7 +90,7 @@ func checkHostileText(h *harness) {
 	alice, bob := h.as("alice"), h.as("bob")
 	invoice := bob.json("addinvoice", "--amt", "1k", "--memo", hostileText)
 	request := invoice.str("payment_request")
-	alice.until("peers.0.alias", hostileText, "listpeers")
+	require.Equal(h.t, hostileText, alice.json("listpeers").str("peers.0.alias"))
 	require.Equal(h.t, hostileText, alice.json("decodepayreq", request).str("description"), "JSON keeps the value")
 
 	requireInert := func(text string) {

@@ -17,6 +17,7 @@ import (
 func TestUserPaysOverTheLine(t *testing.T) {
 	t.Parallel()
 	h := start(t, nil)
+	h.awaitAliases()
 	h.chapter("status and getinfo", checkStatusAndInfo)
 	h.chapter("queryroutes", checkRoutePreview)
 	h.chapter("one payment as everyone sees it", checkOnePayment)
@@ -42,8 +43,9 @@ func checkStatusAndInfo(h *harness) {
 	} {
 		info := h.reply(h.run("gpcli", append(target, "getinfo", "--json")...))
 		require.Equal(h.t, dave.row("pub_key")+" "+status.row("height"), info.row("identity_pubkey", "block_height"))
-		require.Equal(h.t, "dave htlc-gp 0.001 true 2 2", info.row("alias", "protocol", "gamma", "synced_to_chain", "num_peers", "num_active_channels"))
+		require.Equal(h.t, "dave htlc-gp 0.001 2 2", info.row("alias", "protocol", "gamma", "num_peers", "num_active_channels"))
 	}
+	h.as("dave").until("synced_to_chain", "true", "getinfo")
 	require.Equal(h.t, []string{h.as("dave").key() + " true 10000000000 10000000000 0"},
 		h.as("alice").json("listchannels").rows("channels", "remote_pubkey", "active", "local_balance_msat", "remote_balance_msat", "contracts.#"))
 }
@@ -78,7 +80,7 @@ func checkOnePayment(h *harness) {
 		"proposed incoming", "proposed outgoing", "deposit_locked outgoing", "deposit_locked incoming",
 		"payment_locked incoming", "payment_locked outgoing", "settled", "settled",
 	}, steps())
-	h.balances()
+	h.awaitRest()
 
 	payment := alice.json("trackpayment", hash)
 	require.Equal(h.t, "succeeded 2200", payment.row("status", "fee_msat"))
@@ -122,7 +124,7 @@ func checkForfeitIsBooked(h *harness) {
 	payment := alice.unpaid("payinvoice", bob.invoice("100k"), "--psi-msat", "0")
 	require.Equal(h.t, "griefed 120002640", payment.row("status", "compensation_msat"))
 	bob.text("misbehave", "off")
-	h.balances()
+	h.awaitRest()
 
 	ledger := dave.json("ledger")
 	require.Equal(h.t, "200003520 120002640 1100", ledger.row("compensation_received_msat", "penalty_paid_msat", "routing_fees_msat"))
@@ -157,7 +159,7 @@ func checkTypedForms(h *harness) {
 		require.Equal(h.t, msat, alice.json("decodepayreq", bob.invoice(typed)).num("num_msat"), typed)
 	}
 	alice.pay(" \tLIGHTNING:" + strings.ToUpper(bob.invoice("1500msat")) + "\r\n")
-	alice.pay("lightning:" + bob.invoice("5k"))
+	require.Equal(h.t, "succeeded", alice.json("sendpayment", "-f", "--pay_req=lightning:"+bob.invoice("5k")).str("status"))
 	open := bob.json("addinvoice").str("payment_request")
 	require.EqualValues(h.t, 7_000_000, alice.pay(open, "--amt", "7k").num("amount_msat"))
 }
@@ -217,6 +219,7 @@ func checkNeverPaidTwice(h *harness) {
 	crash()
 	require.Contains(h.t, alice.refused("payinvoice", held.request), "already paid")
 
+	h.awaitRest()
 	after := h.balances()
 	require.EqualValues(h.t, 100_001_100, before["alice"]-after["alice"])
 	require.EqualValues(h.t, 100_000_000, after["bob"]-before["bob"])
@@ -271,7 +274,7 @@ func checkFreshCancellationHash(h *harness) {
 	charlie.text("misbehave", "no-pay")
 	require.Equal(h.t, "failed", alice.unpaid("payinvoice", request).str("status"))
 	charlie.text("misbehave", "off")
-	h.balances()
+	h.awaitRest()
 	bob.restartWith(nil)
 	now := bob.json("lookupinvoice", hash)
 	require.Equal(h.t, "open", now.str("state"))
