@@ -26,7 +26,7 @@ const (
 	maxRetries = 50
 
 	minFeeLimit     penalty.MSat = 1_000_000
-	feeLimitPercent              = 5
+	feeLimitPercent penalty.MSat = 5
 )
 
 // Waiting reports whether some payment needs an attempt.
