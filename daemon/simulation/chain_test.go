@@ -49,6 +49,19 @@ func (e *entry) replaceable() bool {
 	return slices.ContainsFunc(e.tx.TxIn, func(in *wire.TxIn) bool { return in.Sequence <= coins.Sequence })
 }
 
+// timeout reports whether e takes a contract after its expiry. A commitment's
+// locktime is no height.
+func (e *entry) timeout() bool {
+	return e.tx.LockTime != 0 && e.tx.LockTime < txscript.LockTimeThreshold
+}
+
+// secret reports whether e shows a preimage.
+func (e *entry) secret() bool {
+	return slices.ContainsFunc(e.tx.TxIn, func(in *wire.TxIn) bool {
+		return slices.ContainsFunc(in.Witness, func(item []byte) bool { return len(item) == 32 })
+	})
+}
+
 type minedBlock struct {
 	hash    chainhash.Hash
 	entries []*entry
@@ -69,6 +82,8 @@ type chain struct {
 	nonce uint64
 	// censored transactions stay in the mempool, and are not mined.
 	censored func(*entry) bool
+	// A favoured transaction beats another node's that is not, whatever their fees.
+	favoured func(*entry) bool
 }
 
 func newChain() *chain {
@@ -193,7 +208,11 @@ func (c *chain) replaced(e *entry) (evicted []*entry, err error) {
 		if !rival && !slices.ContainsFunc(evicted, old.childOf) {
 			continue
 		}
-		if rival && !old.replaceable() || e.childOf(old) {
+		if c.prefers(e, old) || !rival && find(evicted, func(p *entry) bool { return old.childOf(p) && c.prefers(e, p) }) != nil {
+			evicted = append(evicted, old)
+			continue
+		}
+		if rival && (!old.replaceable() || c.prefers(old, e)) || e.childOf(old) {
 			return nil, coins.ErrConflict
 		}
 		if int64(e.fee)*1000/e.vsize() <= int64(old.fee)*1000/old.vsize() {
@@ -212,6 +231,10 @@ func (c *chain) replaced(e *entry) (evicted []*entry, err error) {
 		}
 	}
 	return evicted, nil
+}
+
+func (c *chain) prefers(e, other *entry) bool {
+	return c.favoured != nil && e.by != other.by && c.favoured(e) && !c.favoured(other)
 }
 
 func runScripts(e *entry) error {

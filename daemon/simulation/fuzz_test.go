@@ -95,7 +95,9 @@ func damaged[M proto.Message](m M) (copies []M) {
 		switch {
 		case field.Message() != nil && field.IsList():
 			for _, item := range damaged(was.List().Get(0).Message().Interface()) {
-				change(func(c protoreflect.Message) { c.Mutable(field).List().Set(0, protoreflect.ValueOf(item.ProtoReflect())) })
+				change(func(c protoreflect.Message) {
+					c.Mutable(field).List().Set(0, protoreflect.ValueOf(item.ProtoReflect()))
+				})
 			}
 		case field.Message() != nil:
 			for _, part := range damaged(was.Message().Interface()) {
@@ -204,4 +206,3 @@ func FuzzPeerMessage(f *testing.F) {
 		w.mine(2)
 	})
 }
-

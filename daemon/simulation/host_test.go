@@ -246,6 +246,15 @@ func (h *host) catchUp() {
 	for behind := true; behind; {
 		behind = h.readBlock()
 	}
+	if h.running() && !h.Synced() {
+		h.do(func() { h.Tip(h.world.chain.height()) })
+	}
+}
+
+// loseChain puts btcd out of reach until the host next reads a block or catches up.
+func (h *host) loseChain() {
+	h.logf("loses btcd")
+	h.do(func() { h.LostChain() })
 }
 
 // linkTo is the host's oldest channel with peer, or nil.

@@ -55,11 +55,12 @@ var moves = []move{
 	{1, calm, (*walk).upsetChain},
 	{1, calm, func(w *walk) { pick(w, w.hosts).setFeeRate(pick(w, []channel.FeeRate{253, 500, 1250, 2500})) }},
 	{1, calm, (*walk).openAnother},
+	{1, calm, func(w *walk) { pick(w, w.hosts).loseChain() }},
 	{3, stormy, (*walk).closeOne},
 	{2, stormy, (*walk).estrange},
 	{3, hostile, (*walk).turnRogue},
 	{3, hostile, (*walk).cheat},
-	{1, hostile, (*walk).doubleCross},
+	{2, hostile, (*walk).doubleCross},
 }
 
 func pick[T any](w *walk, from []T) T { return from[w.rand.IntN(len(from))] }
@@ -79,6 +80,8 @@ func plan(t *verdict, seed uint64) *walk {
 	for _, h := range w.hosts {
 		h.cfg.Gamma = gamma
 	}
+	// After an expiry, nobody may count on winning the race for a contract.
+	w.chain.favoured = pick(w, []func(*entry) bool{nil, (*entry).timeout, (*entry).secret})
 	for range 1 + w.rand.IntN(2) {
 		w.suspects = append(w.suspects, pick(w, w.hosts))
 	}
