@@ -3,6 +3,7 @@ package ui
 import (
 	"context"
 	"reflect"
+	"slices"
 	"sync"
 	"time"
 
@@ -32,10 +33,16 @@ type observer struct {
 	chainDown bool
 }
 
+// quiet reports that no node was working at the last poll, or had done anything since the one before.
+func (o *observer) quiet() bool {
+	return !slices.ContainsFunc(o.reports, func(r report) bool { return !r.down && (r.changed || !r.info.GetIdle()) })
+}
+
 // report is what one node last said.
 type report struct {
 	name    string
 	down    bool
+	changed bool
 	info    *controlv1.GetInfoResponse
 	open    []*controlv1.Channel
 	pending *controlv1.PendingChannelsResponse
@@ -95,7 +102,8 @@ func (o *observer) observe(ctx context.Context) *state {
 
 // refresh asks for the details only if the node has done something since.
 func (r *report) refresh(ctx context.Context, node *devnet.Node) (err error) {
-	fresh := report{name: r.name}
+	fresh := report{name: r.name, changed: true}
+	r.changed = false
 	if fresh.info, err = node.Info(ctx); err != nil || !r.down && proto.Equal(fresh.info, r.info) {
 		return err
 	}

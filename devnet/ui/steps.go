@@ -115,6 +115,12 @@ func (r *recorder) lastHeard() time.Time {
 	return r.heard
 }
 
+func (r *recorder) empty() bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return len(r.steps) == 0
+}
+
 // take gives the steps since the last call, one payment after another.
 func (r *recorder) take() (steps []step, skipped int) {
 	r.mu.Lock()

@@ -18,7 +18,7 @@ const (
 	// The nodes are polled every pollPerNode for each of them, but no faster than minPoll.
 	minPoll     = 150 * time.Millisecond
 	pollPerNode = 20 * time.Millisecond
-	// Events go out in one frame once none has come for lull, or after maxGather.
+	// Events go out in one frame once the nodes are quiet and none has come for lull, or after maxGather.
 	lull      = 100 * time.Millisecond
 	maxGather = 2 * time.Second
 
@@ -112,16 +112,17 @@ func (s *server) watch(ctx context.Context, send func(frame)) error {
 // is what the frame's steps lead to.
 func (s *server) nextFrame(ctx context.Context, observer *observer, steps *recorder) (f frame) {
 	for began := time.Now(); ; {
-		for time.Since(steps.lastHeard()) < lull && time.Since(began) < maxGather && ctx.Err() == nil {
-			pause(ctx, lull/2)
-		}
-		heard, actions := steps.lastHeard(), s.actions.Load()
+		actions := s.actions.Load()
 		f.State = observer.observe(ctx)
 		f.State.Actions = actions
-		if steps.lastHeard().Equal(heard) || time.Since(began) >= maxGather || ctx.Err() != nil {
+		if steps.empty() {
+			return f
+		}
+		if observer.quiet() && time.Since(steps.lastHeard()) >= lull || time.Since(began) >= maxGather || ctx.Err() != nil {
 			f.Steps, f.Skipped = steps.take()
 			return f
 		}
+		pause(ctx, lull)
 	}
 }
 

@@ -1,8 +1,9 @@
 // Draws one channel: a bar split into its balances and contracts, and a card
 // that names the contracts.
 import { classes, html, svg } from "./dom.js";
-import { channelName, countdown, figure, nameOf, roughFigure, sat } from "./format.js";
+import { channelName, count, countdown, figure, nameOf, roughFigure, sat } from "./format.js";
 /** @import { Curve } from "./curve.js" */
+/** @import { Size } from "./layout.js" */
 /** @import { ChannelState, Contract } from "./types.js" */
 
 // A contract is small beside its channel, so it is drawn at least this many pixels long.
@@ -55,7 +56,9 @@ export function drawChannel(channel, curve, { labels, look }) {
   }
   group.append(...bar(channel, curve));
   if (labels !== "none") {
-    const inset = Math.min(0.27, (Math.abs(curve.bend) + 56) / curve.length);
+    // Slanting and parallel channels meet at sharp angles, so their figures keep away from the nodes.
+    const crowded = curve.bend !== 0 || Math.abs(curve.way.x * curve.way.y) > 0.05;
+    const inset = crowded ? 0.3 : Math.min(0.25, 62 / curve.length);
     const [write, size] = labels === "exact" ? [figure, "balance"] : [roughFigure, "balance short"];
     group.append(...[inset, 1 - inset].map((t, end) => label(curve, t, size, write(channel.balances_msat[end]))));
   }
@@ -87,23 +90,26 @@ function bar(channel, curve) {
 /** Text along the channel, on the other side than its card. @param {Curve} curve @param {number} t @param {string} look @param {string} text */
 function label(curve, t, look, text) {
   const upright = Math.abs(curve.way.x) < 0.05;
-  const { x, y } = curve.at(t, (curve.bend < 0 ? 1 : -1) * (upright ? 12 + 3.4 * text.length : look.includes("short") ? 14 : 22));
+  const { x, y } = curve.at(t, -curve.outside * (upright ? 12 + 3.4 * text.length : look.includes("short") ? 14 : 22));
   return svg("text", { class: look, transform: `translate(${x} ${y}) rotate(${upright ? 0 : curve.slope(t)})` }, text);
 }
 
 /**
  * The card of a channel's contracts. A brief one has only the blocks left.
- * @param {ChannelState} channel @param {Curve} curve @param {number} height @param {boolean} brief
+ * @param {ChannelState} channel @param {Curve} curve @param {number} height of the chain
+ * @param {{brief: boolean, size: Size}} options
  */
-export function drawLock(channel, curve, height, brief) {
+export function drawLock(channel, curve, height, { brief, size }) {
   const expiry = firstExpiry(channel);
   const rows = brief ? [] : sums(channel).map((sum) => contractRow(sum, curve));
-  const left = brief ? (expiry > height ? `${expiry - height} left` : "expired") : countdown(expiry, height);
+  const left = brief && expiry > height ? count(expiry - height, "block") : countdown(expiry, height);
   const card = html("div", { class: classes("lock", brief && "brief"), "data-channel": channel.nodes.join(" ") },
     ...rows, html("p", { class: `expiry ${expiry - height <= soon ? "bad" : "plain"}` }, left));
-  const half = brief ? { x: 28, y: 9 } : { x: 92, y: 10 + 15 * rows.length };
+  const half = brief ? { x: 34, y: 9 } : { x: 92, y: 10 + 15 * rows.length };
   const clearance = (brief ? 11 : 20) + Math.abs(curve.side.x) * half.x + Math.abs(curve.side.y) * half.y;
-  const { x, y } = curve.at(0.5, curve.bend < 0 ? -clearance : clearance);
+  const wanted = curve.at(0.5, curve.outside * clearance);
+  const x = Math.min(Math.max(wanted.x, half.x), size.width - half.x);
+  const y = Math.min(Math.max(wanted.y, half.y + 4), size.height - half.y);
   card.style.transform = `translate(${Math.round(x)}px, ${Math.round(y)}px)`;
   return card;
 }

@@ -5,8 +5,9 @@ export class Curve {
   /**
    * @param {Point} a @param {Point} b @param {number} radius of a node
    * @param {number} bend how far its middle lies to the side, to keep parallel channels apart
+   * @param {Point} centre of the picture
    */
-  constructor(a, b, radius, bend) {
+  constructor(a, b, radius, bend, centre) {
     const span = Math.hypot(b.x - a.x, b.y - a.y) || 1;
     /** The unit vector from a to b. */
     this.way = { x: (b.x - a.x) / span, y: (b.y - a.y) / span };
@@ -15,6 +16,9 @@ export class Curve {
     /** The unit vector to the side of positive offsets. */
     this.side = { x: -this.way.y * flip, y: this.way.x * flip };
     this.bend = bend;
+    const aboveCentre = Math.abs(this.way.y) > 0.05 && Math.abs(this.way.x) > 0.05 && (a.y + b.y) / 2 < centre.y;
+    /** The sign of the side with the most room: away from a parallel channel, or else from the centre. */
+    this.outside = Math.sign(bend) || (aboveCentre ? -1 : 1);
     this.length = span - 2 * radius;
     this.control = { x: (a.x + b.x) / 2 + this.side.x * 2 * bend, y: (a.y + b.y) / 2 + this.side.y * 2 * bend };
     this.from = toward(a, this.control, radius);

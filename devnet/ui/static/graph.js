@@ -18,7 +18,7 @@ const roughLength = 84;
 
 /** The geometry, which changes only with the channels or the page's size. */
 let scene = {
-  key: "", dense: false, small: false,
+  key: "", size: { width: 0, height: 0 }, dense: false, small: false,
   /** @type {Point[]} */ points: [],
   /** @type {Map<string, Curve>} */ curves: new Map(),
   /** @type {number[][]} */ neighbours: [],
@@ -37,13 +37,14 @@ function arrange(state) {
   const dense = state.channels.length > 24;
   const radius = small ? 28 : dense ? 10 : 17;
   const points = layout(neighbours, size);
+  const centre = { x: size.width / 2, y: size.height / 2 };
   const curves = new Map();
   for (const parallel of Map.groupBy(state.channels, (c) => c.nodes.join(" ")).values()) {
     const [a, b] = parallel[0].nodes.map((name) => points[names.indexOf(name)]);
-    const gap = Math.min(small ? 84 : dense ? 10 : 44, 200 / parallel.length);
-    parallel.forEach((c, i) => curves.set(c.point, new Curve(a, b, radius, (i - (parallel.length - 1) / 2) * gap)));
+    const gap = Math.min(small ? 76 : dense ? 10 : 44, 200 / parallel.length);
+    parallel.forEach((c, i) => curves.set(c.point, new Curve(a, b, radius, (i - (parallel.length - 1) / 2) * gap, centre)));
   }
-  scene = { key, dense, small, points, curves, neighbours };
+  scene = { key, size, dense, small, points, curves, neighbours };
   graph.classList.toggle("dense", dense);
   graph.style.setProperty("--radius", `${radius}px`);
 }
@@ -54,20 +55,22 @@ export function drawGraph(state, step, selected) {
   const [bars, cards] = /** @type {Element[][]} */ ([[], []]);
   /** @param {ChannelState} c */
   const matters = (c) => c.point === step?.channel || c.contracts.length > 0 || c.nodes.includes(selected);
+  const involved = new Set(state.channels.filter(matters).flatMap((c) => c.nodes));
+  const focused = Boolean(selected) || (scene.dense && involved.size > 0);
   // What matters is drawn last, and so on top.
   for (const channel of state.channels.toSorted((a, b) => Number(matters(a)) - Number(matters(b)))) {
     const curve = scene.curves.get(channel.point);
     if (!curve) continue;
     const current = channel.point === step?.channel;
-    const look = current ? `current ${describe(step, state).tone}` : matters(channel) ? "" : selected ? "faded" : "quiet";
+    const look = current ? `lit current ${describe(step, state).tone}` : matters(channel) ? "lit" : focused ? "faded" : "quiet";
     const roomy = scene.small && (curve.length >= exactLength || Math.abs(curve.way.x) < 0.05);
     const labelled = curve.length >= roughLength - 20 * Math.abs(curve.way.y) && (!scene.dense || matters(channel));
     bars.push(drawChannel(channel, curve, { look, labels: roomy ? "exact" : labelled ? "rough" : "none" }));
-    if (channel.contracts.length) cards.push(drawLock(channel, curve, state.height, !roomy));
+    if (channel.contracts.length) cards.push(drawLock(channel, curve, state.height, { brief: !roomy, size: scene.size }));
   }
   fill(byId("channels", SVGSVGElement), ...bars);
   fill(byId("locks"), ...cards);
-  fill(byId("nodes"), ...state.nodes.map((node, i) => drawNode(node, i, node.name === selected)));
+  fill(byId("nodes"), ...state.nodes.map((node, i) => drawNode(node, i, node.name === selected, focused && !involved.has(node.name))));
   drawToken(state, step);
 }
 
@@ -80,10 +83,11 @@ function labelSide(index) {
   return !scene.dense && (under || (scene.small && over)) && "above";
 }
 
-/** @param {NodeState} node @param {number} index @param {boolean} selected */
-function drawNode(node, index, selected) {
+/** @param {NodeState} node @param {number} index @param {boolean} selected @param {boolean} faded */
+function drawNode(node, index, selected, faded) {
   const net = node.compensation_msat - node.penalty_msat;
-  const look = classes("node", labelSide(index), node.down && "down", node.foreign && "foreign", node.misbehave && "misbehaving");
+  const look = classes("node", labelSide(index), faded && "faded",
+    node.down && "down", node.foreign && "foreign", node.misbehave && "misbehaving");
   const element = html("button", { class: look, "data-node": node.name, "aria-pressed": String(selected) },
     !scene.dense && html("span", { "aria-hidden": "true" }, node.name[0].toUpperCase()),
     html("span", { class: "about" },

@@ -21,7 +21,7 @@ function explain({ kind, contract, amount_sat }, channel) {
     refund: ["Refund", `the payer shows s and takes back ${what}`],
     justice: ["Justice", `${amount} is taken from a revoked commitment`],
     anchor: ["Anchor", "a small output for raising the fee is spent"],
-    sweep: ["Sweep", `a balance of ${amount} goes to its owner's wallet`],
+    sweep: ["Sweep", `a balance of ${amount} goes to its owner`],
     delayed_sweep: ["Sweep", `${amount} goes to the closer's wallet after its delay`],
     faucet: ["Faucet", "gives the wallets their coins"],
   };

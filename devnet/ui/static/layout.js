@@ -47,7 +47,7 @@ function placesInLine(neighbours) {
 /** How many nodes of a line go in one row. @param {number} nodes @param {number} width */
 function columnsFor(nodes, width) {
   if (nodes <= 5 && width < 190 * nodes - 110) return 1;
-  const rows = Math.ceil(nodes / Math.max(3, Math.floor(width / 135)));
+  const rows = Math.ceil(nodes / Math.max(2, Math.floor(width / 135)));
   return Math.ceil(nodes / rows);
 }
 
@@ -56,7 +56,7 @@ export function heightFor(neighbours, width) {
   const n = neighbours.length;
   if (!placesInLine(neighbours)) return Math.min(900, Math.max(400, (n * 11000) / width));
   const columns = columnsFor(n, width);
-  return Math.ceil(n / columns) * (columns === 1 ? 130 : 110);
+  return 150 + (Math.ceil(n / columns) - 1) * (columns === 1 ? 150 : 120);
 }
 
 /** @param {number[][]} neighbours @param {Size} size @returns {Point[]} */
@@ -107,7 +107,7 @@ function stress(neighbours) {
 }
 
 /** Leaves room for the labels. @param {number} nodes */
-const marginFor = (nodes) => (nodes > 8 ? { x: 56, top: 34, bottom: 48 } : { x: 80, top: 76, bottom: 84 });
+const marginFor = (nodes) => (nodes > 24 ? { x: 56, top: 24, bottom: 62 } : { x: 80, top: 62, bottom: 88 });
 
 /** @param {Point[]} points @param {Size} size @param {number} maxRow the most pixels for one unit of y */
 function fit(points, { width, height }, maxRow) {

@@ -84,7 +84,8 @@ export class Player {
     this.#hops = step.kind === this.#lastKind ? this.#hops + 1 : 0;
     this.#lastKind = step.kind;
     this.current = step;
-    this.state.height = Math.max(this.state.height, step.height);
+    const height = (this.state.height = Math.max(this.state.height, step.height));
+    this.state.transactions = frame.state.transactions.filter((tx) => (tx.height || frame.state.height) <= height);
     apply(this.state, step);
     this.#audience.begin(step, this.#duration());
   }
