@@ -1,4 +1,8 @@
 version: "2"
+run:
+  build-tags:
+    - docker
+    - install
 linters:
   default: standard
   enable:

@@ -4,7 +4,15 @@ export CGO_ENABLED := 0
 TOOLS := $(CURDIR)/.tools
 export PATH := $(TOOLS):$(PATH)
 
-.PHONY: build install demo proto proto-check lint clean
+# Unit tests run under the race detector wherever a C compiler allows it. The
+# curve arithmetic shares no memory and would run ten times slower.
+ifneq ($(shell command -v $$(go env CC)),)
+RACE_TEST := CGO_ENABLED=1 go test -race -gcflags='github.com/decred/dcrd/dcrec/secp256k1/v4=-race=false'
+else
+RACE_TEST := go test
+endif
+
+.PHONY: build install demo bench test test-unit test-simulation test-integration soak proto proto-check lint clean
 
 build:
 	go build -o bin/ ./cmd/... github.com/btcsuite/btcd
@@ -15,6 +23,24 @@ install:
 demo: build
 	bin/gpnet demo
 
+bench: build
+	bin/gpnet bench
+
+test: test-unit test-simulation test-integration
+
+test-unit:
+	$(RACE_TEST) -short $$(go list ./... | grep -v /itest)
+
+test-simulation:
+	go test ./daemon/simulation -timeout 20m
+
+test-integration: build
+	GPD_BIN=$(CURDIR)/bin go test ./itest -count=1 -parallel 3 -timeout 20m
+
+soak: build
+	go test ./daemon/simulation -run RandomWalk -runs 50000 -timeout 0
+	GPD_BIN=$(CURDIR)/bin go test ./itest -count=1 -run RandomKills -kills 200 -timeout 0
+
 proto: $(TOOLS)/buf $(TOOLS)/protoc-gen-go $(TOOLS)/protoc-gen-go-grpc
 	$(TOOLS)/buf generate
 
@@ -23,7 +49,8 @@ proto-check: proto
 	@test -z "$$(git status --porcelain -- proto)" || { echo "generated code is out of date: run make proto and commit"; exit 1; }
 
 lint: $(TOOLS)/golangci-lint
-	go vet ./...
+	go build ./...
+	go vet -tags docker,install ./...
 	$(TOOLS)/golangci-lint run ./...
 
 clean:
