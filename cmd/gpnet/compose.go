@@ -52,7 +52,9 @@ func containerCommand(a *app) *cobra.Command {
 	cmd := &cobra.Command{Use: "container", Short: "What the containers of a compose file run", Hidden: true}
 	cmd.AddCommand(&cobra.Command{
 		Use: "btcd", Short: "Run btcd, and keep its chain", Args: arguments(0, 0),
-		RunE: func(cmd *cobra.Command, _ []string) error { return compose.RunBtcd(cmd.Context(), a.dir, slog.Default()) },
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			return compose.RunBtcd(cmd.Context(), a.dir, slog.Default())
+		},
 	}, &cobra.Command{
 		Use: "node NAME", Short: "Become a node's gpd", Args: arguments(1, 1),
 		RunE: func(cmd *cobra.Command, args []string) error { return compose.RunNode(cmd.Context(), a.dir, args[0]) },
