@@ -85,12 +85,17 @@ func (w *Wallet) pay(ctx context.Context, out *wire.TxOut, funding *coins.Fundin
 	return tx.TxHash(), funding.Fee, nil
 }
 
-func outputTo(addr string) (*wire.TxOut, error) {
+// AddressScript gives the output script that pays a regtest address.
+func AddressScript(addr string) ([]byte, error) {
 	decoded, err := address.DecodeAddress(addr, network)
 	if err != nil || !decoded.IsForNet(network) {
 		return nil, fmt.Errorf("%.100q is %w", addr, ErrAddress)
 	}
-	script, err := txscript.PayToAddrScript(decoded)
+	return txscript.PayToAddrScript(decoded)
+}
+
+func outputTo(addr string) (*wire.TxOut, error) {
+	script, err := AddressScript(addr)
 	return wire.NewTxOut(0, script), err
 }
 

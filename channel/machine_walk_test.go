@@ -6,7 +6,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	. "github.com/htlc-gp/gpd/channel" //nolint:revive,staticcheck // reads as a transcript
+	. "github.com/htlc-gp/gpd/channel" //nolint:revive // reads as a transcript
 	"github.com/htlc-gp/gpd/penalty"
 )
 

@@ -263,3 +263,15 @@ func TestProvisionCarriesOnWhereItStopped(t *testing.T) {
 	require.Equal(t, before, after)
 	require.ErrorContains(t, external.Stop(h.ctx, "bob"), "does not run this network's processes")
 }
+
+func TestBenchCountsWhatItPaid(t *testing.T) {
+	t.Parallel()
+	h := newHarness(t)
+	for _, shape := range [][]string{{"--after", "20"}, {"--hub", "4", "--protocol", "htlc"}} {
+		r := h.reply(h.run("gpnet", append([]string{"bench", "--json", "--concurrency", "1,10", "--seconds", "0.3"}, shape...)...))
+		require.Equal(t, "true 0 0", r.row("payee_balance_verified", "phases.1.failed", "phases.10.failed"))
+		// One payment comes before all others, and one after the restart.
+		require.Equal(t, r.num("payments_before")+r.num("phases.1.settled")+r.num("phases.10.settled")+2, r.num("settled_total"))
+	}
+	require.Contains(t, h.refused("gpnet", "bench", "--hops", "21"), "1 to 20 hops")
+}

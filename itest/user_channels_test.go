@@ -27,6 +27,7 @@ func TestUserManagesChannels(t *testing.T) {
 	h.chapter("updatechanpolicy", checkPolicyUpdate)
 	h.chapter("describegraph as a topology", checkGraphAsTopology)
 	h.chapter("cooperative close", checkCooperativeClose)
+	h.chapter("close to an address at a fee rate", checkCloseTerms)
 	h.chapter("forced close", checkForcedClose)
 	h.chapter("stop", func(h *harness) {
 		h.as("carol").json("stop")
@@ -156,6 +157,27 @@ func checkCooperativeClose(h *harness) {
 	// Alice, who had no part in it, drops the channel from her graph.
 	require.NotEqual(h.t, point, alice.until("edges.#", "1", "describegraph").str("edges.0.chan_point"))
 	require.Regexp(h.t, "unknown node|no path", alice.refused("queryroutes", "carol", "10k"))
+}
+
+func checkCloseTerms(h *harness) {
+	alice, bob, carol := h.as("alice"), h.as("bob"), h.as("carol")
+	opened := carol.json("openchannel", "bob", "1m")
+	h.must(h.WaitPublished(h.ctx, opened.str("funding_txid")))
+	h.run("gpnet", "mine", "3")
+	carol.until("channels.#", "1", "listchannels", "--active_only")
+	point, address := opened.str("channel_point"), alice.json("newaddress").str("address")
+	wallet := alice.json("walletbalance").num("confirmed_balance")
+
+	require.Contains(h.t, bob.refused("closechannel", point, "--sat_per_vbyte", "20"), "the peer opened the channel")
+	require.Contains(h.t, carol.refused("closechannel", point, "--force", "--delivery_addr", address), "a forced close takes no address")
+	require.Contains(h.t, carol.refused("closechannel", point, "--delivery_addr", "bc1qw508d6qejxtdg4y5r3zarvary0c5xw7kv8f3t4"), "regtest")
+	require.Contains(h.t, carol.refused("closechannel", point, "--delivery_addr", "mipcBbFg9gMiCh81Kj8tqqdgoZub1ZJRfn"), "P2WPKH")
+	h.must(h.WaitPublished(h.ctx, carol.json("closechannel", point, "--delivery_addr", address, "--sat_per_vbyte", "20").str("closing_txid")))
+	h.run("gpnet", "mine", "3")
+
+	// The fee is for a funding input and two P2WPKH outputs, which weigh 676.
+	alice.until("confirmed_balance", fmt.Sprint(wallet+1_000_000-20*676/4), "walletbalance")
+	carol.until("channels.#", "2", "closedchannels", "--cooperative")
 }
 
 func checkForcedClose(h *harness) {

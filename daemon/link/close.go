@@ -1,6 +1,7 @@
 package link
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 
@@ -15,9 +16,37 @@ import (
 
 const maxPeerText = 200
 
+// CloseRequest is a close that the user asks for.
+type CloseRequest struct {
+	Force bool
+	// Script receives our balance from a cooperative close. Nil means the wallet.
+	Script []byte
+	// FeeRate is that of a cooperative close. Zero means the node's.
+	FeeRate channel.FeeRate
+}
+
+func (l *Link) checkCloseTerms(r CloseRequest) error {
+	switch {
+	case r.Script == nil && r.FeeRate == 0:
+		return nil
+	case r.Force:
+		return step.Refuse(step.Invalid, "a forced close takes no address or fee rate: it pays the wallet, at a rate that follows its deadlines")
+	case r.Script != nil && !channel.StandardCloseScript(r.Script):
+		return step.Refuse(step.Invalid, "a close can pay only a P2WPKH, P2WSH or P2TR address")
+	case r.FeeRate != 0 && l.local() != channel.Opener:
+		return step.Refuse(step.Conflict, "the peer opened the channel, so it pays the closing fee and sets the rate")
+	case l.shuttingDown():
+		return step.Refuse(step.Conflict, "the close has begun, so its address and fee rate can no longer change")
+	}
+	return nil
+}
+
 // Close starts a close at the user's wish. done gets the closing transaction's
 // id, or zero if a cooperative close has to wait.
-func (l *Link) Close(force bool, done func(chainhash.Hash)) error {
+func (l *Link) Close(r CloseRequest, done func(chainhash.Hash)) error {
+	if err := l.checkCloseTerms(r); err != nil {
+		return err
+	}
 	c := &l.rec.Closing
 	switch {
 	case c.StateLost:
@@ -26,17 +55,17 @@ func (l *Link) Close(force bool, done func(chainhash.Hash)) error {
 		return step.Refuse(step.Exists, "the channel is already closing on chain")
 	case !l.rec.Funding.Opened:
 		return step.Refuse(step.Conflict, "the channel is not open yet: its funding transaction needs %d confirmations", l.set.cfg.Depth)
-	case force:
+	case r.Force:
 		l.ForceClose("the user forced a close")
 	case !l.Active():
 		return step.Refuse(step.Unavailable, "the peer is offline: a cooperative close needs it, a forced one does not")
 	default:
-		if err := l.shutdown("the user closed it"); err != nil {
+		if err := l.shutdown("the user closed it", r); err != nil {
 			return err
 		}
 	}
 	l.closeWaiters = append(l.closeWaiters, done)
-	if force || c.Tx != nil || len(l.rec.Channel.Newest().Locks) != 0 {
+	if r.Force || c.Tx != nil || len(l.rec.Channel.Newest().Locks) != 0 {
 		l.answerClose()
 	}
 	return nil
@@ -111,15 +140,16 @@ func peerText(e *peerv1.Error) string { return fmt.Sprintf("%.*s", maxPeerText, 
 
 func (l *Link) shuttingDown() bool { return l.rec.Closing.Scripts[l.local()] != nil }
 
-func (l *Link) shutdown(reason string) error {
+func (l *Link) shutdown(reason string, r CloseRequest) (err error) {
 	if l.shuttingDown() {
 		return nil
 	}
-	script, err := l.set.wallet.NewScript()
-	if err != nil {
-		return fmt.Errorf("the wallet gave no address: %w", err)
+	if r.Script == nil {
+		if r.Script, err = l.set.wallet.NewScript(); err != nil {
+			return fmt.Errorf("the wallet gave no address: %w", err)
+		}
 	}
-	l.rec.Closing.Scripts[l.local()] = script
+	l.rec.Closing.Scripts[l.local()], l.rec.Closing.FeeRate = r.Script, r.FeeRate
 	l.closing(reason)
 	l.sendShutdown()
 	l.set.traffic.Changed(l)
@@ -141,7 +171,7 @@ func (l *Link) peerShutdown(script []byte) error {
 		*theirs = script
 		l.save()
 	}
-	return l.shutdown("the peer closed it")
+	return l.shutdown("the peer closed it", CloseRequest{})
 }
 
 // drained reports whether both sides want to close and no lock is left.
@@ -159,7 +189,7 @@ func (l *Link) closeDue() bool {
 func (l *Link) signClose() error {
 	c := &l.rec.Closing
 	if c.Fee == 0 {
-		fee := max(l.set.feeRate, channel.MinFeeRate).Fee(channel.ClosingWeight(c.Scripts))
+		fee := max(cmp.Or(c.FeeRate, l.set.feeRate), channel.MinFeeRate).Fee(channel.ClosingWeight(c.Scripts))
 		c.Fee = min(fee, l.rec.Channel.Agreed.Balances[channel.Opener].Sat())
 		l.save()
 	}

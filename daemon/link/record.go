@@ -49,6 +49,8 @@ type closing struct {
 
 	// Scripts, indexed by Side, receive a cooperative close.
 	Scripts [2][]byte `cbor:"2,keyasint,omitzero"`
+	// FeeRate is the user's choice for it, if any.
+	FeeRate channel.FeeRate `cbor:"12,keyasint,omitempty"`
 	// Fee is set once we have signed the closing transaction. The state never
 	// changes after that.
 	Fee penalty.Sat `cbor:"3,keyasint,omitempty"`

@@ -4,11 +4,13 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"strings"
 
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 	"google.golang.org/grpc/codes"
 
+	"github.com/htlc-gp/gpd/chain"
 	"github.com/htlc-gp/gpd/daemon/config"
 	"github.com/htlc-gp/gpd/daemon/link"
 	"github.com/htlc-gp/gpd/daemon/node"
@@ -61,8 +63,9 @@ func offer[T any](results chan T, result T) {
 }
 
 func (s *service) CloseChannel(ctx context.Context, r *pb.CloseChannelRequest) (*pb.CloseChannelResponse, error) {
-	point, err := parseChannelPoint(r.ChannelPoint)
-	if err != nil {
+	point, pointErr := parseChannelPoint(r.ChannelPoint)
+	request, err := parseClose(r)
+	if err := cmp.Or(pointErr, err); err != nil {
 		return nil, err
 	}
 	done := make(chan chainhash.Hash, 1)
@@ -73,7 +76,7 @@ func (s *service) CloseChannel(ctx context.Context, r *pb.CloseChannelRequest) (
 		} else if l.Phase() == link.Closed {
 			return step.Refuse(step.Exists, "the channel is already closed")
 		}
-		return l.Close(r.Force, func(txid chainhash.Hash) { offer(done, txid) })
+		return l.Close(request, func(txid chainhash.Hash) { offer(done, txid) })
 	})
 	if err != nil {
 		return nil, err
@@ -86,6 +89,14 @@ func (s *service) CloseChannel(ctx context.Context, r *pb.CloseChannelRequest) (
 		return nil, err
 	}
 	return &pb.CloseChannelResponse{ClosingTxid: text(txid)}, nil
+}
+
+func parseClose(r *pb.CloseChannelRequest) (request link.CloseRequest, err error) {
+	request.Force = r.Force
+	if request.FeeRate, err = parseFeeRate(r.SatPerVbyte); err == nil && r.DeliveryAddress != "" {
+		request.Script, err = chain.AddressScript(strings.TrimSpace(r.DeliveryAddress))
+	}
+	return request, err
 }
 
 func (s *service) UpdateChannelPolicy(ctx context.Context, r *pb.UpdateChannelPolicyRequest) (*pb.UpdateChannelPolicyResponse, error) {

@@ -133,7 +133,7 @@ func (h *host) request(r link.OpenRequest) *opening {
 
 func (h *host) close(l *link.Link, force bool) error {
 	h.logf("closes its channel with %s, force %t", h.world.byID(l.Peer()).name, force)
-	return h.command(func() error { return l.Close(force, func(chainhash.Hash) {}) })
+	return h.command(func() error { return l.Close(link.CloseRequest{Force: force}, func(chainhash.Hash) {}) })
 }
 
 func (h *host) forceClose(peer *host) { require.NoError(h.world.t, h.close(h.linkTo(peer), true)) }

@@ -87,6 +87,8 @@ var closeChannel = command{
 		index := f.number("output_index", "the funding output (default 0)")
 		point := f.String("chan_point", "", "the channel, as `txid:index`")
 		force := f.Bool("force", false, "publish this node's commitment without asking the peer")
+		address := f.String("delivery_addr", "", "pay this node's balance to this `address` instead of its wallet")
+		rate := f.number("sat_per_vbyte", "fee rate of a cooperative close, for the channel's opener (default: the node's)")
 		block := f.Bool("block", false, "wait until every output is resolved")
 		return func(s *session) error {
 			target := strings.TrimSpace(cmp.Or(*point, *txid))
@@ -98,7 +100,9 @@ var closeChannel = command{
 			case !strings.Contains(target, ":"):
 				target = fmt.Sprintf("%s:%d", target, index.value)
 			}
-			result, err := s.node.CloseChannel(s.ctx, &pb.CloseChannelRequest{ChannelPoint: target, Force: *force})
+			result, err := s.node.CloseChannel(s.ctx, &pb.CloseChannelRequest{
+				ChannelPoint: target, Force: *force, DeliveryAddress: *address, SatPerVbyte: uint64(rate.value),
+			})
 			err = s.show(result, err, func() {
 				s.fields("Closing transaction", cmp.Or(result.ClosingTxid, "not yet agreed; follow it with pendingchannels"))
 			})

@@ -348,7 +348,11 @@ type CloseChannelRequest struct {
 	state        protoimpl.MessageState `protogen:"open.v1"`
 	ChannelPoint string                 `protobuf:"bytes,1,opt,name=channel_point,json=channelPoint,proto3" json:"channel_point,omitempty"`
 	// Publish this node's commitment without asking the peer.
-	Force         bool `protobuf:"varint,2,opt,name=force,proto3" json:"force,omitempty"`
+	Force bool `protobuf:"varint,2,opt,name=force,proto3" json:"force,omitempty"`
+	// Where a cooperative close pays this node's balance. Empty means its wallet.
+	DeliveryAddress string `protobuf:"bytes,3,opt,name=delivery_address,json=deliveryAddress,proto3" json:"delivery_address,omitempty"`
+	// The fee rate of a cooperative close, which only the channel's opener can set. Zero means the node's.
+	SatPerVbyte   uint64 `protobuf:"varint,4,opt,name=sat_per_vbyte,json=satPerVbyte,proto3" json:"sat_per_vbyte,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -395,6 +399,20 @@ func (x *CloseChannelRequest) GetForce() bool {
 		return x.Force
 	}
 	return false
+}
+
+func (x *CloseChannelRequest) GetDeliveryAddress() string {
+	if x != nil {
+		return x.DeliveryAddress
+	}
+	return ""
+}
+
+func (x *CloseChannelRequest) GetSatPerVbyte() uint64 {
+	if x != nil {
+		return x.SatPerVbyte
+	}
+	return 0
 }
 
 // CloseChannelResponse names the closing transaction.
@@ -1686,10 +1704,12 @@ const file_gpd_control_v1_channels_proto_rawDesc = "" +
 	"\x13OpenChannelResponse\x12!\n" +
 	"\ffunding_txid\x18\x01 \x01(\tR\vfundingTxid\x12!\n" +
 	"\foutput_index\x18\x02 \x01(\rR\voutputIndex\x12#\n" +
-	"\rchannel_point\x18\x03 \x01(\tR\fchannelPoint\"P\n" +
+	"\rchannel_point\x18\x03 \x01(\tR\fchannelPoint\"\x9f\x01\n" +
 	"\x13CloseChannelRequest\x12#\n" +
 	"\rchannel_point\x18\x01 \x01(\tR\fchannelPoint\x12\x14\n" +
-	"\x05force\x18\x02 \x01(\bR\x05force\"9\n" +
+	"\x05force\x18\x02 \x01(\bR\x05force\x12)\n" +
+	"\x10delivery_address\x18\x03 \x01(\tR\x0fdeliveryAddress\x12\"\n" +
+	"\rsat_per_vbyte\x18\x04 \x01(\x04R\vsatPerVbyte\"9\n" +
 	"\x14CloseChannelResponse\x12!\n" +
 	"\fclosing_txid\x18\x01 \x01(\tR\vclosingTxid\"\xb3\x01\n" +
 	"\x13ListChannelsRequest\x12\x1f\n" +
