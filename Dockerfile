@@ -7,7 +7,7 @@ ARG BUILD_IMAGE=golang:1.26
 FROM ${BUILD_IMAGE} AS build
 ENV CGO_ENABLED=0 GOTOOLCHAIN=auto
 COPY . /src
-RUN ["go", "build", "-C", "/src", "-ldflags=-s -w", "-o", "/out/", \
+RUN ["go", "build", "-C", "/src", "-tags=grpcnotrace", "-ldflags=-s -w", "-o", "/out/", \
      "./cmd/gpd", "./cmd/gpcli", "./cmd/gpnet", "github.com/btcsuite/btcd"]
 
 # WORKDIR is the way to make a directory where there is no mkdir. The label

@@ -1,6 +1,9 @@
 # gpd needs no cgo; only the race detector does.
 export CGO_ENABLED := 0
 
+# Without gRPC's trace pages the linker can drop a fifth of each program.
+PROGRAMS := -tags grpcnotrace ./cmd/... github.com/btcsuite/btcd
+
 TOOLS := $(CURDIR)/.tools
 export PATH := $(TOOLS):$(PATH)
 
@@ -15,10 +18,10 @@ endif
 .PHONY: build install demo bench test test-unit test-simulation test-integration soak proto proto-check lint clean
 
 build:
-	go build -o bin/ ./cmd/... github.com/btcsuite/btcd
+	go build -o bin/ $(PROGRAMS)
 
 install:
-	go install ./cmd/... github.com/btcsuite/btcd
+	go install $(PROGRAMS)
 
 demo: build
 	bin/gpnet demo

@@ -4,6 +4,7 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"fmt"
+	"sync/atomic"
 
 	"github.com/btcsuite/btcd/wire/v2"
 
@@ -75,6 +76,7 @@ type Builder struct {
 	// These are indexed by Side.
 	fundingKeys       [2]signingKey
 	anchors, toRemote [2]lockedScript
+	prepared          [2]atomic.Pointer[commitmentKeys]
 }
 
 // NewBuilder checks the keys in p and works out what no commitment changes.
@@ -103,15 +105,17 @@ func NewBuilder(p *Params, local Side, keys *Keyring, each ForEach) (*Builder, e
 	return b, nil
 }
 
-// inBatches calls f on consecutive ranges that cover 0 to n, through ForEach.
+// inBatches calls f on consecutive ranges that cover 0 to n.
 func (b *Builder) inBatches(n int, f func(from, to int)) {
-	batches := (n + batchSize - 1) / batchSize
-	run := func(i int) { f(i*batchSize, min(n, (i+1)*batchSize)) }
-	if b.each != nil && batches > 1 {
-		b.each(batches, run)
+	b.all((n+batchSize-1)/batchSize, func(i int) { f(i*batchSize, min(n, (i+1)*batchSize)) })
+}
+
+func (b *Builder) all(n int, f func(i int)) {
+	if b.each != nil && n > 1 {
+		b.each(n, f)
 		return
 	}
-	for i := range batches {
-		run(i)
+	for i := range n {
+		f(i)
 	}
 }

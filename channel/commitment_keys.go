@@ -11,6 +11,7 @@ import (
 // commitmentKeys are the keys that change with each commitment. As in BOLT 3,
 // local is the side that holds it.
 type commitmentKeys struct {
+	point          PubKey
 	revocation     signingKey
 	revocationHash [20]byte
 	delayed        signingKey
@@ -26,11 +27,14 @@ func hashPair(a, b *PubKey) btcec.ModNScalar {
 }
 
 func (b *Builder) deriveKeys(spec *Spec, contracts bool) (*commitmentKeys, error) {
+	if k := b.preparedKeys(spec); k != nil {
+		return new(*k), nil // Breach adds a secret to its copy
+	}
 	point, ok := spec.Point.parse()
 	if !ok {
 		return nil, fmt.Errorf("%w: the per-commitment point is not on the curve", ErrInvalidKey)
 	}
-	k := new(commitmentKeys)
+	k := &commitmentKeys{point: spec.Point}
 	holder, other := spec.Holder, spec.Holder.Other()
 	keys := [...]*signingKey{&k.revocation, &k.delayed, &k.local, &k.remote, &k.remoteRefund}
 	points := append(make([]btcec.JacobianPoint, 0, len(keys)),

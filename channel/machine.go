@@ -67,6 +67,7 @@ type Machine struct {
 	keys    *Keyring
 	builder *Builder
 	session session
+	points  [4]numberedPoint
 }
 
 // session is the part that ends with the connection.
@@ -90,7 +91,7 @@ func NewMachine(c *Channel, keys *Keyring, each ForEach) (*Machine, error) {
 func (m *Machine) Builder() *Builder { return m.builder }
 
 // OurSpec describes our commitment for s.
-func (m *Machine) OurSpec(s *State) Spec { return m.spec(s, m.Local, m.keys.Point(s.Number)) }
+func (m *Machine) OurSpec(s *State) Spec { return m.spec(s, m.Local, m.point(s.Number)) }
 
 // TheirSpec describes the peer's commitment for a live state.
 func (m *Machine) TheirSpec(s *State) Spec {
@@ -123,19 +124,22 @@ func (m *Machine) AskTurn() bool {
 // TurnAsked notes the peer's request. One that crossed the turn is dropped.
 func (m *Machine) TurnAsked() { m.session.peerAsked = m.session.turn }
 
-// Yield gives up the turn if the peer asked for it, and reports whether it did.
+// TurnWanted reports whether the peer has asked for the turn that we hold.
+func (m *Machine) TurnWanted() bool { return m.session.peerAsked }
+
+// Yield gives up the turn, and reports whether it was ours.
 func (m *Machine) Yield() bool {
-	asked := m.session.peerAsked
-	if asked {
+	ours := m.session.turn
+	if ours {
 		m.setTurn(false)
 	}
-	return asked
+	return ours
 }
 
-// TurnYielded takes the turn that we asked for.
+// TurnYielded takes the turn that the peer has passed.
 func (m *Machine) TurnYielded() error {
-	if !m.session.asked || m.Round != nil {
-		return violation("the peer passed a turn that was not asked for")
+	if !m.session.resumed || m.session.turn || m.Round != nil {
+		return violation("the peer passed a turn that it did not hold")
 	}
 	m.setTurn(true)
 	return nil

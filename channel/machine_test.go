@@ -1,6 +1,7 @@
 package channel_test
 
 import (
+	"sync"
 	"testing"
 
 	"github.com/fxamacker/cbor/v2"
@@ -68,11 +69,20 @@ func (p *pair) stored(side Side) []byte {
 	return data
 }
 
+// concurrently is a ForEach for the race detector to watch.
+func concurrently(n int, f func(int)) {
+	var group sync.WaitGroup
+	for i := range n {
+		group.Go(func() { f(i) })
+	}
+	group.Wait()
+}
+
 func (p *pair) restore(side Side, data []byte) {
 	c := new(Channel)
 	require.NoError(p.t, cbor.Unmarshal(data, c))
 	var err error
-	p.ends[side], err = NewMachine(c, p.keys[side], nil)
+	p.ends[side], err = NewMachine(c, p.keys[side], concurrently)
 	require.NoError(p.t, err)
 	p.reconnect()
 }
@@ -95,7 +105,7 @@ func (p *pair) deliver(side Side) (err error) {
 	case *Revoke:
 		round, err = m.PeerRevoked(message)
 	case turnRequest:
-		if m.TurnAsked(); m.Yield() {
+		if m.TurnAsked(); m.TurnWanted() && m.Yield() {
 			p.send(side, turnYield{})
 		}
 	case turnYield:

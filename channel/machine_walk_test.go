@@ -38,6 +38,9 @@ func (w *walk) randomUpdate(side Side) Update {
 
 func (w *walk) step() {
 	side := Side(w.rand.IntN(2))
+	if w.rand.IntN(2) == 0 {
+		w.ends[side].Prepare()
+	}
 	switch m, n := w.ends[side], w.rand.IntN(20); {
 	case n == 0:
 		w.restore(side, w.stored(side))
@@ -45,6 +48,9 @@ func (w *walk) step() {
 		require.NoError(w.t, w.deliver(side))
 	case !m.HasTurn():
 		w.ask(side)
+	case n == 19:
+		require.True(w.t, m.Yield())
+		w.send(side, turnYield{})
 	default:
 		draft := m.Draft()
 		for range 4 {

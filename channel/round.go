@@ -1,6 +1,7 @@
 package channel
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 )
@@ -61,11 +62,20 @@ func (m *Machine) Follow(c *Commit) (*Countersign, error) {
 			return nil, violation("the peer's update is refused: %v", err)
 		}
 	}
-	if err := m.verify(&d.next, c.Signatures); err != nil {
-		return nil, err
-	}
-	answer, err := m.countersign(&d.next)
-	if err != nil {
+	// Our signatures are made meanwhile, and thrown away if the peer's are bad.
+	var (
+		answer           *Countersign
+		refused, signErr error
+	)
+	ours := m.OurSpec(&d.next)
+	m.builder.all(2, func(i int) {
+		if i == 0 {
+			refused = m.verify(ours, c.Signatures)
+		} else {
+			answer, signErr = m.countersign(&d.next)
+		}
+	})
+	if err := cmp.Or(refused, signErr); err != nil {
 		return nil, err
 	}
 	m.Round = &Round{Leader: m.Local.Other(), Updates: d.updates, Next: d.next}
@@ -86,7 +96,7 @@ func (m *Machine) Countersigned(c *Countersign) (*Revoke, *Round, error) {
 	if !m.session.resumed || !m.leading() {
 		return nil, nil, violation("the peer countersigned no round of ours")
 	}
-	if err := m.verify(&m.Round.Next, c.Signatures); err != nil {
+	if err := m.verify(m.OurSpec(&m.Round.Next), c.Signatures); err != nil {
 		return nil, nil, err
 	}
 	round, err := m.finish(&c.Revoke)
@@ -119,13 +129,13 @@ func (m *Machine) finish(r *Revoke) (*Round, error) {
 	return round, nil
 }
 
-func (m *Machine) verify(s *State, sigs Signatures) error {
-	if err := m.builder.Verify(m.OurSpec(s), sigs); err != nil {
-		return violation("the peer's signatures on commitment %d are refused: %v", s.Number, err)
+func (m *Machine) verify(ours Spec, sigs Signatures) error {
+	if err := m.builder.Verify(ours, sigs); err != nil {
+		return violation("the peer's signatures on commitment %d are refused: %v", ours.Number, err)
 	}
 	return nil
 }
 
 func (m *Machine) revoke(number uint64) *Revoke {
-	return &Revoke{Secret: m.keys.Secret(number), NextPoint: m.keys.Point(number + 2)}
+	return &Revoke{Secret: m.keys.Secret(number), NextPoint: m.point(number + 2)}
 }

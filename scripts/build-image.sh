@@ -22,7 +22,7 @@ work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 mkdir "$work/tmp"
 
-go list -deps -export -f '{{if not (and .Module .Module.Main)}}{{.Export}}
+go list -tags grpcnotrace -deps -export -f '{{if not (and .Module .Module.Main)}}{{.Export}}
 {{- range .GoFiles}}{{"\n"}}{{$.Dir}}/{{.}}{{end}}
 {{- range .SFiles}}{{"\n"}}{{$.Dir}}/{{.}}{{end}}
 {{- range .HFiles}}{{"\n"}}{{$.Dir}}/{{.}}{{end}}

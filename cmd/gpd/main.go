@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
+	"runtime/debug"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -30,6 +31,10 @@ func main() {
 		cfg, err := loader.Load(os.Getenv)
 		if err != nil {
 			return err
+		}
+		// Half of the live heap is btcd's buffers, which the default would double.
+		if os.Getenv("GOGC") == "" {
+			debug.SetGCPercent(50)
 		}
 		return daemon.Run(cmd.Context(), cfg, cfg.Log.Logger(os.Stderr))
 	}

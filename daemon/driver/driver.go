@@ -7,6 +7,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"runtime"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -18,9 +19,13 @@ import (
 	peerv1 "github.com/htlc-gp/gpd/proto/gpd/peer/v1"
 )
 
-// maxQueued bounds the inputs that wait, and so one batch. Beyond it, peers and
-// callers are made to wait.
-const maxQueued = 1024
+const (
+	// maxQueued bounds the inputs that wait. Beyond it, peers and callers are
+	// made to wait.
+	maxQueued = 1024
+	// maxBatch lets the next node start on a burst while this one works on the rest.
+	maxBatch = 32
+)
 
 // ErrStopped says that the node is stopping. A command that meets it may or may
 // not have been stored.
@@ -90,7 +95,7 @@ func (d *Driver) loop(ctx context.Context) error {
 		case in := <-d.inputs:
 			batch = append(batch, in)
 		}
-		for range len(d.inputs) {
+		for range min(len(d.inputs), maxBatch-1) {
 			batch = append(batch, <-d.inputs)
 		}
 		now := time.Now()
@@ -109,7 +114,20 @@ func (d *Driver) loop(ctx context.Context) error {
 		d.deliver(out, batch)
 		clear(batch)
 		batch = batch[:0]
-		timer.Reset(time.Until(lastTick.Add(d.node.NextTick())))
+		d.prepare()
+		wake := lastTick.Add(d.node.NextTick())
+		if turn := d.node.Links.NextTurn(); !turn.IsZero() && turn.Before(wake) {
+			wake = turn
+		}
+		timer.Reset(time.Until(wake))
+	}
+}
+
+// prepare uses the wait for the peers' answers.
+func (d *Driver) prepare() {
+	runtime.Gosched() // the senders first
+	for more := true; more && len(d.inputs) == 0; {
+		more = d.node.Links.Prepare()
 	}
 }
 

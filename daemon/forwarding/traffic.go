@@ -3,6 +3,7 @@ package forwarding
 import (
 	"errors"
 	"slices"
+	"time"
 
 	"github.com/htlc-gp/gpd/channel"
 	"github.com/htlc-gp/gpd/daemon/link"
@@ -10,6 +11,9 @@ import (
 	"github.com/htlc-gp/gpd/onion"
 	"github.com/htlc-gp/gpd/penalty"
 )
+
+// stalledAfter is the age at which an attempt is no longer worth waiting for.
+const stalledAfter = 2 * time.Second
 
 // due is the update that a live leg needs from us, or zero.
 func (s *Switch) due(g *leg) channel.UpdateKind {
@@ -48,6 +52,24 @@ func (s *Switch) Fill(l *link.Link, d *channel.Draft) (backlog bool) {
 		}
 	}
 	return backlog
+}
+
+// Expected implements link.Traffic. It counts the locks that wait for another
+// channel. A payment is never held back, nor a turn that the peer needs for a
+// release, so that along a route no two channels wait for each other.
+func (s *Switch) Expected(l *link.Link) (n int) {
+	for _, g := range s.legs[l.ID()] {
+		c := g.circuit
+		moving := s.env.Now.Sub(time.UnixMilli(c.SinceMS)) < stalledAfter
+		switch {
+		case g == c.Out && (s.due(g) != 0 || g.Stage == paid && moving):
+			return 0
+		case c.Role != Forwarder || c.Stopped || !moving:
+		case g == c.In && g.Stage == paid, g == c.Out && g.Stage == deposited:
+			n++
+		}
+	}
+	return n
 }
 
 // apply reports false if the update has to wait for a free slot.

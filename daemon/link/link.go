@@ -30,6 +30,9 @@ type Traffic interface {
 	// Fill applies the updates that are due, and reports whether some must
 	// wait for a free slot.
 	Fill(l *Link, d *channel.Draft) (backlog bool)
+	// Expected counts the locks that will soon need an update from us, if the
+	// turn can wait for them.
+	Expected(l *Link) int
 	// Locked says that a deposit, a payment or an offer is irrevocable.
 	Locked(l *Link, u *channel.Update)
 	// Learned passes on secrets at once, before anything is irrevocable.
@@ -77,6 +80,8 @@ type connection struct {
 	closeSent bool
 	// since is when the peer last made progress, or began to owe us some.
 	since time.Time
+	// lingerFrom is when we began to hold back a turn.
+	lingerFrom time.Time
 }
 
 // ID names the channel.
@@ -114,6 +119,7 @@ func (l *Link) Wake() {
 
 // Propose asks the peer for a deposit.
 func (l *Link) Propose(lock channel.Lock, packet []byte) {
+	l.yieldIfEmpty()
 	l.send(&message{Body: &peerv1.ChannelMessage_Propose{Propose: &peerv1.Propose{Terms: encodeTerms(lock), Onion: packet}}})
 }
 

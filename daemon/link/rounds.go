@@ -148,27 +148,6 @@ func (l *Link) finish(round *channel.Round) {
 	}
 }
 
-// takeTurn leads a round if there is something to say, or else passes the turn
-// to a peer that asked for it. Whatever has gathered since the last round goes
-// in one, so batches follow the load with no timer.
-func (l *Link) takeTurn() {
-	if !l.Active() {
-		return
-	}
-	if !l.machine.HasTurn() {
-		if (l.awake || l.feeDue() || l.closeDue()) && l.machine.AskTurn() {
-			l.conn.since = l.env.Now
-			l.send(&message{Body: &peerv1.ChannelMessage_TurnRequest{}})
-		}
-		return
-	}
-	if err := l.lead(); err != nil {
-		l.ForceClose(err.Error())
-	} else if l.rec.Closing.Fee == 0 && l.machine.Yield() {
-		l.send(&message{Body: &peerv1.ChannelMessage_TurnYield{}})
-	}
-}
-
 func (l *Link) lead() error {
 	if l.closeDue() {
 		return l.signClose()

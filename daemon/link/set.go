@@ -88,6 +88,7 @@ type Set struct {
 	// pending is set while some link may have a turn to take or a record to write.
 	pending       bool
 	claimsChanged bool
+	nextTurn      time.Time
 }
 
 // Load reads the stored channels. Start must follow.
@@ -242,8 +243,9 @@ func (s *Set) drop(peer channel.NodeID, reason string) {
 // whether there was anything to do.
 func (s *Set) Flush() bool {
 	busy := s.pending
-	for s.pending {
-		s.pending = false
+	for again := busy || !s.nextTurn.IsZero(); again; again = s.pending {
+		busy = busy || s.pending
+		s.pending, s.nextTurn = false, time.Time{}
 		for _, l := range s.links {
 			l.takeTurn()
 			l.refresh()

@@ -76,7 +76,7 @@ func (s *Set) Idle() bool {
 			return false
 		}
 	}
-	return len(s.openings) == 0
+	return len(s.openings) == 0 && s.nextTurn.IsZero()
 }
 
 func (s *Set) requireSynced() error {

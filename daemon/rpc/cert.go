@@ -1,37 +1,29 @@
 package rpc
 
 import (
-	"crypto/ecdsa"
-	"crypto/elliptic"
-	"crypto/rand"
 	"crypto/tls"
-	"crypto/x509"
-	"crypto/x509/pkix"
-	"encoding/pem"
 	"errors"
 	"fmt"
 	"io/fs"
-	"net"
 	"os"
 	"path/filepath"
 	"slices"
 	"time"
 
 	"github.com/htlc-gp/gpd/internal/durable"
+	"github.com/htlc-gp/gpd/internal/selfsigned"
 )
 
 const (
 	certFile = "tls.cert"
 	keyFile  = "tls.key"
-
-	certLifetime = 10 * 365 * 24 * time.Hour
 )
 
 // loadCertificate makes a new certificate if there is none, or if the one there
 // has expired or lacks a name.
 func loadCertificate(dir string, extraDomains []string, now time.Time) (tls.Certificate, error) {
 	certPath, keyPath := filepath.Join(dir, certFile), filepath.Join(dir, keyFile)
-	names := append([]string{"localhost", "127.0.0.1", "::1"}, extraDomains...)
+	names := selfsigned.WithLoopback(extraDomains)
 	cert, err := tls.LoadX509KeyPair(certPath, keyPath)
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return cert, fmt.Errorf("cannot use %s and %s (delete both to get new ones): %w", certPath, keyFile, err)
@@ -40,7 +32,7 @@ func loadCertificate(dir string, extraDomains []string, now time.Time) (tls.Cert
 	if err == nil && now.Before(cert.Leaf.NotAfter) && !slices.ContainsFunc(names, lacks) {
 		return cert, nil
 	}
-	certPEM, keyPEM, err := newCertificate(names, now)
+	certPEM, keyPEM, err := selfsigned.New("gpd control API", names, now)
 	if err != nil {
 		return cert, fmt.Errorf("cannot make a TLS certificate: %w", err)
 	}
@@ -56,37 +48,4 @@ func loadCertificate(dir string, extraDomains []string, now time.Time) (tls.Cert
 		return cert, err
 	}
 	return tls.X509KeyPair(certPEM, keyPEM)
-}
-
-func newCertificate(names []string, now time.Time) (certPEM, keyPEM []byte, err error) {
-	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
-	if err != nil {
-		return nil, nil, err
-	}
-	template := &x509.Certificate{
-		Subject:               pkix.Name{Organization: []string{"gpd"}, CommonName: "gpd control API"},
-		NotBefore:             now.Add(-24 * time.Hour), // for clients whose clock is behind
-		NotAfter:              now.Add(certLifetime),
-		KeyUsage:              x509.KeyUsageDigitalSignature | x509.KeyUsageCertSign,
-		ExtKeyUsage:           []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth},
-		IsCA:                  true,
-		BasicConstraintsValid: true,
-	}
-	for _, name := range names {
-		if ip := net.ParseIP(name); ip != nil {
-			template.IPAddresses = append(template.IPAddresses, ip)
-		} else {
-			template.DNSNames = append(template.DNSNames, name)
-		}
-	}
-	certDER, err := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
-	if err != nil {
-		return nil, nil, err
-	}
-	keyDER, err := x509.MarshalPKCS8PrivateKey(key)
-	if err != nil {
-		return nil, nil, err
-	}
-	return pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certDER}),
-		pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: keyDER}), nil
 }

@@ -23,6 +23,7 @@ import (
 	"gopkg.in/macaroon.v2"
 
 	"github.com/htlc-gp/gpd/client"
+	"github.com/htlc-gp/gpd/internal/selfsigned"
 	controlv1 "github.com/htlc-gp/gpd/proto/gpd/control/v1"
 )
 
@@ -192,7 +193,7 @@ func TestCredentialsArePrivateAndKept(t *testing.T) {
 	require.NoError(t, os.Remove(filepath.Join(dir, rootKeyFile)))
 	require.NotEqual(t, first[adminFile], start()[adminFile])
 
-	later := time.Now().Add(certLifetime + time.Hour)
+	later := time.Now().Add(selfsigned.Lifetime + time.Hour)
 	cert, err := loadCertificate(dir, nil, later)
 	require.NoError(t, err)
 	require.True(t, cert.Leaf.NotAfter.After(later))

@@ -164,7 +164,12 @@ func TestFault30ProposalFloodIsBounded(t *testing.T) {
 					busy++
 				}
 			}
-			bob.events, w.pipe(bob, carol).queue = nil, nil
+			for on := w.pipe(bob, carol); len(on.queue) != 0; {
+				if m := on.take(); m.GetPropose() == nil {
+					w.inject(bob, carol, m)
+				}
+			}
+			bob.events = nil
 		}
 	}
 	flood(0, perPeer, packets.proposal)

@@ -175,6 +175,9 @@ func (h *host) do(inputs func()) {
 		}
 	}
 	h.carryOut(out)
+	if h.running() && len(out.Sends) == 1 {
+		h.Links.Prepare() // as a driver does when it has time
+	}
 }
 
 func (h *host) send(sends []step.Send) {

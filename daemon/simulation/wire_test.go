@@ -161,7 +161,7 @@ func (w *world) busyPipes() (busy []*pipe) {
 func (w *world) deliverUntil(stop func(*pipe) bool) *pipe {
 	for range maxDeliveries {
 		busy := w.busyPipes()
-		if len(busy) == 0 {
+		if len(busy) == 0 && !w.waitForTurn() {
 			return nil
 		}
 		for _, p := range busy {
@@ -176,6 +176,17 @@ func (w *world) deliverUntil(stop func(*pipe) bool) *pipe {
 	}
 	require.FailNow(w.t, "the nodes never stop talking")
 	return nil
+}
+
+// waitForTurn moves the clock past a turn that some host holds back, if any does.
+func (w *world) waitForTurn() bool {
+	for _, h := range w.hosts {
+		if h.running() && !h.Links.NextTurn().IsZero() {
+			w.wait(max(h.Links.NextTurn().Sub(w.now), 0))
+			return true
+		}
+	}
+	return false
 }
 
 // drain delivers until nothing is under way.

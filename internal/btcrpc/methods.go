@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"strings"
+	"sync"
 
 	"github.com/btcsuite/btcd/btcjson"
 	"github.com/btcsuite/btcd/chainhash/v2"
@@ -122,12 +123,18 @@ func (c *Conn) Submit(ctx context.Context, raw []byte) error {
 	return nil
 }
 
+// decoding keeps to one decoder at a time: wire takes a 4 MiB buffer for each
+// that runs at once, and never frees it.
+var decoding sync.Mutex
+
 func (c *Conn) fetch(ctx context.Context, into interface{ Deserialize(io.Reader) error }, method string, params ...any) error {
 	var text string
 	if err := c.Call(ctx, &text, method, params...); err != nil {
 		// A missing transaction has the same code as a missing block.
 		return notFound(err, btcjson.ErrRPCBlockNotFound)
 	}
+	decoding.Lock()
+	defer decoding.Unlock()
 	return into.Deserialize(hex.NewDecoder(strings.NewReader(text)))
 }
 

@@ -19,10 +19,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/btcsuite/btcd/btcutil/v2"
-
 	"github.com/htlc-gp/gpd/internal/btcrpc"
 	"github.com/htlc-gp/gpd/internal/durable"
+	"github.com/htlc-gp/gpd/internal/selfsigned"
 )
 
 // The files in a btcd's directory.
@@ -168,7 +167,8 @@ func (s *Setup) ensureCertificate(names []string) error {
 			return nil
 		}
 	}
-	cert, key, err := btcutil.NewTLSCertPair("gpd regtest", time.Now().AddDate(10, 0, 0), names)
+	// btcd's own would be P-521, whose tables cost each node half a megabyte.
+	cert, key, err := selfsigned.New("gpd regtest", selfsigned.WithLoopback(names), time.Now())
 	if err != nil {
 		return err
 	}

@@ -1616,7 +1616,7 @@ func (*TurnRequest) Descriptor() ([]byte, []int) {
 	return file_gpd_peer_v1_channel_proto_rawDescGZIP(), []int{18}
 }
 
-// TurnYield passes the turn without a round.
+// TurnYield passes the turn without a round, asked or not.
 type TurnYield struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	unknownFields protoimpl.UnknownFields
