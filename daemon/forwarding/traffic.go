@@ -3,7 +3,6 @@ package forwarding
 import (
 	"errors"
 	"slices"
-	"time"
 
 	"github.com/htlc-gp/gpd/channel"
 	"github.com/htlc-gp/gpd/daemon/link"
@@ -11,9 +10,6 @@ import (
 	"github.com/htlc-gp/gpd/onion"
 	"github.com/htlc-gp/gpd/penalty"
 )
-
-// stalledAfter is the age at which an attempt is no longer worth waiting for.
-const stalledAfter = 2 * time.Second
 
 // due is the update that a live leg needs from us, or zero.
 func (s *Switch) due(g *leg) channel.UpdateKind {
@@ -54,18 +50,17 @@ func (s *Switch) Fill(l *link.Link, d *channel.Draft) (backlog bool) {
 	return backlog
 }
 
-// Expected implements link.Traffic. It counts the locks that wait for another
-// channel. A payment is never held back, nor a turn that the peer needs for a
-// release, so that along a route no two channels wait for each other.
+// Expected implements link.Traffic. It counts the locks whose next update waits
+// only for another channel. A payment is never held back, nor a turn that the
+// peer needs for a release.
 func (s *Switch) Expected(l *link.Link) (n int) {
 	for _, g := range s.legs[l.ID()] {
-		c := g.circuit
-		moving := s.env.Now.Sub(time.UnixMilli(c.SinceMS)) < stalledAfter
-		switch {
-		case g == c.Out && (s.due(g) != 0 || g.Stage == paid && moving):
+		switch c := g.circuit; {
+		case g == c.Out && (g.Stage == paid || s.due(g) != 0):
 			return 0
-		case c.Role != Forwarder || c.Stopped || !moving:
-		case g == c.In && g.Stage == paid, g == c.Out && g.Stage == deposited:
+		case c.Role != Forwarder || c.Stopped:
+		case g == c.In && (g.Stage == paid || g.Stage == proposed && c.Out.at(proposed)),
+			g == c.Out && g.Stage == deposited && !c.In.at(proposed):
 			n++
 		}
 	}

@@ -38,20 +38,12 @@ func TestReleasesThatComeCloseTogetherShareARound(t *testing.T) {
 }
 
 func TestAHeldPaymentDelaysAnotherOnlyBriefly(t *testing.T) {
-	for name, c := range map[string]struct{ heldFor, delay time.Duration }{
-		"just locked": {0, 2 * time.Millisecond},
-		"stalled":     {2 * time.Second, 0},
-	} {
-		t.Run(name, func(t *testing.T) {
-			w, alice, _, first, _ := twoHeld(t)
-			w.wait(c.heldFor)
-			began := w.now
-			require.NoError(t, first.settle())
-			w.drain()
-			require.Equal(t, payments.Succeeded, alice.payment(first).Status)
-			require.Equal(t, c.delay, w.now.Sub(began))
-		})
-	}
+	w, alice, _, first, _ := twoHeld(t)
+	began := w.now
+	require.NoError(t, first.settle())
+	w.drain()
+	require.Equal(t, payments.Succeeded, alice.payment(first).Status)
+	require.Equal(t, 2*time.Millisecond, w.now.Sub(began))
 }
 
 func TestALonePaymentNeitherWaitsNorAsksForATurn(t *testing.T) {
