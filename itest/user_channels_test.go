@@ -169,6 +169,7 @@ func checkCloseTerms(h *harness) {
 	wallet := alice.json("walletbalance").num("confirmed_balance")
 
 	require.Contains(h.t, bob.refused("closechannel", point, "--sat_per_vbyte", "20"), "the peer opened the channel")
+	require.Contains(h.t, carol.refused("closechannel", point, "--sat_per_vbyte", "6000"), "whole balance of 1000000 sat")
 	require.Contains(h.t, carol.refused("closechannel", point, "--force", "--delivery_addr", address), "a forced close takes no address")
 	require.Contains(h.t, carol.refused("closechannel", point, "--delivery_addr", "bc1qw508d6qejxtdg4y5r3zarvary0c5xw7kv8f3t4"), "regtest")
 	require.Contains(h.t, carol.refused("closechannel", point, "--delivery_addr", "mipcBbFg9gMiCh81Kj8tqqdgoZub1ZJRfn"), "P2WPKH")

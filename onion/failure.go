@@ -96,9 +96,6 @@ var codeTexts = map[Code]string{
 	Aborted:                 "a node on the route called the attempt off",
 }
 
-// Permanent reports whether the same attempt would fail again later.
-func (c Code) Permanent() bool { return c&flagPerm != 0 }
-
 func (c Code) String() string {
 	if text, ok := codeTexts[c]; ok {
 		return text

@@ -1,4 +1,4 @@
-// Package driver runs a node's core. One goroutine takes all the inputs that
+// Package driver runs a node's core. One goroutine takes the inputs that
 // have gathered, has the core store their effects in one durable write, and only
 // then sends. So the busier a node is, the more each write carries.
 package driver

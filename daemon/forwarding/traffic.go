@@ -3,6 +3,7 @@ package forwarding
 import (
 	"errors"
 	"slices"
+	"time"
 
 	"github.com/htlc-gp/gpd/channel"
 	"github.com/htlc-gp/gpd/daemon/link"
@@ -10,6 +11,9 @@ import (
 	"github.com/htlc-gp/gpd/onion"
 	"github.com/htlc-gp/gpd/penalty"
 )
+
+// stalledAfter is the age at which an attempt is no longer worth waiting for.
+const stalledAfter = 10 * time.Second
 
 // due is the update that a live leg needs from us, or zero.
 func (s *Switch) due(g *leg) channel.UpdateKind {
@@ -51,12 +55,15 @@ func (s *Switch) Fill(l *link.Link, d *channel.Draft) (backlog bool) {
 }
 
 // Expected implements link.Traffic. It counts the locks whose next update waits
-// only for another channel. A payment is never held back, nor a turn that the
-// peer needs for a release.
+// only for another channel. We do not wait with a payment of ours, while the peer
+// may have one to settle, or near a deadline.
 func (s *Switch) Expected(l *link.Link) (n int) {
 	for _, g := range s.legs[l.ID()] {
 		switch c := g.circuit; {
-		case g == c.Out && (g.Stage == paid || s.due(g) != 0):
+		case g == c.Out && s.due(g) != 0, s.within(g, s.holdMargin()):
+			return 0
+		case s.env.Now.Sub(time.UnixMilli(c.SinceMS)) > stalledAfter:
+		case g == c.Out && g.Stage == paid:
 			return 0
 		case c.Role != Forwarder || c.Stopped:
 		case g == c.In && (g.Stage == paid || g.Stage == proposed && c.Out.at(proposed)),

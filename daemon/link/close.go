@@ -14,7 +14,10 @@ import (
 	peerv1 "github.com/htlc-gp/gpd/proto/gpd/peer/v1"
 )
 
-const maxPeerText = 200
+const (
+	maxPeerText    = 200
+	maxCloseScript = 34
+)
 
 // CloseRequest is a close that the user asks for.
 type CloseRequest struct {
@@ -37,6 +40,12 @@ func (l *Link) checkCloseTerms(r CloseRequest) error {
 		return step.Refuse(step.Conflict, "the peer opened the channel, so it pays the closing fee and sets the rate")
 	case l.shuttingDown():
 		return step.Refuse(step.Conflict, "the close has begun, so its address and fee rate can no longer change")
+	}
+	// The peer's script is not known yet, so take the longest for both.
+	longest := make([]byte, maxCloseScript)
+	fee, balance := r.FeeRate.Fee(channel.ClosingWeight([2][]byte{longest, longest})), l.rec.Channel.Newest().Balances[l.local()].Sat()
+	if r.FeeRate != 0 && fee+l.params().DustLimit > balance {
+		return step.Refuse(step.Conflict, "at that rate the fee of up to %d sat would take this node's whole balance of %d sat", fee, balance)
 	}
 	return nil
 }

@@ -14,7 +14,7 @@ import (
 )
 
 // A channel with nothing left to claim is watched this much longer, for reorgs.
-const lingering penalty.Blocks = 12
+const reorgWatch penalty.Blocks = 12
 
 // onChain caches what follows from the record once a channel has left OffChain.
 type onChain struct {
@@ -291,7 +291,7 @@ func (l *Link) justiceGain(report *resolve.Report) penalty.MSat {
 // finished reports whether the record can go.
 func (l *Link) finished() bool {
 	done := l.rec.Closing.DoneAt
-	return done != 0 && done.Until(l.env.Height) >= lingering || l.fundingDead()
+	return done != 0 && done.Until(l.env.Height) >= reorgWatch || l.fundingDead()
 }
 
 // closingTxid is zero until a closing transaction is signed.

@@ -257,6 +257,12 @@ func (s *Set) Flush() bool {
 	return busy
 }
 
+// Prepare does one piece of a coming round's work ahead of time, and reports
+// whether there was any. It changes nothing that is stored or sent.
+func (s *Set) Prepare() bool {
+	return slices.ContainsFunc(s.links, func(l *Link) bool { return l.Active() && l.machine.Prepare() })
+}
+
 // write stores a link's record, and reports whether the link is finished.
 func (s *Set) write(l *Link) bool {
 	key := step.Channels.Key(l.id[:]...)

@@ -1,7 +1,6 @@
 package link
 
 import (
-	"slices"
 	"time"
 
 	peerv1 "github.com/htlc-gp/gpd/proto/gpd/peer/v1"
@@ -73,9 +72,3 @@ func (l *Link) linger() bool {
 // NextTurn is when Flush must be called at the latest, or zero if no link waits
 // with its turn.
 func (s *Set) NextTurn() time.Time { return s.nextTurn }
-
-// Prepare does one piece of a coming round's work ahead of time, and reports
-// whether there was any. It changes nothing that is stored or sent.
-func (s *Set) Prepare() bool {
-	return slices.ContainsFunc(s.links, func(l *Link) bool { return l.Active() && l.machine.Prepare() })
-}

@@ -38,12 +38,27 @@ func TestReleasesThatComeCloseTogetherShareARound(t *testing.T) {
 }
 
 func TestAHeldPaymentDelaysAnotherOnlyBriefly(t *testing.T) {
-	w, alice, _, first, _ := twoHeld(t)
-	began := w.now
-	require.NoError(t, first.settle())
-	w.drain()
-	require.Equal(t, payments.Succeeded, alice.payment(first).Status)
-	require.Equal(t, 2*time.Millisecond, w.now.Sub(began))
+	for name, c := range map[string]struct {
+		heldFor, delay time.Duration
+		blocks         int
+	}{
+		"just locked":     {delay: 2 * time.Millisecond},
+		"stalled":         {heldFor: 11 * time.Second},
+		"near a deadline": {blocks: int(finalExpiry + expiryDelta - 12)},
+	} {
+		t.Run(name, func(t *testing.T) {
+			w, alice, _, first, _ := twoHeld(t)
+			w.wait(c.heldFor)
+			began := w.now
+			require.NoError(t, first.settle())
+			w.talk()
+			w.extend(c.blocks)
+			w.hosts[1].catchUp()
+			w.drain()
+			require.Equal(t, payments.Succeeded, alice.payment(first).Status)
+			require.Equal(t, c.delay, w.now.Sub(began))
+		})
+	}
 }
 
 func TestALonePaymentNeitherWaitsNorAsksForATurn(t *testing.T) {

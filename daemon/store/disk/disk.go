@@ -65,6 +65,11 @@ func open(dir string, files vfs.FS, log *slog.Logger) (*DB, error) {
 		MemTableSize:       memTableSize,
 		MaxOpenFiles:       maxOpenFiles,
 		FormatMajorVersion: pebble.FormatWALSyncChunks, // tells a damaged log from a torn tail
+		// Flushes are small and span all tables, so each compaction of them rewrites
+		// the next level whole. At the default 64 MiB that slows an old node by a third.
+		LBaseMaxBytes:         2 << 20,
+		L0CompactionThreshold: 8,
+		L0StopWritesThreshold: 32,
 		// Pebble would retry a failed flush for ever, and stall every writer.
 		EventListener: &pebble.EventListener{BackgroundError: d.log.stop},
 	}
