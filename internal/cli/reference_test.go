@@ -12,9 +12,13 @@ import (
 )
 
 func TestReferenceHasEveryCommandAndFlag(t *testing.T) {
-	data, err := os.ReadFile("../../docs/cli.md")
-	require.NoError(t, err)
-	page, root := string(data), newRoot(&session{})
+	var page string
+	for _, name := range []string{"cli.md", "payments.md"} {
+		data, err := os.ReadFile("../../docs/" + name)
+		require.NoError(t, err)
+		page += string(data)
+	}
+	root := newRoot(&session{})
 	root.PersistentFlags().VisitAll(func(flag *pflag.Flag) { require.Contains(t, page, "`--"+flag.Name) })
 	for _, mode := range modes {
 		name, _, _ := strings.Cut(mode, "\t")
