@@ -59,6 +59,7 @@ func (s *service) Ledger(ctx context.Context, r *pb.LedgerRequest) (*pb.LedgerRe
 			ChannelPoint: text(e.Channel), Peer: text(e.Peer), PaymentHash: text(e.Hash), Txid: txid, OnChain: txid != "",
 		})
 	}
+	response.Entries = fitPage(response.Entries, r.Page)
 	response.FirstIndexOffset, response.LastIndexOffset = bounds(response.Entries, (*pb.LedgerEntry).GetIndex)
 	return response, nil
 }
@@ -90,6 +91,7 @@ func (s *service) ForwardingHistory(ctx context.Context, r *pb.ForwardingHistory
 			AmtInMsat: uint64(e.Forward.Amount + e.Amount), AmtOutMsat: uint64(e.Forward.Amount), FeeMsat: uint64(e.Amount), PaymentHash: text(e.Hash),
 		})
 	}
+	response.ForwardingEvents = fitPage(response.ForwardingEvents, r.Page)
 	response.FirstIndexOffset, response.LastIndexOffset = bounds(response.ForwardingEvents, (*pb.Forward).GetIndex)
 	return response, err
 }
