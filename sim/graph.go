@@ -26,6 +26,8 @@ type Graph struct {
 	arcs  []arc
 	out   [][]arcID // by node
 
+	estimated int
+
 	betweenness func() []float64
 }
 
@@ -68,11 +70,8 @@ func Load(path string) (*Graph, error) {
 
 func preprocess(file *graphfile.Graph) (*Graph, error) {
 	channels := usablePairs(file)
-	if len(file.Channels) == 0 {
-		return nil, fmt.Errorf("%w: it lists none", ErrNoChannel)
-	}
 	if len(channels) == 0 {
-		return nil, fmt.Errorf("%w: all %d are disabled, empty or lack a policy", ErrNoChannel, len(file.Channels))
+		return nil, fmt.Errorf("%w: %s", ErrNoChannel, file.WhyUnusable())
 	}
 	members := largestComponent(file.Nodes, channels)
 	g := &Graph{out: make([][]arcID, len(members))}
@@ -89,6 +88,9 @@ func preprocess(file *graphfile.Graph) (*Graph, error) {
 		if _, kept := ids[c.Ends[0]]; !kept {
 			continue
 		}
+		if c.Estimated {
+			g.estimated++
+		}
 		for side, end := range c.Ends {
 			g.out[ids[end]] = append(g.out[ids[end]], arcID(len(g.arcs)))
 			g.arcs = append(g.arcs, arc{to: ids[c.Ends[1-side]], balance: c.Capacity.MSat() / 2, policy: *c.Policies[side]})
@@ -96,6 +98,10 @@ func preprocess(file *graphfile.Graph) (*Graph, error) {
 	}
 	return g, nil
 }
+
+// EstimatedCapacities counts the node pairs whose channel has no capacity in
+// the file. Each takes the larger of its two maximum payments instead.
+func (g *Graph) EstimatedCapacities() int { return g.estimated }
 
 // usablePairs keeps one channel for each pair of nodes: the last in the file,
 // as the authors' program does.

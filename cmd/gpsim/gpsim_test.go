@@ -235,3 +235,12 @@ func BenchmarkPaper(b *testing.B) {
 		})
 	}
 }
+
+func TestGraphWithoutCapacitiesIsReadWithANote(t *testing.T) {
+	file := shareddata.Path(t, "graphs/warnet-10-no-capacity.json")
+	out, notes := gpsim(t, "graph", file)
+	require.Contains(t, out, "9 nodes")
+	require.Contains(t, notes, "capacities taken from max_htlc_msat")
+	_, notes = gpsim(t, "graph", shareddata.Path(t, "graphs/warnet-10.json"))
+	require.Empty(t, notes)
+}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/htlc-gp/gpd/internal/graphfile"
 	"github.com/htlc-gp/gpd/internal/safetext"
 	"github.com/htlc-gp/gpd/sim"
 	"github.com/htlc-gp/gpd/sim/report"
@@ -64,7 +65,9 @@ Amounts are in sat, or carry a unit: 10k, 1.5m, 0.03btc, 500msat.`,
 func (a *app) study(files []string) (study report.Study, err error) {
 	if len(files) > 0 {
 		study.Name = filepath.Base(files[0])
-		study.Graph, err = sim.Load(files[0])
+		if study.Graph, err = sim.Load(files[0]); err == nil && study.Graph.EstimatedCapacities() > 0 {
+			fmt.Fprintf(a.stderr, "Note: %s: %s: %d\n", safetext.Line(study.Name), graphfile.EstimateNote, study.Graph.EstimatedCapacities())
+		}
 	} else {
 		study.Name, study.Synthetic = fmt.Sprintf("synthetic graph (seed %d)", a.seed), true
 		if study.Graph, err = sim.Synthetic(a.nodes, a.seed); err == nil {

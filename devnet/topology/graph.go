@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"cmp"
 	"crypto/sha256"
-	"errors"
 	"fmt"
 	"maps"
 	"math"
@@ -45,6 +44,8 @@ func FromGraph(g *graphfile.Graph, size int) (*Topology, []string, error) {
 		ends := [2]string{names[c.Ends[0]], names[c.Ends[1]]}
 		switch {
 		case ends[0] == "" || ends[1] == "":
+		case c.Capacity == 0:
+			changes["channels left out, since they have no capacity"]++
 		case !c.Usable():
 			changes["channels left out, since a policy is missing or disabled"]++
 		default:
@@ -67,7 +68,7 @@ func cut(g *graphfile.Graph, size int) ([]int, error) {
 	part := largestComponent(neighbours)
 	switch {
 	case len(part) < 2:
-		return nil, errors.New("the graph has no channel with an enabled policy on both sides")
+		return nil, fmt.Errorf("the graph has no channel that can be used: %s", g.WhyUnusable())
 	case size == 0 && len(part) > MaxNodes:
 		return nil, fmt.Errorf("the graph has %d connected nodes: choose up to %d with --nodes", len(part), MaxNodes)
 	case size == 0:
@@ -168,6 +169,9 @@ func clamp[T ~int64 | ~uint32 | ~uint64](t tally, what, unit string, value, leas
 }
 
 func (t tally) channel(ends [2]string, from graphfile.Channel) Channel {
+	if from.Estimated {
+		t[graphfile.EstimateNote]++
+	}
 	capacity := clamp(t, "capacities", "sat", from.Capacity, MinCapacity, MaxCapacity)
 	c := Channel{Nodes: ends, Balances: [2]penalty.Sat{capacity - capacity/2, capacity / 2}}
 	for side, p := range from.Policies {

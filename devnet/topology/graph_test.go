@@ -68,6 +68,17 @@ func TestGraphKeepsItsTermsOrSaysWhatChanged(t *testing.T) {
 	require.ErrorContains(t, err, "no channel")
 }
 
+func TestGraphWithoutCapacitiesTakesThemFromItsPolicies(t *testing.T) {
+	got, notes, err := Load(shareddata.Path(t, "graphs/warnet-10-no-capacity.json"), 0)
+	require.NoError(t, err)
+	whole, _, err := Load(shareddata.Path(t, "graphs/warnet-10.json"), 0)
+	require.NoError(t, err)
+	require.Equal(t, whole.Nodes, got.Nodes)
+	require.Len(t, got.Channels, len(whole.Channels))
+	require.EqualValues(t, 495_000, got.Channels[0].Capacity())
+	require.Contains(t, notes, fmt.Sprint("capacities taken from max_htlc_msat, since the file has none: ", len(whole.Channels)))
+}
+
 func TestCutOfARealGraphIsConnectedAndRepeatable(t *testing.T) {
 	path := shareddata.Path(t, "graphs/warnet-100.json.gz")
 	got, _, err := Load(path, 50)

@@ -43,6 +43,9 @@ type Channel struct {
 	// Ends are indexes into Graph.Nodes.
 	Ends     [2]int
 	Capacity penalty.Sat
+	// Estimated marks a capacity that the file lacks, and that is the larger of
+	// the two policies' maximums instead.
+	Estimated bool
 	// Policies[i] is what Ends[i] asks for forwarding over this channel, or nil.
 	Policies [2]*Policy
 }
@@ -62,6 +65,43 @@ type Policy struct {
 func (c Channel) Usable() bool {
 	a, b := c.Policies[0], c.Policies[1]
 	return c.Capacity > 0 && a != nil && b != nil && !a.Disabled && !b.Disabled
+}
+
+// EstimateNote tells the user of Estimated channels. Their count follows it.
+const EstimateNote = "capacities taken from max_htlc_msat, since the file has none"
+
+// estimate fills in a capacity of zero. lnd on neutrino writes those, since it
+// never looks up the funding output.
+func (c *Channel) estimate() {
+	if c.Capacity > 0 {
+		return
+	}
+	for _, policy := range c.Policies {
+		if policy != nil {
+			c.Capacity = max(c.Capacity, min(policy.Max, penalty.MaxMSat).Sat())
+		}
+	}
+	c.Estimated = c.Capacity > 0
+}
+
+// WhyUnusable says why none of the graph's channels is Usable.
+func (g *Graph) WhyUnusable() string {
+	sizeless := 0
+	for _, c := range g.Channels {
+		if c.Capacity == 0 {
+			sizeless++
+		}
+	}
+	switch all := len(g.Channels); {
+	case all == 0:
+		return "it lists none"
+	case sizeless == all:
+		return fmt.Sprintf("none of its %d has a capacity, or a max_htlc_msat to take one from", all)
+	case sizeless > 0:
+		return fmt.Sprintf("%d of its %d have no capacity, and the rest a policy that is missing or disabled", sizeless, all)
+	default:
+		return fmt.Sprintf("each of its %d has a policy that is missing or disabled", all)
+	}
 }
 
 // Load reads a file, which may be gzipped or zipped. Errors begin with its name.

@@ -1,6 +1,7 @@
 package graphfile
 
 import (
+	"fmt"
 	"strings"
 	"testing"
 
@@ -56,6 +57,34 @@ func TestUsable(t *testing.T) {
 	}
 }
 
+func TestMissingCapacityIsTheLargerMaximum(t *testing.T) {
+	const edge = `{"edges": [{"node1_pub": "02aa", "node2_pub": "03bb", %s "node1_policy": {"max_htlc_msat": %d}, "node2_policy": {"max_htlc_msat": %d}}]}`
+	for text, want := range map[string]Channel{
+		fmt.Sprintf(edge, `"capacity": "0",`, 4_000_000, 9_000_999): {Capacity: 9000, Estimated: true},
+		fmt.Sprintf(edge, ``, 4_000_000, 0):                         {Capacity: 4000, Estimated: true},
+		fmt.Sprintf(edge, ``, uint64(1<<64-1), 0):                   {Capacity: 21e14, Estimated: true},
+		fmt.Sprintf(edge, `"capacity": "7",`, 4_000_000, 0):         {Capacity: 7},
+		fmt.Sprintf(edge, `"capacity": "0",`, 0, 0):                 {},
+	} {
+		graph, err := Parse([]byte(text))
+		require.NoError(t, err, text)
+		got := graph.Channels[0]
+		require.Equal(t, want, Channel{Capacity: got.Capacity, Estimated: got.Estimated}, text)
+	}
+}
+
+func TestWhyUnusable(t *testing.T) {
+	sizeless, bare := Channel{Policies: [2]*Policy{{}, {}}}, Channel{Capacity: 1}
+	for cause, channels := range map[string][]Channel{
+		"it lists none":                 nil,
+		"none of its 2 has a capacity":  {sizeless, sizeless},
+		"1 of its 3 have no capacity":   {sizeless, bare, bare},
+		"each of its 1 has a policy th": {bare},
+	} {
+		require.Contains(t, (&Graph{Channels: channels}).WhyUnusable(), cause)
+	}
+}
+
 func TestErrorsNameTheCause(t *testing.T) {
 	edit := func(from, to string) string { return strings.Replace(oldLnd, from, to, 1) }
 	for text, cause := range map[string]string{
@@ -73,7 +102,6 @@ func TestErrorsNameTheCause(t *testing.T) {
 		edit(`"500000"`, `"-5"`):                    `line 4: capacity cannot be "-5"`,
 		edit(`"500000"`, `"500.000"`):               `capacity cannot be "500.000"`,
 		edit(`"500000"`, `1e17`):                    "exceeds 21 million bitcoin",
-		edit(`"capacity"`, `"size"`):                "has no capacity",
 		edit(`"7"`, `0.5`):                          `node1_policy.fee_base_msat cannot be "0.5"`,
 		edit(`"3"`, `"4294967296"`):                 "out of range",
 		edit(`false`, `"no"`):                       "disabled cannot be string",

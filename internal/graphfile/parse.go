@@ -45,6 +45,9 @@ func parseText(text []byte) (*Graph, error) {
 	if !p.hasChannels {
 		return nil, fmt.Errorf(`%w: it has no "edges" or "channels"`, ErrFormat)
 	}
+	for i := range p.graph.Channels {
+		p.graph.Channels[i].estimate()
+	}
 	return &p.graph, nil
 }
 

@@ -3,7 +3,6 @@ package graphfile
 import (
 	"cmp"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"math"
 	"strconv"
@@ -26,7 +25,7 @@ type edgeRecord struct {
 	SCIDText  channelID     `json:"scid_str"`
 	Node1     string        `json:"node1_pub"`
 	Node2     string        `json:"node2_pub"`
-	Capacity  *number       `json:"capacity"`
+	Capacity  number        `json:"capacity"`
 	Policy1   *policyRecord `json:"node1_policy"`
 	Policy2   *policyRecord `json:"node2_policy"`
 }
@@ -47,7 +46,7 @@ type directionRecord struct {
 	Source      string    `json:"source"`
 	Destination string    `json:"destination"`
 	ID          channelID `json:"short_channel_id"`
-	Satoshis    *number   `json:"satoshis"`
+	Satoshis    number    `json:"satoshis"`
 	Amount      *msat     `json:"amount_msat"`
 	Active      *bool     `json:"active"`
 	Flags       number    `json:"channel_flags"`
@@ -96,7 +95,7 @@ func (p *parser) addDirection(r *directionRecord) error {
 		return fmt.Errorf("%w: a channel lacks source, destination or short_channel_id", ErrFormat)
 	}
 	if r.Amount != nil {
-		r.Satoshis = new(number(*r.Amount / 1000))
+		r.Satoshis = number(*r.Amount / 1000)
 	}
 	c := Channel{ID: uint64(r.ID), Ends: [2]int{p.node(r.Source), p.node(r.Destination)}}
 	var err error
@@ -129,14 +128,12 @@ func (r *policyRecord) convert() (*Policy, error) {
 	}, nil
 }
 
-func capacity(sat *number) (penalty.Sat, error) {
-	if sat == nil {
-		return 0, errors.New("the channel has no capacity")
+// capacity takes a missing one for zero, which protobuf's JSON leaves out.
+func capacity(sat number) (penalty.Sat, error) {
+	if sat > number(penalty.MaxMSat.Sat()) {
+		return 0, fmt.Errorf("a capacity of %d sat exceeds 21 million bitcoin", sat)
 	}
-	if *sat > number(penalty.MaxMSat.Sat()) {
-		return 0, fmt.Errorf("a capacity of %d sat exceeds 21 million bitcoin", *sat)
-	}
-	return penalty.Sat(*sat), nil
+	return penalty.Sat(sat), nil
 }
 
 func blank(key string) bool { return strings.TrimSpace(key) == "" }

@@ -3,6 +3,7 @@ package report
 import (
 	"bytes"
 	_ "embed" // the page's template
+	"fmt"
 	"html/template"
 	"io"
 	"os"
@@ -44,6 +45,9 @@ func (r *Report) Add(s Study, figures []*Figure) {
 	)
 	r.central.rows = append(r.central.rows, s.Central(5).rows...)
 	found := graphFindings{Graph: safetext.Line(s.Name)}
+	if n := s.Graph.EstimatedCapacities(); n > 0 {
+		found.Sentences = append(found.Sentences, fmt.Sprintf("The file has no capacity for %d channels, so each takes the larger of its two maximum payments.", n))
+	}
 	for _, f := range figures {
 		found.Sentences = append(found.Sentences, f.findings...)
 		i := slices.IndexFunc(r.Figures, func(known *Figure) bool { return known.Name == f.Name })
