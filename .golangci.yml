@@ -3,6 +3,7 @@ run:
   build-tags:
     - docker
     - install
+    - release
 linters:
   default: standard
   enable:

@@ -15,7 +15,7 @@ else
 RACE_TEST := go test
 endif
 
-.PHONY: build install demo bench test test-unit test-simulation test-integration soak proto proto-check lint clean
+.PHONY: build install demo bench test test-unit test-simulation test-integration test-release soak proto proto-check lint clean
 
 build:
 	go build -o bin/ $(PROGRAMS)
@@ -40,6 +40,10 @@ test-simulation:
 test-integration: build
 	GPD_BIN=$(CURDIR)/bin go test ./itest -count=1 -parallel 3 -timeout 20m
 
+test-release: build $(TOOLS)/apidiff $(TOOLS)/buf
+	go test -tags release ./itest/compat -count=1
+	GPD_BIN=$(CURDIR)/bin go test -tags release ./itest -count=1 -run '^TestRelease' -timeout 20m
+
 soak: build
 	go test ./daemon/simulation -run RandomWalk -runs 50000 -timeout 0
 	GPD_BIN=$(CURDIR)/bin go test ./itest -count=1 -run RandomKills -kills 200 -timeout 0
@@ -53,11 +57,11 @@ proto-check: proto
 
 lint: $(TOOLS)/golangci-lint
 	go build ./...
-	go vet -tags docker,install ./...
+	go vet -tags docker,install,release ./...
 	$(TOOLS)/golangci-lint run ./...
 
 clean:
-	rm -rf bin
+	rm -rf bin .releases
 
 # The tools stay out of go.mod.
 $(TOOLS)/buf:
@@ -66,6 +70,8 @@ $(TOOLS)/protoc-gen-go:
 	GOBIN=$(TOOLS) go install google.golang.org/protobuf/cmd/protoc-gen-go@v1.36.12
 $(TOOLS)/protoc-gen-go-grpc:
 	GOBIN=$(TOOLS) go install google.golang.org/grpc/cmd/protoc-gen-go-grpc@v1.6.2
+$(TOOLS)/apidiff:
+	GOBIN=$(TOOLS) go install golang.org/x/exp/cmd/apidiff@v0.0.0-20261121134650-e1094eeca1b5
 $(TOOLS)/golangci-lint:
 	GOBIN=$(TOOLS) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 

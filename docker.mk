@@ -15,8 +15,17 @@ docker-up: docker-build-image
 compose: build
 	bin/gpnet compose > docker-compose.yml
 
-test-docker:
-	go test -tags docker -count=1 -timeout 20m -v ./itest/docker
+test-docker: $(TOOLS)/compose
+	go test -tags docker -count=1 -timeout 25m -v ./itest/docker
 
 test-install:
 	go test -tags install -count=1 -timeout 20m -v ./itest/install
+
+# Today's Compose. Its go.mod has exclude lines, which `go install` refuses, so it
+# is built where it lies. The name leaves docker-compose 1.29 visible in PATH.
+COMPOSE_MODULE := github.com/docker/compose/v5
+COMPOSE_VERSION := v5.6.0
+$(TOOLS)/compose:
+	cd / && go mod download $(COMPOSE_MODULE)@$(COMPOSE_VERSION)
+	go build -C "$$(go env GOMODCACHE)/$(COMPOSE_MODULE)@$(COMPOSE_VERSION)" \
+		-ldflags '-X $(COMPOSE_MODULE)/internal.Version=$(COMPOSE_VERSION)' -o $@ ./cmd

@@ -86,6 +86,8 @@ type harness struct {
 	t   testing.TB
 	ctx context.Context
 	dir string
+	// bin holds the programs that the test runs.
+	bin string
 }
 
 // newHarness gives an empty directory for gpnet. Whatever runs there when the
@@ -94,7 +96,7 @@ func newHarness(t testing.TB) *harness {
 	t.Helper()
 	require.NoError(t, watchSources())
 	ctx, cancel := context.WithTimeout(interrupted, testTimeout)
-	h := &harness{t: t, ctx: ctx, dir: filepath.Join(t.TempDir(), "net")}
+	h := &harness{t: t, ctx: ctx, dir: filepath.Join(t.TempDir(), "net"), bin: binDir}
 	t.Cleanup(func() {
 		cancel()
 		if t.Failed() {
@@ -203,7 +205,7 @@ func (h *harness) closeAndAudit() *devnet.Audit {
 // command is one of the programs, pointed at the test's network.
 func (h *harness) command(program string, args ...string) *exec.Cmd {
 	if !filepath.IsAbs(program) {
-		program = filepath.Join(binDir, program)
+		program = filepath.Join(h.bin, program)
 	}
 	cmd := exec.CommandContext(h.ctx, program, args...)
 	cmd.Dir = filepath.Dir(h.dir)
