@@ -87,9 +87,17 @@ services:
     environment:
       GPD_DATADIR: /data/bob
 
-  # Funds the nodes and opens their channels, then ends.
+  # Funds the nodes and opens their channels, then ends. It uses no YAML alias:
+  # Compose reads the dot as nesting, and an alias in both gpnet and here as a cycle.
   gpnet.setup:
-    <<: *service
+    image: "${GPD_IMAGE:-gpd:local}"
+    pull_policy: never
+    volumes: ["data:/data"]
+    cap_drop: [ALL]
+    security_opt: ["no-new-privileges:true"]
+    # The name of a node that is down must fail at once, not be sought outside.
+    dns: 127.0.0.1
+    dns_search: .
     command: [gpnet, container, setup]
     depends_on:
       "alice": {condition: service_healthy}

@@ -117,6 +117,8 @@ func TestFileRefusesWhatNoContainerCouldStartWith(t *testing.T) {
 	require.ErrorIs(t, err, ErrTooLarge)
 	_, err = File(&topology.Topology{}, ".")
 	require.Error(t, err)
+	_, err = File(parse(t, "nodes: [a, localhost]"), ".")
+	require.ErrorContains(t, err, "rename that node")
 }
 
 func TestPrepareKeepsANetworkAndRefusesAnother(t *testing.T) {

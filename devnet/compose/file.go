@@ -26,10 +26,16 @@ var ErrTooLarge = errors.New("the topology is too large for a compose file")
 //go:embed compose.yml.tmpl
 var templateText string
 
+// serviceText is what all services share.
+//
+//go:embed service.yml
+var serviceText string
+
 var fileTemplate = template.Must(template.New("compose").Funcs(template.FuncMap{
 	"quote":    func(text string) string { return escape(strconv.Quote(text)) },
 	"literal":  literal,
 	"partName": partName,
+	"service":  func(depth int) string { return indented(serviceText, depth) },
 	"envName":  func(name string) string { return strings.ToUpper(strings.ReplaceAll(name, "-", "_")) },
 }).Parse(templateText))
 
@@ -43,6 +49,9 @@ func File(t *topology.Topology, source string) ([]byte, error) {
 	// The containers read this text, so a mistake in it must show now.
 	if t, err = topology.Parse("topology", text); err != nil {
 		return nil, err
+	}
+	if t.Node("localhost") != nil {
+		return nil, errors.New("containers reach a node by its name, and localhost would lead each to itself: rename that node")
 	}
 	parts := split(string(text))
 	if len(parts) > maxParts {
@@ -79,12 +88,16 @@ func partName(i int) string {
 
 // literal writes text as the value of a variable in a service's environment.
 func literal(text string) string {
-	const indent = "\n        "
 	head := "|"
 	if strings.HasPrefix(text, " ") {
 		head = "|2"
 	}
-	return head + indent + strings.ReplaceAll(escape(strings.TrimSuffix(text, "\n")), "\n", indent)
+	return head + "\n" + indented(escape(text), 8)
+}
+
+func indented(text string, depth int) string {
+	indent := strings.Repeat(" ", depth)
+	return indent + strings.ReplaceAll(strings.TrimSuffix(text, "\n"), "\n", "\n"+indent)
 }
 
 // escape keeps Compose from substituting variables.

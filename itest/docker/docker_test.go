@@ -16,10 +16,19 @@ import (
 	"github.com/htlc-gp/gpd/internal/regtest"
 )
 
-// TestCompose plays everything on one network, since building and starting it
-// take longer than any of the steps.
+// TestCompose builds the image once, since that takes longer than any of the steps.
 func TestCompose(t *testing.T) {
 	p := newProject(t)
+	p.step("current Compose", everything)
+	for name, tool := range map[string]string{"current Compose": current, "Compose 1.29": legacy} {
+		p.step("the manual's story on "+name, func(p *project) { p.tool = tool; story(p) })
+		p.step("generated files on "+name, func(p *project) { p.tool = tool; generated(p) })
+	}
+	p.step("a released volume", releasedVolume)
+}
+
+func everything(p *project) {
+	p.fresh()
 	p.up()
 	p.step("first start", firstStart)
 	p.step("containers are confined", confined)
@@ -39,9 +48,9 @@ func firstStart(p *project) {
 	require.Equal(p, "alice", info.Alias)
 
 	// Credentials are in the volume, and none is in the image.
-	_, err := p.try("docker", "run", "--rm", "--network", "none", p.name, "gpnet", "status")
+	_, err := p.try("docker", "run", "--rm", "--network", "none", p.image, "gpnet", "status")
 	require.ErrorContains(p, err, "no network in /data")
-	p.Logf("the image has %s bytes", p.run("docker", "image", "inspect", "--format", "{{.Size}}", p.name))
+	p.Logf("the image has %s bytes", p.run("docker", "image", "inspect", "--format", "{{.Size}}", p.image))
 }
 
 func confined(p *project) {

@@ -20,60 +20,68 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/htlc-gp/gpd/devnet"
+	"github.com/htlc-gp/gpd/itest/internal/release"
 )
 
+// testTimeout leaves time to clean up before go test gives up.
+const testTimeout = 20 * time.Minute
+
+// The Composes that users have. The Makefile builds the first.
 const (
-	root = "../.."
-	// testTimeout leaves time to clean up before go test gives up.
-	testTimeout = 15 * time.Minute
+	current = "compose"
+	legacy  = "docker-compose"
 )
 
-// project is a Compose project with a name, images and host ports of its own.
+// project is a Compose project with a name and host ports of its own.
 type project struct {
 	*testing.T
 	ctx  context.Context
 	name string
-	// tool is the Compose command, with the project and the file.
-	tool []string
-	env  []string
+	// tool reads file, and runs in dir.
+	tool, file, dir string
+	image           string
+	env             []string
 	// containers maps each service to its container.
 	containers map[string]string
 }
 
-// newProject takes the build image from GPD_BUILD_IMAGE, or else makes one.
+// newProject takes the checked-in file, and the current Compose. Its first `up` builds the image.
 func newProject(t *testing.T) *project {
 	ctx, stop := signal.NotifyContext(t.Context(), os.Interrupt, syscall.SIGTERM)
 	t.Cleanup(stop)
 	ctx, cancel := context.WithTimeout(ctx, testTimeout)
 	t.Cleanup(cancel)
 
-	p := &project{T: t, ctx: ctx, name: "gpdtest" + strings.ToLower(rand.Text()[:8]), containers: map[string]string{}}
-	p.env = []string{"GPD_IMAGE=" + p.name, "GPNET_PORT=0"}
+	p := &project{T: t, ctx: ctx, tool: current, file: "docker-compose.yml"}
 	p.run("docker", "version")
-	tool := []string{"docker", "compose"}
-	if _, err := p.try("docker", "compose", "version"); err != nil {
-		tool = []string{"docker-compose"}
-	}
-	p.tool = append(tool, "--project-name", p.name, "--file", "docker-compose.yml")
-
-	if os.Getenv("GPD_BUILD_IMAGE") == "" {
-		image := p.name + "-build"
-		p.env = append(p.env, "GPD_BUILD_IMAGE="+image)
-		p.timed("making the build image", func() { p.run("scripts/build-image.sh", image) })
-		p.afterwards("docker", "rmi", image)
-		p.afterwards("docker", "image", "prune", "--force", "--filter", "label=gpd.build-image="+image)
-	}
-	p.timed("building the image", func() { p.compose("build", "--force-rm") })
-	p.afterwards("docker", "rmi", p.name)
-	p.removeAfterwards()
+	require.Contains(p, p.run(legacy, "version"), "version 1.29", "install Debian's docker-compose")
+	p.buildFrom(release.Root())
 	return p
 }
 
-func (p *project) removeAfterwards() {
-	p.afterwards(slices.Concat(p.tool, []string{"down", "--volumes", "--timeout", "0"})...)
+func unique() string { return "gpdtest" + strings.ToLower(rand.Text()[:8]) }
+
+// buildFrom names a new image for a source tree. It takes the build image from
+// GPD_BUILD_IMAGE, or else makes one.
+func (p *project) buildFrom(source string) {
+	p.dir, p.image, p.env = source, unique(), nil
+	if os.Getenv("GPD_BUILD_IMAGE") == "" {
+		builder := p.image + "-build"
+		p.env = []string{"GPD_BUILD_IMAGE=" + builder}
+		p.timed("making the build image", func() { p.run("scripts/build-image.sh", builder) })
+		p.afterwards("docker", "rmi", builder)
+		p.afterwards("docker", "image", "prune", "--force", "--filter", "label=gpd.build-image="+builder)
+	}
+	p.afterwards("docker", "rmi", "--force", p.image)
+}
+
+// fresh gives the project a new name, and so a new volume, until the test ends.
+func (p *project) fresh() {
+	p.name, p.containers = unique(), map[string]string{}
+	p.afterwards(p.composeCommand("down", "--volumes", "--timeout", "0")...)
 	p.Cleanup(func() {
 		if p.Failed() {
-			logs, _ := p.detached().try(slices.Concat(p.tool, []string{"logs", "--no-color", "--tail", "40"})...)
+			logs, _ := p.detached().try(p.composeCommand("logs", "--no-color", "--tail", "40")...)
 			p.Log(logs)
 		}
 	})
@@ -116,7 +124,8 @@ func (p *project) timed(what string, f func()) {
 func (p *project) try(command ...string) (string, error) {
 	var diagnostics strings.Builder
 	cmd := exec.CommandContext(p.ctx, command[0], command[1:]...)
-	cmd.Dir, cmd.Env, cmd.Stderr, cmd.WaitDelay = root, append(os.Environ(), p.env...), &diagnostics, time.Second
+	cmd.Dir, cmd.Stderr, cmd.WaitDelay = p.dir, &diagnostics, time.Second
+	cmd.Env = slices.Concat(os.Environ(), p.env, []string{"GPD_IMAGE=" + p.image, "GPNET_PORT=0"})
 	out, err := cmd.Output()
 	if err != nil {
 		err = fmt.Errorf("%s: %w\n%s%s", strings.Join(command, " "), err, out, &diagnostics)
@@ -133,7 +142,11 @@ func (p *project) run(command ...string) string {
 
 func (p *project) compose(args ...string) string {
 	p.Helper()
-	return p.run(slices.Concat(p.tool, args)...)
+	return p.run(p.composeCommand(args...)...)
+}
+
+func (p *project) composeCommand(args ...string) []string {
+	return append([]string{p.tool, "--project-name", p.name, "--file", p.file}, args...)
 }
 
 func (p *project) up() {
