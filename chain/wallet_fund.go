@@ -1,6 +1,8 @@
 package chain
 
 import (
+	"cmp"
+	"errors"
 	"fmt"
 	"slices"
 
@@ -14,7 +16,8 @@ import (
 // Fund leases coins that pay amount and the fee for themselves, their change and
 // extraWeight. It prefers confirmed coins to the wallet's own unconfirmed change,
 // and takes no others. It fails with a *coins.InsufficientError if less than keep
-// would be left to spend. With nothing to pay it only makes that check.
+// would be left to spend. With nothing to pay it only makes that check. It
+// refuses a fee above 5,000 sat that is more than half of amount.
 func (w *Wallet) Fund(amount penalty.Sat, rate channel.FeeRate, extraWeight int64, keep penalty.Sat) (*coins.Funding, error) {
 	if amount < 0 || amount > penalty.MaxMSat.Sat() {
 		return nil, fmt.Errorf("%d sat is not a possible amount", amount)
@@ -33,8 +36,11 @@ func (w *Wallet) fund(o order, choose func(order, []utxo) (selection, error)) (*
 		if err != nil {
 			return err
 		}
-		worthless := func(u utxo) bool { return u.value() <= o.rate.Fee(coins.InputWeight) }
-		if s, err = choose(o, slices.DeleteFunc(utxos, worthless)); err != nil || s.change == 0 {
+		s, err = choose(o, slices.DeleteFunc(utxos, o.worthless))
+		if short, ok := errors.AsType[*coins.InsufficientError](err); ok {
+			return w.explainShortfall(tx.walletView, o, short)
+		}
+		if err = cmp.Or(err, o.checkFee(s)); err != nil || s.change == 0 {
 			return err
 		}
 		script, err := tx.newScript(changeBranch)
@@ -59,6 +65,8 @@ type order struct {
 	extraWeight int64
 	keep        penalty.Sat
 }
+
+func (o order) worthless(u utxo) bool { return u.value() <= o.rate.Fee(coins.InputWeight) }
 
 type selection struct {
 	inputs      []utxo

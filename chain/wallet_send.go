@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/btcsuite/btcd/address/v2"
 	"github.com/btcsuite/btcd/btcutil/v2/txsort"
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/mempool"
@@ -83,15 +82,6 @@ func (w *Wallet) pay(ctx context.Context, out *wire.TxOut, funding *coins.Fundin
 		return chainhash.Hash{}, 0, err
 	}
 	return tx.TxHash(), funding.Fee, nil
-}
-
-// AddressScript gives the output script that pays a regtest address.
-func AddressScript(addr string) ([]byte, error) {
-	decoded, err := address.DecodeAddress(addr, network)
-	if err != nil || !decoded.IsForNet(network) {
-		return nil, fmt.Errorf("%.100q is %w", addr, ErrAddress)
-	}
-	return txscript.PayToAddrScript(decoded)
 }
 
 func outputTo(addr string) (*wire.TxOut, error) {

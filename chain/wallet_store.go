@@ -127,7 +127,7 @@ func (tx walletTx) load(seed [32]byte) (err error) {
 	}
 	err = tx.manager.Unlock(addresses, passphrase(seed))
 	if waddrmgr.IsError(err, waddrmgr.ErrWrongPassphrase) {
-		return errors.New("it was made from another seed")
+		return errors.New("it was made from another seed: put that seed back, or if the seed is right, move this directory away and it is made again")
 	}
 	if err != nil {
 		return err

@@ -1,7 +1,6 @@
 package link
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 
@@ -41,12 +40,6 @@ func (l *Link) checkCloseTerms(r CloseRequest) error {
 	case l.shuttingDown():
 		return step.Refuse(step.Conflict, "the close has begun, so its address and fee rate can no longer change")
 	}
-	// The peer's script is not known yet, so take the longest for both.
-	longest := make([]byte, maxCloseScript)
-	fee, balance := r.FeeRate.Fee(channel.ClosingWeight([2][]byte{longest, longest})), l.rec.Channel.Newest().Balances[l.local()].Sat()
-	if r.FeeRate != 0 && fee+l.params().DustLimit > balance {
-		return step.Refuse(step.Conflict, "at that rate the fee of up to %d sat would take this node's whole balance of %d sat", fee, balance)
-	}
 	return nil
 }
 
@@ -67,8 +60,12 @@ func (l *Link) Close(r CloseRequest, done func(chainhash.Hash)) error {
 	case r.Force:
 		l.ForceClose("the user forced a close")
 	case !l.Active():
-		return step.Refuse(step.Unavailable, "the peer is offline: a cooperative close needs it, a forced one does not")
+		return step.Refuse(step.Unavailable, "the peer is offline: a cooperative close needs it, and --force does not, "+
+			"but never force a close from a data directory that was restored from a backup")
 	default:
+		if err := l.checkCloseFee(r.FeeRate); err != nil {
+			return err
+		}
 		if err := l.shutdown("the user closed it", r); err != nil {
 			return err
 		}
@@ -198,8 +195,7 @@ func (l *Link) closeDue() bool {
 func (l *Link) signClose() error {
 	c := &l.rec.Closing
 	if c.Fee == 0 {
-		fee := max(cmp.Or(c.FeeRate, l.set.feeRate), channel.MinFeeRate).Fee(channel.ClosingWeight(c.Scripts))
-		c.Fee = min(fee, l.rec.Channel.Agreed.Balances[channel.Opener].Sat())
+		c.Fee = l.closeFee()
 		l.save()
 	}
 	tx, err := l.closingTx(c.Fee)

@@ -11,6 +11,7 @@ import (
 	"github.com/htlc-gp/gpd/chain/coins"
 	"github.com/htlc-gp/gpd/channel"
 	"github.com/htlc-gp/gpd/daemon/step"
+	"github.com/htlc-gp/gpd/internal/fees"
 	"github.com/htlc-gp/gpd/penalty"
 	peerv1 "github.com/htlc-gp/gpd/proto/gpd/peer/v1"
 )
@@ -208,11 +209,11 @@ func (s *Set) accept(peer channel.NodeID, id channel.ID, terms *peerv1.Open) err
 		return fmt.Errorf("it puts at most %d sat into a channel (--maxcontribution), and was asked for %d sat", s.cfg.MaxContribution, asked)
 	}
 	if most := maxFeeMultiple * s.commitmentFeeRate(); asked != 0 && channel.FeeRate(terms.GetFundingFeeRate()) > most {
-		return fmt.Errorf("it pays at most %d sat/vB for its coins in a funding transaction", most/250)
+		return fmt.Errorf("it pays at most %d sat/vB for its coins in a funding transaction: give a --sat_per_vbyte up to that", fees.PerVByte(most))
 	}
 	o := &opening{id: id, peer: peer, terms: terms}
 	if err := s.begin(o, asked, 0); err != nil {
-		return err
+		return fmt.Errorf("on its side, %w", err)
 	}
 	if err := s.assemble(o, channel.Acceptor, terms.GetParty()); err != nil {
 		return err

@@ -3,6 +3,7 @@ package link
 import (
 	"crypto/hmac"
 	"crypto/sha256"
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -18,6 +19,9 @@ import (
 	"github.com/htlc-gp/gpd/penalty"
 	peerv1 "github.com/htlc-gp/gpd/proto/gpd/peer/v1"
 )
+
+// A forward's Δ must outlast a commitment, a claim on it, and a reorg.
+const depthsPerDelta = 3
 
 // Config is what a node asks of its channels.
 type Config struct {
@@ -107,7 +111,9 @@ func Load(env *step.Env, cfg Config, wallet Wallet, announcer Announcer, book *l
 			return nil, fmt.Errorf("the stored channels run %s, not %s", p, cfg.Protocol)
 		}
 		l, err := s.newLink(rec)
-		if err != nil {
+		if errors.Is(err, channel.ErrInvalidKey) {
+			return nil, fmt.Errorf("stored channel %s was made from another seed: put that seed file back, since no other can spend its coins", rec.Channel.Rules.Params.Funding)
+		} else if err != nil {
 			return nil, fmt.Errorf("stored channel %s: %w", rec.Channel.Rules.Params.Funding, err)
 		}
 		s.add(l)
@@ -121,6 +127,12 @@ func (s *Set) Start(traffic Traffic) {
 	for _, l := range s.links {
 		if f := &l.rec.Funding; f.ShortID == 0 && f.Abandoned == "" {
 			s.wallet.Lease(f.ourInputs())
+		}
+		// The node may have been restarted with a greater depth than Δ can outlast.
+		if p := &l.rec.Policy; p.Delta < depthsPerDelta*s.cfg.Depth && p.Delta < s.cfg.Policy.Delta {
+			l.log.Warn("the time lock delta is too short for --confirmations, and is raised", "from", p.Delta, "to", s.cfg.Policy.Delta)
+			p.Delta = s.cfg.Policy.Delta
+			l.save()
 		}
 		l.chain.stale = true
 		l.announce()
@@ -171,7 +183,13 @@ func (s *Set) ByOutpoint(point wire.OutPoint) (*Link, error) {
 	if i := slices.IndexFunc(s.links, func(l *Link) bool { return l.outpoint() == point }); i >= 0 {
 		return s.links[i], nil
 	}
-	return nil, step.Refuse(step.NotFound, "no channel has the channel point %s", point)
+	if i := slices.IndexFunc(s.links, func(l *Link) bool { return l.outpoint().Hash == point.Hash }); i >= 0 {
+		return nil, step.Refuse(step.NotFound, "no channel has the channel point %s; did you mean %s?", point, s.links[i].outpoint())
+	}
+	if slices.ContainsFunc(s.Closed(), func(c Summary) bool { return c.Outpoint == point }) {
+		return nil, step.Refuse(step.NotFound, "the channel at %s is already closed", point)
+	}
+	return nil, step.Refuse(step.NotFound, "no channel has the channel point %s: listchannels shows those that are open", point)
 }
 
 // FeeRate is the rate for new transactions.

@@ -12,6 +12,7 @@ import (
 
 	"github.com/htlc-gp/gpd/chain/coins"
 	"github.com/htlc-gp/gpd/channel"
+	"github.com/htlc-gp/gpd/internal/fees"
 	"github.com/htlc-gp/gpd/penalty"
 	peerv1 "github.com/htlc-gp/gpd/proto/gpd/peer/v1"
 )
@@ -37,17 +38,22 @@ func checkTerms(t *peerv1.Open) error {
 	case penalty.MSat(t.GetPushMsat()) > opener.MSat():
 		return errors.New("the push is more than the opener puts in")
 	case rate < channel.MinFeeRate || rate > maxFundingFeeRate:
-		return fmt.Errorf("funding fee rate %d sat/kw is outside %d to %d", rate, channel.MinFeeRate, maxFundingFeeRate)
+		return fmt.Errorf("a funding transaction pays 1 to %d sat/vB, not %d: give a --sat_per_vbyte in that range", fees.PerVByte(maxFundingFeeRate), fees.PerVByte(rate))
 	}
 	rules := channel.Rules{Params: channel.Params{Capacity: opener + acceptor, DustLimit: channel.DustLimit}}
 	first := firstState(t)
 	err := rules.CheckFeeRate(&first, first.FeeRate)
-	if short, ok := errors.AsType[*channel.Shortfall](err); ok && short.Limit == channel.LimitFee {
-		reserve, cost := rules.Reserve().Sat(), channel.CommitmentCost(first.FeeRate, 0)
-		return fmt.Errorf("the opener would keep %d sat and must keep %d: a reserve of %d sat (1%% of the channel, and at least %d) "+
-			"and %d sat for the commitment's fee and anchors", first.Balances[channel.Opener].Sat(), reserve+cost, reserve, channel.DustLimit, cost)
+	short, ok := errors.AsType[*channel.Shortfall](err)
+	if !ok {
+		return err
 	}
-	return err
+	reserve, cost := rules.Reserve().Sat(), channel.CommitmentCost(first.FeeRate, 0)
+	if short.Limit == channel.LimitFeeShare {
+		return fmt.Errorf("the commitment fee is over its share of the channel: at the node's rate, commitments pay %d sat/vB and cost %d sat, "+
+			"which is more than a tenth of %d sat; lower the rate with setfeerate, or put in more", fees.PerVByte(first.FeeRate), cost, opener+acceptor)
+	}
+	return fmt.Errorf("the opener would keep %d sat and must keep %d: a reserve of %d sat (1%% of the channel, and at least %d) "+
+		"and %d sat for the commitment's fee and anchors at %d sat/vB", first.Balances[channel.Opener].Sat(), reserve+cost, reserve, channel.DustLimit, cost, fees.PerVByte(first.FeeRate))
 }
 
 func firstState(t *peerv1.Open) channel.State {

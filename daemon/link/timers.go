@@ -81,7 +81,7 @@ func (s *Set) Idle() bool {
 
 func (s *Set) requireSynced() error {
 	if !s.env.Synced {
-		return step.Refuse(step.Unavailable, "the node is still catching up with the chain")
+		return step.Refuse(step.Unavailable, "the node has lost btcd, or is still catching up with the chain")
 	}
 	return nil
 }
