@@ -17,10 +17,12 @@ import (
 const (
 	certFile = "tls.cert"
 	keyFile  = "tls.key"
+	// renewal is early, so that a certificate does not expire under a running node.
+	renewal = 90 * 24 * time.Hour
 )
 
 // loadCertificate makes a new certificate if there is none, or if the one there
-// has expired or lacks a name.
+// is about to expire or lacks a name.
 func loadCertificate(dir string, extraDomains []string, now time.Time) (tls.Certificate, error) {
 	certPath, keyPath := filepath.Join(dir, certFile), filepath.Join(dir, keyFile)
 	names := selfsigned.WithLoopback(extraDomains)
@@ -29,10 +31,10 @@ func loadCertificate(dir string, extraDomains []string, now time.Time) (tls.Cert
 		return cert, fmt.Errorf("cannot use %s and %s (delete both to get new ones): %w", certPath, keyFile, err)
 	}
 	lacks := func(name string) bool { return cert.Leaf.VerifyHostname(name) != nil }
-	if err == nil && now.Before(cert.Leaf.NotAfter) && !slices.ContainsFunc(names, lacks) {
+	if err == nil && now.Add(renewal).Before(cert.Leaf.NotAfter) && !slices.ContainsFunc(names, lacks) {
 		return cert, nil
 	}
-	certPEM, keyPEM, err := selfsigned.New("gpd control API", names, now)
+	certPEM, keyPEM, err := selfsigned.NewPortable("gpd control API", names, now)
 	if err != nil {
 		return cert, fmt.Errorf("cannot make a TLS certificate: %w", err)
 	}

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"strings"
+	"time"
 
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
@@ -20,6 +21,8 @@ import (
 	pb "github.com/htlc-gp/gpd/proto/gpd/control/v1"
 )
 
+const peerPoll = 50 * time.Millisecond
+
 func (s *service) OpenChannel(ctx context.Context, r *pb.OpenChannelRequest) (*pb.OpenChannelResponse, error) {
 	peer, peerErr := parseNode(r.PubKey)
 	rate, rateErr := parseFeeRate(r.SatPerVbyte)
@@ -28,7 +31,9 @@ func (s *service) OpenChannel(ctx context.Context, r *pb.OpenChannelRequest) (*p
 	} else if peer == s.self {
 		return nil, invalid("a node cannot open a channel with itself")
 	}
-	s.refreshWallet(ctx)
+	if err := s.requireWallet(ctx); err != nil {
+		return nil, err
+	}
 	type opening struct {
 		point wire.OutPoint
 		err   error
@@ -68,6 +73,14 @@ func (s *service) CloseChannel(ctx context.Context, r *pb.CloseChannelRequest) (
 	if err := cmp.Or(pointErr, err); err != nil {
 		return nil, err
 	}
+	if err := s.requireBtcd(ctx); err != nil {
+		return nil, err
+	}
+	if r.Force {
+		if err := s.awaitPeer(ctx, point); err != nil {
+			return nil, err
+		}
+	}
 	done := make(chan chainhash.Hash, 1)
 	err = s.do(ctx, func(n *node.Node) error {
 		l, err := n.Links.ByOutpoint(point)
@@ -89,6 +102,26 @@ func (s *service) CloseChannel(ctx context.Context, r *pb.CloseChannelRequest) (
 		return nil, err
 	}
 	return &pb.CloseChannelResponse{ClosingTxid: text(txid)}, nil
+}
+
+// awaitPeer gives the peer of a node that has just started its moment to connect.
+// If the node runs from a backup, only the peer can tell it that its commitment
+// is revoked.
+func (s *service) awaitPeer(ctx context.Context, point wire.OutPoint) error {
+	for {
+		starting := false
+		err := s.do(ctx, func(n *node.Node) error {
+			l, err := n.Links.ByOutpoint(point)
+			starting = err == nil && l.OffChain() && l.Starting()
+			return err
+		})
+		if err != nil || !starting {
+			return err
+		}
+		if _, err := await(ctx, s, time.After(peerPoll)); err != nil {
+			return err
+		}
+	}
 }
 
 func parseClose(r *pb.CloseChannelRequest) (request link.CloseRequest, err error) {
@@ -116,7 +149,9 @@ func (s *service) UpdateChannelPolicy(ctx context.Context, r *pb.UpdateChannelPo
 		}
 		for _, l := range links {
 			l.SetPolicy(updated(l.Policy(), r))
-			response.ChannelPoints = append(response.ChannelPoints, l.Channel().Rules.Params.Funding.String())
+			params := &l.Channel().Rules.Params
+			response.ChannelPoints = append(response.ChannelPoints, params.Funding.String())
+			response.Policies = append(response.Policies, policyMessage(new(l.Policy()), params.Capacity))
 		}
 		return nil
 	})
@@ -130,9 +165,9 @@ func (s *service) checkPolicy(r *pb.UpdateChannelPolicyRequest) error {
 	case r.TimeLockDelta != nil && (delta < least || delta > penalty.MaxExpiry):
 		return invalid("time lock delta %d is outside %d to %d blocks", delta, least, penalty.MaxExpiry)
 	case penalty.MSat(r.GetBaseFeeMsat()) > config.MaxBaseFee:
-		return invalid("base fee %d msat is above the limit of %d", r.GetBaseFeeMsat(), config.MaxBaseFee)
+		return invalid("base fee %d msat is above the limit of %d msat", r.GetBaseFeeMsat(), config.MaxBaseFee)
 	case r.GetFeeRatePpm() > config.MaxFeePPM:
-		return invalid("fee rate %d ppm is above the limit of %d", r.GetFeeRatePpm(), config.MaxFeePPM)
+		return invalid("fee rate %d ppm is above the limit of %d ppm", r.GetFeeRatePpm(), config.MaxFeePPM)
 	case penalty.MSat(max(r.GetMinHtlcMsat(), r.GetMaxHtlcMsat())) > penalty.MaxMSat:
 		return invalid("a limit on payments is more than 21 million bitcoin")
 	}

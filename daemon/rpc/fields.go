@@ -57,7 +57,7 @@ func parseChannelPoint(text string) (wire.OutPoint, error) {
 	hash, hashErr := chainhash.NewHashFromStr(txid)
 	index, indexErr := strconv.ParseUint(number, 10, 32)
 	if hashErr != nil || indexErr != nil || len(txid) != chainhash.MaxHashStringSize {
-		return wire.OutPoint{}, invalid("%.80q is not a channel point: write txid:index", text)
+		return wire.OutPoint{}, invalid("%.80q is not a channel point: write txid:index, as listchannels shows it", text)
 	}
 	return wire.OutPoint{Hash: *hash, Index: uint32(index)}, nil
 }
@@ -65,12 +65,10 @@ func parseChannelPoint(text string) (wire.OutPoint, error) {
 // parseFeeRate leaves zero as it is.
 func parseFeeRate(satPerVByte uint64) (channel.FeeRate, error) {
 	if satPerVByte > config.MaxSatPerVByte {
-		return 0, invalid("fee rate %d sat/vB is above the limit of %d", satPerVByte, config.MaxSatPerVByte)
+		return 0, invalid("fee rate %d sat/vB is above the limit of %d sat/vB", satPerVByte, config.MaxSatPerVByte)
 	}
 	return config.Chain{SatPerVByte: uint32(satPerVByte)}.FeeRate(), nil
 }
-
-func satPerVByte(rate channel.FeeRate) uint64 { return uint64(rate) * 4 / 1000 }
 
 func optionalMSat(n *uint64) *penalty.MSat { return (*penalty.MSat)(n) }
 

@@ -3,25 +3,22 @@ package rpc
 import (
 	"context"
 	"fmt"
-	"runtime/debug"
 	"strings"
-	"sync"
-	"time"
 
 	"github.com/htlc-gp/gpd/daemon/link"
 	"github.com/htlc-gp/gpd/daemon/node"
 	"github.com/htlc-gp/gpd/daemon/routing"
 	"github.com/htlc-gp/gpd/daemon/store"
+	"github.com/htlc-gp/gpd/internal/buildinfo"
+	"github.com/htlc-gp/gpd/internal/fees"
+	"github.com/htlc-gp/gpd/penalty"
 	pb "github.com/htlc-gp/gpd/proto/gpd/control/v1"
 )
-
-// btcdPatience bounds how long a call waits for btcd when it can answer without.
-const btcdPatience = time.Second
 
 func (s *service) GetInfo(ctx context.Context, r *pb.GetInfoRequest) (*pb.GetInfoResponse, error) {
 	cfg := s.deps.Config
 	info := &pb.GetInfoResponse{
-		IdentityPubkey: s.self.String(), Alias: cfg.Alias, Version: version(), Network: cfg.Chain.Network,
+		IdentityPubkey: s.self.String(), Alias: cfg.Alias, Version: buildinfo.Version(), Network: cfg.Chain.Network,
 		Uris:     []string{fmt.Sprintf("%s@%s", s.self, s.deps.Peers.Advertised())},
 		Protocol: cfg.Payments.Protocol.String(), Gamma: cfg.Payments.Gamma.String(),
 		Confirmations: uint32(cfg.Chain.Confirmations), NumPeers: uint32(len(s.deps.Peers.List())),
@@ -31,7 +28,7 @@ func (s *service) GetInfo(ctx context.Context, r *pb.GetInfoRequest) (*pb.GetInf
 	}
 	info.Idle = info.Idle && s.deps.Driver.ChainIdle()
 	info.WalletHeight = uint32(s.deps.Wallet.Height())
-	info.SyncedToChain = info.SyncedToChain && s.atTip(ctx, min(info.BlockHeight, info.WalletHeight))
+	info.SyncedToChain, info.StaleReason = s.follows(ctx, penalty.Height(min(info.BlockHeight, info.WalletHeight)), info.SyncedToChain)
 	describeGraphSize(s.deps.Graph, info)
 	if r.WithStoredBytes {
 		size, err := store.Size(s.deps.Store)
@@ -43,18 +40,10 @@ func (s *service) GetInfo(ctx context.Context, r *pb.GetInfoRequest) (*pb.GetInf
 	return info, nil
 }
 
-// version is the module's, which the go command takes from git.
-var version = sync.OnceValue(func() string {
-	if build, ok := debug.ReadBuildInfo(); ok {
-		return build.Main.Version
-	}
-	return "unknown"
-})
-
 func describeCore(n *node.Node, info *pb.GetInfoResponse) {
 	info.BlockHeight, info.SyncedToChain = uint32(n.Height()), n.Synced()
 	info.Misbehave, info.Idle, info.Activity = n.Misbehaviour(), n.Idle(), n.Activity()
-	info.SatPerVbyte = satPerVByte(n.Links.FeeRate())
+	info.SatPerVbyte = fees.PerVByte(n.Links.FeeRate())
 	for _, l := range n.Links.All() {
 		switch phase := l.Phase(); {
 		case phase == link.Open && l.Usable():
@@ -77,14 +66,6 @@ func describeGraphSize(graph *routing.Graph, info *pb.GetInfoResponse) {
 			}
 		}
 	}
-}
-
-// atTip asks btcd, so that a node that has lost it does not call itself synced.
-func (s *service) atTip(ctx context.Context, height uint32) bool {
-	ctx, cancel := context.WithTimeout(ctx, btcdPatience)
-	defer cancel()
-	tip, err := s.deps.Chain.Tip(ctx)
-	return err == nil && uint32(tip.Height) <= height
 }
 
 func (s *service) Stop(context.Context, *pb.StopRequest) (*pb.StopResponse, error) {

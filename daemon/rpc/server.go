@@ -17,6 +17,7 @@ import (
 	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/health"
 	"google.golang.org/grpc/health/grpc_health_v1"
+	"google.golang.org/grpc/keepalive"
 	"google.golang.org/grpc/reflection"
 	"google.golang.org/grpc/status"
 
@@ -34,6 +35,9 @@ const (
 	window = 1 << 20
 	// Workers keep their grown stacks from one call to the next.
 	streamWorkers = 8
+
+	// minPingInterval is lnd's, so that a client that is set up for lnd stays connected.
+	minPingInterval = 5 * time.Second
 
 	handshakeTimeout = 10 * time.Second
 	// stopGrace is how long calls in progress get to finish.
@@ -83,6 +87,7 @@ func Listen(dataDir, address string, extraDomains []string) (*Server, error) {
 		grpc.MaxHeaderListSize(maxHeaders),
 		grpc.MaxConcurrentStreams(maxStreams),
 		grpc.ConnectionTimeout(handshakeTimeout),
+		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: minPingInterval, PermitWithoutStream: true}),
 		grpc.StaticStreamWindowSize(window),
 		grpc.StaticConnWindowSize(window),
 		grpc.NumStreamWorkers(streamWorkers),

@@ -21,6 +21,7 @@ import (
 	"github.com/htlc-gp/gpd/daemon/routing"
 	"github.com/htlc-gp/gpd/daemon/step"
 	"github.com/htlc-gp/gpd/daemon/store"
+	"github.com/htlc-gp/gpd/internal/fees"
 	pb "github.com/htlc-gp/gpd/proto/gpd/control/v1"
 )
 
@@ -137,7 +138,8 @@ func codeOf(err error) codes.Code {
 		}
 		return codes.FailedPrecondition
 	}
-	if is[*coins.InsufficientError](err) || is[*peers.MismatchError](err) || is[*peers.WrongKeyError](err) || is[*peers.RefusedError](err) {
+	if is[*coins.InsufficientError](err) || is[*fees.ExcessError](err) ||
+		is[*peers.MismatchError](err) || is[*peers.WrongKeyError](err) || is[*peers.RefusedError](err) {
 		return codes.FailedPrecondition
 	}
 	for _, known := range errorCodes {

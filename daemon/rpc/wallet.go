@@ -19,22 +19,18 @@ func (s *service) NewAddress(context.Context, *pb.NewAddressRequest) (*pb.NewAdd
 	return &pb.NewAddressResponse{Address: address}, err
 }
 
-// refreshWallet lets the wallet see coins that were sent a moment ago. Without
-// btcd, what it knows already must do.
-func (s *service) refreshWallet(ctx context.Context) {
-	ctx, cancel := context.WithTimeout(ctx, btcdPatience)
-	defer cancel()
-	_ = s.deps.Wallet.Sync(ctx)
-}
-
 func (s *service) WalletBalance(ctx context.Context, _ *pb.WalletBalanceRequest) (*pb.WalletBalanceResponse, error) {
-	s.refreshWallet(ctx)
+	// Without btcd, what the wallet knows already must do.
+	staleReason := ""
+	if err := s.syncWallet(ctx, btcdPatience); err != nil {
+		_, staleReason = s.follows(ctx, s.deps.Wallet.Height(), false)
+	}
 	b, err := s.deps.Wallet.Balance()
 	if err != nil {
 		return nil, err
 	}
 	response := &pb.WalletBalanceResponse{
-		TotalBalance:     int64(b.Confirmed + b.Unconfirmed + b.Locked),
+		TotalBalance: int64(b.Confirmed + b.Unconfirmed + b.Locked), StaleReason: staleReason,
 		ConfirmedBalance: int64(b.Confirmed), UnconfirmedBalance: int64(b.Unconfirmed), LockedBalance: int64(b.Locked),
 	}
 	return response, s.look(ctx, func(n *node.Node) { response.ReservedBalanceAnchorChan = int64(n.Links.Reserve()) })
@@ -58,8 +54,7 @@ func (s *service) SendCoins(ctx context.Context, r *pb.SendCoinsRequest) (*pb.Se
 	if err != nil {
 		return nil, err
 	}
-	// With btcd away, the payment would be kept and go out whenever it is back.
-	if err := s.deps.Wallet.Sync(ctx); err != nil {
+	if err := s.requireWallet(ctx); err != nil {
 		return nil, err
 	}
 	// A caller that hangs up from here on must not leave a fee unbooked.
@@ -75,5 +70,5 @@ func (s *service) SendCoins(ctx context.Context, r *pb.SendCoinsRequest) (*pb.Se
 	}
 	// The coins have gone even if the node stops now, so the caller must hear of no failure.
 	_ = s.look(ctx, func(n *node.Node) { n.Ledger.Book(ledger.Entry{Kind: ledger.ChainFee, Amount: fee.MSat(), Txid: txid}) })
-	return &pb.SendCoinsResponse{Txid: txid.String()}, nil
+	return &pb.SendCoinsResponse{Txid: txid.String(), FeeSat: int64(fee)}, nil
 }

@@ -1567,6 +1567,7 @@ type UpdateChannelPolicyRequest struct {
 	FeeRatePpm    *uint32 `protobuf:"varint,3,opt,name=fee_rate_ppm,json=feeRatePpm,proto3,oneof" json:"fee_rate_ppm,omitempty"`
 	TimeLockDelta *uint32 `protobuf:"varint,4,opt,name=time_lock_delta,json=timeLockDelta,proto3,oneof" json:"time_lock_delta,omitempty"`
 	MinHtlcMsat   *uint64 `protobuf:"varint,5,opt,name=min_htlc_msat,json=minHtlcMsat,proto3,oneof" json:"min_htlc_msat,omitempty"`
+	// Zero lifts the limit, unlike in lnd.
 	MaxHtlcMsat   *uint64 `protobuf:"varint,6,opt,name=max_htlc_msat,json=maxHtlcMsat,proto3,oneof" json:"max_htlc_msat,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -1648,6 +1649,8 @@ func (x *UpdateChannelPolicyRequest) GetMaxHtlcMsat() uint64 {
 type UpdateChannelPolicyResponse struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	ChannelPoints []string               `protobuf:"bytes,1,rep,name=channel_points,json=channelPoints,proto3" json:"channel_points,omitempty"`
+	// Their policies now, in the same order.
+	Policies      []*RoutingPolicy `protobuf:"bytes,2,rep,name=policies,proto3" json:"policies,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1689,11 +1692,18 @@ func (x *UpdateChannelPolicyResponse) GetChannelPoints() []string {
 	return nil
 }
 
+func (x *UpdateChannelPolicyResponse) GetPolicies() []*RoutingPolicy {
+	if x != nil {
+		return x.Policies
+	}
+	return nil
+}
+
 var File_gpd_control_v1_channels_proto protoreflect.FileDescriptor
 
 const file_gpd_control_v1_channels_proto_rawDesc = "" +
 	"\n" +
-	"\x1dgpd/control/v1/channels.proto\x12\x0egpd.control.v1\x1a\x1bgpd/control/v1/common.proto\"\xdc\x01\n" +
+	"\x1dgpd/control/v1/channels.proto\x12\x0egpd.control.v1\x1a\x1bgpd/control/v1/common.proto\x1a\x1agpd/control/v1/graph.proto\"\xdc\x01\n" +
 	"\x12OpenChannelRequest\x12\x17\n" +
 	"\apub_key\x18\x01 \x01(\tR\x06pubKey\x12(\n" +
 	"\x10local_amount_sat\x18\x02 \x01(\x03R\x0elocalAmountSat\x12*\n" +
@@ -1817,9 +1827,10 @@ const file_gpd_control_v1_channels_proto_rawDesc = "" +
 	"\r_fee_rate_ppmB\x12\n" +
 	"\x10_time_lock_deltaB\x10\n" +
 	"\x0e_min_htlc_msatB\x10\n" +
-	"\x0e_max_htlc_msat\"D\n" +
+	"\x0e_max_htlc_msat\"\x7f\n" +
 	"\x1bUpdateChannelPolicyResponse\x12%\n" +
-	"\x0echannel_points\x18\x01 \x03(\tR\rchannelPoints*\x80\x01\n" +
+	"\x0echannel_points\x18\x01 \x03(\tR\rchannelPoints\x129\n" +
+	"\bpolicies\x18\x02 \x03(\v2\x1d.gpd.control.v1.RoutingPolicyR\bpolicies*\x80\x01\n" +
 	"\fContractKind\x12\x1d\n" +
 	"\x19CONTRACT_KIND_UNSPECIFIED\x10\x00\x12\x1e\n" +
 	"\x1aCONTRACT_KIND_CANCELLATION\x10\x01\x12\x19\n" +
@@ -1876,6 +1887,7 @@ var file_gpd_control_v1_channels_proto_goTypes = []any{
 	(*UpdateChannelPolicyRequest)(nil),  // 21: gpd.control.v1.UpdateChannelPolicyRequest
 	(*UpdateChannelPolicyResponse)(nil), // 22: gpd.control.v1.UpdateChannelPolicyResponse
 	(Direction)(0),                      // 23: gpd.control.v1.Direction
+	(*RoutingPolicy)(nil),               // 24: gpd.control.v1.RoutingPolicy
 }
 var file_gpd_control_v1_channels_proto_depIdxs = []int32{
 	9,  // 0: gpd.control.v1.ListChannelsResponse.channels:type_name -> gpd.control.v1.Channel
@@ -1892,11 +1904,12 @@ var file_gpd_control_v1_channels_proto_depIdxs = []int32{
 	2,  // 11: gpd.control.v1.OutputClaim.claimant:type_name -> gpd.control.v1.Claimant
 	18, // 12: gpd.control.v1.ClosedChannelsResponse.channels:type_name -> gpd.control.v1.ClosedChannel
 	1,  // 13: gpd.control.v1.ClosedChannel.close_type:type_name -> gpd.control.v1.CloseType
-	14, // [14:14] is the sub-list for method output_type
-	14, // [14:14] is the sub-list for method input_type
-	14, // [14:14] is the sub-list for extension type_name
-	14, // [14:14] is the sub-list for extension extendee
-	0,  // [0:14] is the sub-list for field type_name
+	24, // 14: gpd.control.v1.UpdateChannelPolicyResponse.policies:type_name -> gpd.control.v1.RoutingPolicy
+	15, // [15:15] is the sub-list for method output_type
+	15, // [15:15] is the sub-list for method input_type
+	15, // [15:15] is the sub-list for extension type_name
+	15, // [15:15] is the sub-list for extension extendee
+	0,  // [0:15] is the sub-list for field type_name
 }
 
 func init() { file_gpd_control_v1_channels_proto_init() }
@@ -1905,6 +1918,7 @@ func file_gpd_control_v1_channels_proto_init() {
 		return
 	}
 	file_gpd_control_v1_common_proto_init()
+	file_gpd_control_v1_graph_proto_init()
 	file_gpd_control_v1_channels_proto_msgTypes[18].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{

@@ -106,6 +106,8 @@ type GetInfoResponse struct {
 	SatPerVbyte uint64 `protobuf:"varint,22,opt,name=sat_per_vbyte,json=satPerVbyte,proto3" json:"sat_per_vbyte,omitempty"`
 	// The depth at which a transaction counts as final.
 	Confirmations uint32 `protobuf:"varint,23,opt,name=confirmations,proto3" json:"confirmations,omitempty"`
+	// Why the node may have missed blocks, in words. Empty while it follows btcd.
+	StaleReason   string `protobuf:"bytes,24,opt,name=stale_reason,json=staleReason,proto3" json:"stale_reason,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -301,6 +303,13 @@ func (x *GetInfoResponse) GetConfirmations() uint32 {
 	return 0
 }
 
+func (x *GetInfoResponse) GetStaleReason() string {
+	if x != nil {
+		return x.StaleReason
+	}
+	return ""
+}
+
 // StopRequest asks the daemon to exit.
 type StopRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -467,8 +476,8 @@ func (x *MisbehaveResponse) GetMode() string {
 	return ""
 }
 
-// SetFeeRateRequest sets the rate for sweeps and for the commitments of
-// channels that this node opened.
+// SetFeeRateRequest sets the rate for wallet payments, fundings and sweeps, and
+// for the commitments and cooperative closes of channels that this node opened.
 type SetFeeRateRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	SatPerVbyte   uint64                 `protobuf:"varint,1,opt,name=sat_per_vbyte,json=satPerVbyte,proto3" json:"sat_per_vbyte,omitempty"`
@@ -687,6 +696,8 @@ type WalletBalanceResponse struct {
 	ReservedBalanceAnchorChan int64 `protobuf:"varint,4,opt,name=reserved_balance_anchor_chan,json=reservedBalanceAnchorChan,proto3" json:"reserved_balance_anchor_chan,omitempty"`
 	// Set aside for a transaction that is not yet published.
 	LockedBalance int64 `protobuf:"varint,5,opt,name=locked_balance,json=lockedBalance,proto3" json:"locked_balance,omitempty"`
+	// Why the figures may be out of date, in words. Empty while the wallet follows btcd.
+	StaleReason   string `protobuf:"bytes,6,opt,name=stale_reason,json=staleReason,proto3" json:"stale_reason,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -754,6 +765,13 @@ func (x *WalletBalanceResponse) GetLockedBalance() int64 {
 		return x.LockedBalance
 	}
 	return 0
+}
+
+func (x *WalletBalanceResponse) GetStaleReason() string {
+	if x != nil {
+		return x.StaleReason
+	}
+	return ""
 }
 
 // SendCoinsRequest pays an address.
@@ -831,6 +849,7 @@ func (x *SendCoinsRequest) GetSatPerVbyte() uint64 {
 type SendCoinsResponse struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Txid          string                 `protobuf:"bytes,1,opt,name=txid,proto3" json:"txid,omitempty"`
+	FeeSat        int64                  `protobuf:"varint,2,opt,name=fee_sat,json=feeSat,proto3" json:"fee_sat,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -870,6 +889,13 @@ func (x *SendCoinsResponse) GetTxid() string {
 		return x.Txid
 	}
 	return ""
+}
+
+func (x *SendCoinsResponse) GetFeeSat() int64 {
+	if x != nil {
+		return x.FeeSat
+	}
+	return 0
 }
 
 // ConnectPeerRequest names a node and where it listens.
@@ -1204,7 +1230,7 @@ const file_gpd_control_v1_node_proto_rawDesc = "" +
 	"\n" +
 	"\x19gpd/control/v1/node.proto\x12\x0egpd.control.v1\"<\n" +
 	"\x0eGetInfoRequest\x12*\n" +
-	"\x11with_stored_bytes\x18\x01 \x01(\bR\x0fwithStoredBytes\"\xac\x06\n" +
+	"\x11with_stored_bytes\x18\x01 \x01(\bR\x0fwithStoredBytes\"\xcf\x06\n" +
 	"\x0fGetInfoResponse\x12'\n" +
 	"\x0fidentity_pubkey\x18\x01 \x01(\tR\x0eidentityPubkey\x12\x14\n" +
 	"\x05alias\x18\x02 \x01(\tR\x05alias\x12\x18\n" +
@@ -1229,7 +1255,8 @@ const file_gpd_control_v1_node_proto_rawDesc = "" +
 	"\bactivity\x18\x14 \x01(\x04R\bactivity\x12!\n" +
 	"\fstored_bytes\x18\x15 \x01(\x04R\vstoredBytes\x12\"\n" +
 	"\rsat_per_vbyte\x18\x16 \x01(\x04R\vsatPerVbyte\x12$\n" +
-	"\rconfirmations\x18\x17 \x01(\rR\rconfirmations\"\r\n" +
+	"\rconfirmations\x18\x17 \x01(\rR\rconfirmations\x12!\n" +
+	"\fstale_reason\x18\x18 \x01(\tR\vstaleReason\"\r\n" +
 	"\vStopRequest\"\x0e\n" +
 	"\fStopResponse\"&\n" +
 	"\x10MisbehaveRequest\x12\x12\n" +
@@ -1243,21 +1270,23 @@ const file_gpd_control_v1_node_proto_rawDesc = "" +
 	"\x11NewAddressRequest\".\n" +
 	"\x12NewAddressResponse\x12\x18\n" +
 	"\aaddress\x18\x01 \x01(\tR\aaddress\"\x16\n" +
-	"\x14WalletBalanceRequest\"\x82\x02\n" +
+	"\x14WalletBalanceRequest\"\xa5\x02\n" +
 	"\x15WalletBalanceResponse\x12#\n" +
 	"\rtotal_balance\x18\x01 \x01(\x03R\ftotalBalance\x12+\n" +
 	"\x11confirmed_balance\x18\x02 \x01(\x03R\x10confirmedBalance\x12/\n" +
 	"\x13unconfirmed_balance\x18\x03 \x01(\x03R\x12unconfirmedBalance\x12?\n" +
 	"\x1creserved_balance_anchor_chan\x18\x04 \x01(\x03R\x19reservedBalanceAnchorChan\x12%\n" +
-	"\x0elocked_balance\x18\x05 \x01(\x03R\rlockedBalance\"\x8a\x01\n" +
+	"\x0elocked_balance\x18\x05 \x01(\x03R\rlockedBalance\x12!\n" +
+	"\fstale_reason\x18\x06 \x01(\tR\vstaleReason\"\x8a\x01\n" +
 	"\x10SendCoinsRequest\x12\x18\n" +
 	"\aaddress\x18\x01 \x01(\tR\aaddress\x12\x1d\n" +
 	"\n" +
 	"amount_sat\x18\x02 \x01(\x03R\tamountSat\x12\x19\n" +
 	"\bsend_all\x18\x03 \x01(\bR\asendAll\x12\"\n" +
-	"\rsat_per_vbyte\x18\x04 \x01(\x04R\vsatPerVbyte\"'\n" +
+	"\rsat_per_vbyte\x18\x04 \x01(\x04R\vsatPerVbyte\"@\n" +
 	"\x11SendCoinsResponse\x12\x12\n" +
-	"\x04txid\x18\x01 \x01(\tR\x04txid\"G\n" +
+	"\x04txid\x18\x01 \x01(\tR\x04txid\x12\x17\n" +
+	"\afee_sat\x18\x02 \x01(\x03R\x06feeSat\"G\n" +
 	"\x12ConnectPeerRequest\x12\x17\n" +
 	"\apub_key\x18\x01 \x01(\tR\x06pubKey\x12\x18\n" +
 	"\aaddress\x18\x02 \x01(\tR\aaddress\"\x15\n" +
