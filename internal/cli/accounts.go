@@ -3,6 +3,7 @@ package cli
 import (
 	"encoding/csv"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -22,7 +23,7 @@ var ledger = command{
 		asCSV := f.Bool("csv", false, "print the entries as CSV")
 		totalsOnly := f.Bool("totals_only", false, "leave the entries out")
 		paging := f.paging("max_entries")
-		return func(s *session) error {
+		return chainBound(func(s *session) error {
 			if *asCSV && s.json {
 				return errExclusive("csv", "json")
 			}
@@ -39,7 +40,7 @@ var ledger = command{
 				return s.printCSV(entries)
 			}
 			return s.show(book, nil, func() { s.printLedger(book) })
-		}
+		})
 	},
 }
 
@@ -111,11 +112,25 @@ var fwdingHistory = command{
 		start := declare(f, "start_time", "time", "leave out what is older", parseTime)
 		end := declare(f, "end_time", "time", "leave out what is newer", parseTime)
 		paging := f.paging("max_events")
+		in, out := f.chanIDs("incoming_chan_ids", "only what came in by these channels"), f.chanIDs("outgoing_chan_ids", "only what left by these")
+		f.Bool("skip_peer_alias_lookup", false, "accepted for lncli's sake: forwards show no aliases")
 		return func(s *session) error {
-			list, first, last, err := collect(paging, func(page *pb.Page) (*pb.ForwardingHistoryResponse, error) {
-				return s.node.ForwardingHistory(s.ctx, &pb.ForwardingHistoryRequest{Page: page, StartTime: start.value, EndTime: end.value})
-			}, (*pb.ForwardingHistoryResponse).GetForwardingEvents)
-			return s.show(&pb.ForwardingHistoryResponse{ForwardingEvents: list, FirstIndexOffset: first, LastIndexOffset: last}, err, func() {
+			fetched := paging
+			if in.given || out.given {
+				fetched.limit = &option[uint32]{} // the limit counts what passes the filter
+			}
+			list, err := s.forwards(fetched, start.value, end.value)
+			list = slices.DeleteFunc(list, func(e *pb.Forward) bool {
+				return in.given && !slices.Contains(in.value, e.ChanIdIn) || out.given && !slices.Contains(out.value, e.ChanIdOut)
+			})
+			if most := int(paging.limit.value); most != 0 && len(list) > most {
+				list = list[:most]
+			}
+			result := &pb.ForwardingHistoryResponse{ForwardingEvents: list}
+			if len(list) != 0 {
+				result.FirstIndexOffset, result.LastIndexOffset = list[0].Index, list[len(list)-1].Index
+			}
+			return s.show(result, err, func() {
 				t := newTable(">INDEX", "TIME", "IN", "OUT", ">FORWARDED (SAT)", ">FEE", "PAYMENT")
 				for _, e := range list {
 					t.add(e.Index, dateNs(e.TimestampNs), shortID(e.ChanIdIn), shortID(e.ChanIdOut),
@@ -127,7 +142,35 @@ var fwdingHistory = command{
 	},
 }
 
+func (s *session) forwards(p paging, start, end int64) ([]*pb.Forward, error) {
+	list, _, _, err := collect(p, func(page *pb.Page) (*pb.ForwardingHistoryResponse, error) {
+		return s.node.ForwardingHistory(s.ctx, &pb.ForwardingHistoryRequest{Page: page, StartTime: start, EndTime: end})
+	}, (*pb.ForwardingHistoryResponse).GetForwardingEvents)
+	return list, err
+}
+
+// chanIDs takes short channel ids with commas between, and may be repeated.
+func (f flags) chanIDs(name, usage string) *option[[]uint64] {
+	var ids []uint64
+	return declare(f, name, "ids", usage, func(list string) ([]uint64, error) {
+		for text := range strings.SplitSeq(list, ",") {
+			id, err := parseChanID(text)
+			if err != nil {
+				return nil, err
+			}
+			ids = append(ids, id)
+		}
+		return ids, nil
+	})
+}
+
 func parseTime(text string) (int64, error) {
+	for unit, months := range map[string]int{"M": 1, "y": 12} {
+		digits, ok := strings.CutSuffix(text, unit)
+		if n, err := strconv.ParseInt(digits, 10, 16); ok && err == nil && n < 0 {
+			return time.Now().AddDate(0, int(n)*months, 0).Unix(), nil
+		}
+	}
 	if span, err := parseSpan(text); err == nil && span < 0 {
 		return time.Now().Add(span).Unix(), nil
 	}

@@ -22,13 +22,17 @@ var listChannels = command{
 		f.BoolVar(&request.PublicOnly, "public_only", false, "only announced channels")
 		f.BoolVar(&request.PrivateOnly, "private_only", false, "only unannounced channels")
 		peer := f.nodeName("peer", "only channels with the node of this `key`")
-		return func(s *session) (err error) {
+		noAliases := f.Bool("skip_peer_alias_lookup", false, "leave the peers' aliases out")
+		return chainBound(func(s *session) (err error) {
 			if request.Peer, err = s.target.key(*peer); err != nil {
 				return err
 			}
 			result, err := s.node.ListChannels(s.ctx, request)
+			for _, c := range result.GetChannels() {
+				c.PeerAlias = when(!*noAliases, c.PeerAlias)
+			}
 			return s.show(result, err, func() { s.printChannels(result.Channels) })
-		}
+		})
 	},
 }
 
@@ -62,7 +66,7 @@ var pendingChannels = command{
 	long:     "For a forced close it shows each output, who can claim it, and from what height.",
 	examples: []string{"pendingchannels"},
 	define: func(flags) action {
-		return func(s *session) error {
+		return chainBound(func(s *session) error {
 			result, err := s.node.PendingChannels(s.ctx, &pb.PendingChannelsRequest{})
 			return s.show(result, err, func() {
 				all := slices.Concat(result.Opening, result.Closing, result.ForceClosing)
@@ -76,7 +80,7 @@ var pendingChannels = command{
 					s.printPending(p, i < len(result.Opening))
 				}
 			})
-		}
+		})
 	},
 }
 
@@ -139,8 +143,9 @@ var closedChannels = command{
 			pb.CloseType_CLOSE_TYPE_REMOTE_FORCE:     f.Bool("remote_force", false, "those that the peer forced"),
 			pb.CloseType_CLOSE_TYPE_BREACH:           f.Bool("breach", false, "those where the peer published a revoked commitment"),
 			pb.CloseType_CLOSE_TYPE_FUNDING_CANCELED: f.Bool("funding_canceled", false, "those that never opened"),
+			pb.CloseType_CLOSE_TYPE_UNSPECIFIED:      f.Bool("abandoned", false, "accepted for lncli's sake: gpd abandons no channel, so this selects none"),
 		}
-		return func(s *session) error {
+		return chainBound(func(s *session) error {
 			result, err := s.node.ClosedChannels(s.ctx, &pb.ClosedChannelsRequest{})
 			if err != nil {
 				return err
@@ -161,7 +166,7 @@ var closedChannels = command{
 				}
 				s.table(t, "No closed channels.")
 			})
-		}
+		})
 	},
 }
 
@@ -172,7 +177,7 @@ var channelBalance = command{
 route and with the sender's mask. The figures assume three hops and the lightest mask.`,
 	examples: []string{"channelbalance"},
 	define: func(flags) action {
-		return func(s *session) error {
+		return chainBound(func(s *session) error {
 			b, err := s.node.ChannelBalance(s.ctx, &pb.ChannelBalanceRequest{})
 			return s.show(b, err, func() {
 				s.fields(
@@ -186,6 +191,6 @@ route and with the sender's mask. The figures assume three hops and the lightest
 					"One hop, with ψ = 0", fmt.Sprintf("can send %s, can receive %s", sats(b.CanSendDirectMsat), sats(b.CanReceiveDirectMsat)),
 				)
 			})
-		}
+		})
 	},
 }

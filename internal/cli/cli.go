@@ -4,16 +4,11 @@ package cli
 import (
 	"bufio"
 	"context"
-	"errors"
 	"fmt"
 	"io"
 	"strings"
 
 	"github.com/spf13/cobra"
-	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/status"
-
-	"github.com/htlc-gp/gpd/internal/safetext"
 )
 
 // command is one subcommand.
@@ -39,10 +34,10 @@ var groups = []struct {
 	title    string
 	commands []command
 }{
-	{"Node", []command{getInfo, stop, misbehave}},
+	{"Node", []command{getInfo, state, version, stop, misbehave}},
 	{"Wallet", []command{newAddress, walletBalance, sendCoins, setFeeRate}},
-	{"Peers", []command{connect, disconnect, listPeers, describeGraph}},
-	{"Channels", []command{openChannel, closeChannel, listChannels, pendingChannels, closedChannels, channelBalance, updateChanPolicy}},
+	{"Peers", []command{connect, disconnect, listPeers, describeGraph, getNodeInfo, getChanInfo, getNetworkInfo}},
+	{"Channels", []command{openChannel, closeChannel, closeAllChannels, listChannels, pendingChannels, closedChannels, channelBalance, updateChanPolicy, feeReport}},
 	{"Invoices", []command{addInvoice, addHoldInvoice, settleInvoice, cancelInvoice, lookupInvoice, listInvoices, decodePayReq}},
 	{"Payments", []command{payInvoice, queryRoutes, sendToRoute, trackPayment, listPayments}},
 	{"Accounts", []command{ledger, fwdingHistory, events}},
@@ -52,7 +47,7 @@ var groups = []struct {
 func Run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.Writer) int {
 	s := &session{ctx: ctx, stdin: stdin, stdout: stdout, stderr: stderr, out: bufio.NewWriter(stdout)}
 	root := newRoot(s)
-	root.SetArgs(append([]string{}, args...)) // cobra takes nil to mean os.Args
+	root.SetArgs(doubleDashes(root, args))
 	root.SetOut(stdout)
 	root.SetErr(stderr)
 	err := root.Execute()
@@ -60,8 +55,11 @@ func Run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 		err = flushErr
 	}
 	if err != nil {
-		fmt.Fprintln(stderr, "gpcli:", safetext.Line(s.explain(err)))
+		s.warn(s.explain(err))
 		return 1
+	}
+	for _, note := range s.notes {
+		s.warn("note: " + note)
 	}
 	return 0
 }
@@ -96,6 +94,7 @@ On a gpnet network a node's name can stand for its public key.`,
 			root.AddCommand(cmd)
 		}
 	}
+	meetHabits(root)
 	return root
 }
 
@@ -131,25 +130,4 @@ func (c command) build(s *session) *cobra.Command {
 		return run(s)
 	}
 	return cmd
-}
-
-// explain turns an error into one line for a person.
-func (s *session) explain(err error) string {
-	st, fromRPC := status.FromError(err)
-	switch {
-	case errors.Is(err, context.Canceled) || st.Code() == codes.Canceled:
-		return "interrupted"
-	case !fromRPC:
-		return err.Error()
-	case st.Code() != codes.Unavailable:
-		return st.Message()
-	case strings.Contains(st.Message(), "x509:"):
-		return fmt.Sprintf("the node at %s is not the one that %s belongs to", s.dialled.Address, s.dialled.CertPath)
-	case strings.HasPrefix(st.Message(), "connection error"):
-		cause := st.Message()[strings.LastIndex(st.Message(), ": ")+1:]
-		return fmt.Sprintf("cannot reach the node at %s (%s): is gpd running?", s.dialled.Address, strings.Trim(cause, ` "`))
-	case strings.HasPrefix(st.Message(), "error reading from server"):
-		return "lost the connection to the node at " + s.dialled.Address
-	}
-	return st.Message()
 }

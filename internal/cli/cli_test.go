@@ -135,7 +135,7 @@ func TestMistakesGetOneLineAndSendNothing(t *testing.T) {
 		"addinvoice --amt 0":                                    "more than zero",
 		"addinvoice 22000000btc":                                "more than 21 million",
 		"addinvoice --amt 1 --amt_msat 1":                       "not both",
-		"addinvoice --amp":                                      "unknown flag: --amp",
+		"addinvoice --amp":                                      "--amp is not supported",
 		"listinvoices --index_offset x":                         `--index_offset cannot be "x"`,
 		"sendtoroute a --routes [1]":                            "not a route",
 		"--node eve getinfo":                                    `unknown node "eve"`,

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -95,12 +96,12 @@ func (f flags) number(name, usage string) *option[uint32] {
 	})
 }
 
-// seconds takes a bare number or a duration.
+// seconds takes a bare number or a duration. Zero means the default, as in lncli.
 func (f flags) seconds(name, usage string) *option[uint32] {
 	return declare(f, name, "duration", usage, func(text string) (uint32, error) {
 		d, err := parseSpan(text)
-		if err != nil || d <= 0 || d > (1<<32-1)*time.Second {
-			return 0, fmt.Errorf("%q is not a positive duration such as 90, 30s, 10m or 2d", text)
+		if err != nil || d < 0 || d > (1<<32-1)*time.Second {
+			return 0, fmt.Errorf("%q is not a duration such as 90, 30s, 10m or 2d", text)
 		}
 		return uint32((d + time.Second - 1) / time.Second), nil
 	})
@@ -118,7 +119,7 @@ func parseSpan(text string) (time.Duration, error) {
 	return time.ParseDuration(text)
 }
 
-// chanID takes a short channel id as a number or as BLOCKxTXxOUTPUT.
+// chanID takes a short channel id as a number or as BLOCKxTXxOUTPUT, also with colons.
 func (f flags) chanID(name, usage string) *option[uint64] {
 	return declare(f, name, "id", usage, parseChanID)
 }
@@ -129,8 +130,12 @@ func parseChanID(text string) (uint64, error) {
 	}
 	var block, tx uint32
 	var output uint16
-	_, err := fmt.Sscanf(strings.ReplaceAll(text, "x", " "), "%d %d %d", &block, &tx, &output)
-	if id := channel.NewShortID(block, tx, output); err == nil && id.String() == text {
+	crossed := text
+	if !strings.Contains(text, "x") {
+		crossed = strings.ReplaceAll(text, ":", "x")
+	}
+	_, err := fmt.Sscanf(strings.ReplaceAll(crossed, "x", " "), "%d %d %d", &block, &tx, &output)
+	if id := channel.NewShortID(block, tx, output); err == nil && id.String() == crossed {
 		return uint64(id), nil
 	}
 	return 0, fmt.Errorf("%q is not a channel id such as 103x1x0", text)
@@ -151,10 +156,8 @@ func errExclusive(a, b string) error { return fmt.Errorf("give --%s or --%s, not
 
 // normalize lets dashes and underscores stand for each other.
 func normalize(_ *pflag.FlagSet, name string) pflag.NormalizedName {
-	if name = strings.ReplaceAll(name, "-", "_"); name == "psi_msat" {
-		return "psi-msat"
-	}
-	return pflag.NormalizedName(name)
+	name = strings.ReplaceAll(name, "-", "_")
+	return pflag.NormalizedName(cmp.Or(otherNames[name], name))
 }
 
 func flagError(cmd *cobra.Command, err error) error {
@@ -164,14 +167,20 @@ func flagError(cmd *cobra.Command, err error) error {
 		}
 		return fmt.Errorf("--%s: %w", invalid.GetFlag().Name, invalid.Unwrap())
 	}
+	if unknown, ok := errors.AsType[*pflag.NotExistError](err); ok {
+		if lacked := lackedFlag(cmd, unknown); lacked != nil {
+			return lacked
+		}
+	}
 	return fmt.Errorf("%w; see %s --help", err, cmd.CommandPath())
 }
 
 // fill gives bare arguments to the positional flags that are still unset, as
-// lncli does, and checks that the required ones have a value.
+// lncli does, and checks that the required ones have a value. A rate in ppm
+// stands for its fraction.
 func (c command) fill(f *pflag.FlagSet, args []string) error {
 	for _, name := range c.positional {
-		if len(args) == 0 || f.Changed(name) {
+		if len(args) == 0 || f.Changed(name) || f.Changed(name+"_ppm") {
 			continue
 		}
 		if err := f.Set(name, args[0]); err != nil {

@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/htlc-gp/gpd/internal/buildinfo"
 	pb "github.com/htlc-gp/gpd/proto/gpd/control/v1"
 )
 
@@ -24,7 +25,7 @@ var getInfo = command{
 					"URI", strings.Join(info.Uris, " "),
 					"Version", info.Version,
 					"Protocol", fmt.Sprintf("%s on %s, γ = %s per minute", info.Protocol, info.Network, info.Gamma),
-					"Height", fmt.Sprint(info.BlockHeight, when(!info.SyncedToChain, " (not synced)")),
+					"Height", fmt.Sprint(info.BlockHeight, when(!info.SyncedToChain, " (not synced"+when(info.StaleReason != "", ": "+info.StaleReason)+")")),
 					"Fee rate", fmt.Sprintf("%d sat/vB", info.SatPerVbyte),
 					"Peers", info.NumPeers,
 					"Channels", fmt.Sprintf("%d active, %d inactive, %d pending", info.NumActiveChannels, info.NumInactiveChannels, info.NumPendingChannels),
@@ -32,6 +33,41 @@ var getInfo = command{
 					"Misbehaviour", info.Misbehave,
 					"Stored", when(*stored, fmt.Sprintf("%d bytes", info.StoredBytes)),
 				)
+			})
+		}
+	},
+}
+
+var state = command{
+	name:     "state",
+	short:    "Say whether the node answers",
+	long:     "A node that answers is in lnd's state SERVER_ACTIVE, since it has no wallet to unlock.",
+	examples: []string{"state"},
+	define: func(flags) action {
+		return func(s *session) error {
+			info, err := s.node.GetInfo(s.ctx, &pb.GetInfoRequest{})
+			if err != nil {
+				return err
+			}
+			s.noteStale(info.StaleReason)
+			const active = "SERVER_ACTIVE"
+			return s.showObject(object{"state": active}, func() { s.say(active) })
+		}
+	},
+}
+
+var version = command{
+	name:     "version",
+	short:    "Show the versions of gpcli and of the node",
+	examples: []string{"version"},
+	define: func(flags) action {
+		return func(s *session) error {
+			info, err := s.node.GetInfo(s.ctx, &pb.GetInfoRequest{})
+			if err != nil {
+				return err
+			}
+			return s.showObject(object{"gpcli": object{"version": buildinfo.Version()}, "gpd": object{"version": info.Version}}, func() {
+				s.fields("gpcli", buildinfo.Version(), "gpd", info.Version)
 			})
 		}
 	},

@@ -8,7 +8,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/htlc-gp/gpd/internal/amount"
 	pb "github.com/htlc-gp/gpd/proto/gpd/control/v1"
 )
 
@@ -58,7 +57,8 @@ var disconnect = command{
 	define: func(f flags) action {
 		peer := f.nodeName("node_key", "the peer's public `key`")
 		return func(s *session) error {
-			key, err := s.target.key(*peer)
+			name, _, _ := strings.Cut(*peer, "@")
+			key, err := s.target.key(name)
 			if err != nil {
 				return err
 			}
@@ -84,49 +84,4 @@ var listPeers = command{
 			})
 		}
 	},
-}
-
-var describeGraph = command{
-	name:     "describegraph",
-	short:    "Describe the known network",
-	long:     "Into a file or a pipe it writes JSON in lnd's shape, which gpsim and gpnet read.",
-	examples: []string{"describegraph", "describegraph > graph.json"},
-	define: func(f flags) action {
-		private := f.Bool("include_unannounced", false, "add this node's private channels")
-		tables := f.Bool("table", false, "print tables even into a file or a pipe")
-		return func(s *session) error {
-			s.json = s.json || !*tables && !isTerminal(s.stdout)
-			graph, err := s.node.DescribeGraph(s.ctx, &pb.DescribeGraphRequest{IncludeUnannounced: *private})
-			return s.show(graph, err, func() { s.printGraph(graph) })
-		}
-	},
-}
-
-func (s *session) printGraph(graph *pb.DescribeGraphResponse) {
-	aliases := map[string]string{}
-	nodes := newTable("ALIAS", "PUBLIC KEY", "ADDRESS")
-	for _, n := range graph.Nodes {
-		aliases[n.PubKey] = n.Alias
-		var addresses []string
-		for _, a := range n.Addresses {
-			addresses = append(addresses, a.Addr)
-		}
-		nodes.add(n.Alias, n.PubKey, strings.Join(addresses, " "))
-	}
-	s.table(nodes, "No nodes.")
-	s.say("")
-	edges := newTable("CHANNEL", ">CAPACITY (SAT)", "NODE 1", "ITS POLICY", "NODE 2", "ITS POLICY")
-	for _, e := range graph.Edges {
-		edges.add(shortID(e.ChannelId), amount.Group(e.Capacity),
-			nodeLabel(e.Node1Pub, aliases[e.Node1Pub]), policyText(e.Node1Policy),
-			nodeLabel(e.Node2Pub, aliases[e.Node2Pub]), policyText(e.Node2Policy))
-	}
-	s.table(edges, "No channels.")
-}
-
-func policyText(p *pb.RoutingPolicy) string {
-	if p == nil {
-		return "unknown"
-	}
-	return fmt.Sprintf("%d msat + %d ppm, Δ %d%s", p.FeeBaseMsat, p.FeeRateMilliMsat, p.TimeLockDelta, when(p.Disabled, ", disabled"))
 }

@@ -1,9 +1,12 @@
 package cli
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 
+	"github.com/htlc-gp/gpd/channel"
+	"github.com/htlc-gp/gpd/internal/fees"
 	pb "github.com/htlc-gp/gpd/proto/gpd/control/v1"
 )
 
@@ -31,6 +34,7 @@ var walletBalance = command{
 	define: func(flags) action {
 		return func(s *session) error {
 			b, err := s.node.WalletBalance(s.ctx, &pb.WalletBalanceRequest{})
+			s.noteStale(b.GetStaleReason())
 			return s.show(b, err, func() {
 				s.fields(
 					"Total", wholeSats(b.TotalBalance),
@@ -54,11 +58,15 @@ var sendCoins = command{
 		address := f.String("addr", "", "the `address` to pay")
 		value := f.sat("amt", "how much to send")
 		all := f.Bool("sweepall", false, "send all but the reserve for forced closes")
-		rate := f.number("sat_per_vbyte", "fee rate (default: the node's)")
+		feeRate := f.feeRate("fee rate")
+		checkConfs := f.minConfs()
 		force := f.BoolP("force", "f", false, "do not ask first")
 		return func(s *session) error {
-			switch {
-			case *all && value.given:
+			rate, err := feeRate()
+			switch err := cmp.Or(err, checkConfs()); {
+			case err != nil:
+				return err
+			case *all && value.value != 0:
 				return errExclusive("amt", "sweepall")
 			case !*all && value.value == 0:
 				return errors.New("give an amount of more than zero, or --sweepall")
@@ -73,17 +81,31 @@ var sendCoins = command{
 				}
 			}
 			result, err := s.node.SendCoins(s.ctx, &pb.SendCoinsRequest{
-				Address: *address, AmountSat: int64(value.value), SendAll: *all, SatPerVbyte: uint64(rate.value),
+				Address: *address, AmountSat: int64(value.value), SendAll: *all, SatPerVbyte: rate,
 			})
-			return s.show(result, err, func() { s.fields("Transaction", result.Txid) })
+			if err == nil && *all {
+				s.noteUnswept()
+			}
+			return s.show(result, err, func() {
+				s.fields("Transaction", result.Txid, "Fee", when(result.FeeSat != 0, wholeSats(result.FeeSat)))
+			})
 		}
 	},
 }
 
+// noteUnswept says what a sweep of the wallet has left beyond the reserve.
+func (s *session) noteUnswept() {
+	b, _ := s.node.WalletBalance(s.ctx, &pb.WalletBalanceRequest{}) // the coins have gone, so this is no failure
+	if left := b.GetTotalBalance() - b.GetReservedBalanceAnchorChan(); left > 0 {
+		s.note(fmt.Sprintf("the wallet still holds %s beyond its reserve, such as coins that await a block", wholeSats(left)))
+	}
+}
+
 var setFeeRate = command{
-	name:       "setfeerate",
-	short:      "Change the on-chain fee rate until the daemon stops",
-	long:       "It applies to sweeps, and to the commitments of the channels that this node opened.",
+	name:  "setfeerate",
+	short: "Change the on-chain fee rate until the daemon stops",
+	long: `It applies to payments from the wallet, fundings and sweeps, and to the commitments and
+cooperative closes of the channels that this node opened.`,
 	examples:   []string{"setfeerate 20"},
 	positional: []string{"sat_per_vbyte"},
 	required:   []string{"sat_per_vbyte"},
@@ -91,6 +113,9 @@ var setFeeRate = command{
 		rate := f.number("sat_per_vbyte", "the new rate")
 		return func(s *session) error {
 			result, err := s.node.SetFeeRate(s.ctx, &pb.SetFeeRateRequest{SatPerVbyte: uint64(rate.value)})
+			if most := fees.PerVByte(channel.MaxFeeRate); result.GetSatPerVbyte() > most {
+				s.note(fmt.Sprintf("commitments pay at most %d sat/vB, but sweeps and closes pay this rate as far as their limits allow", most))
+			}
 			return s.show(result, err, func() { s.say("Fee rate: %d sat/vB", result.SatPerVbyte) })
 		}
 	},

@@ -1,0 +1,119 @@
+package cli
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"strings"
+
+	pb "github.com/htlc-gp/gpd/proto/gpd/control/v1"
+)
+
+const notYetAgreed = "not yet agreed; follow it with pendingchannels"
+
+var closeChannel = command{
+	name:  "closechannel",
+	short: "Close a channel",
+	long: `A cooperative close needs the peer, and waits for the channel's contracts to end.
+Never force a close from a data directory that was restored from a backup: the peer could take the
+whole balance. Connect to the peer instead, which then closes the channel.`,
+	examples:   []string{"closechannel 5f1c...:0", "closechannel --force --chan_point 5f1c...:0"},
+	positional: []string{"funding_txid", "output_index"},
+	define: func(f flags) action {
+		txid := f.String("funding_txid", "", "the funding transaction's `id`, or a whole channel point")
+		index := f.number("output_index", "the funding output (default 0)")
+		point := f.String("chan_point", "", "the channel, as `txid:index`")
+		force := f.Bool("force", false, "publish this node's commitment without asking the peer")
+		address := f.String("delivery_addr", "", "pay this node's balance to this `address` instead of its wallet")
+		feeRate := f.feeRate("fee rate of a cooperative close, for the channel's opener")
+		block := f.Bool("block", false, "wait until every output is resolved")
+		return func(s *session) error {
+			target := strings.TrimSpace(cmp.Or(*point, *txid))
+			switch {
+			case target == "":
+				return errors.New("name the channel by its channel point, which listchannels shows")
+			case *point != "" && *txid != "":
+				return errExclusive("chan_point", "funding_txid")
+			case !strings.Contains(target, ":"):
+				target = fmt.Sprintf("%s:%d", target, index.value)
+			case index.given && !strings.HasSuffix(target, fmt.Sprint(":", index.value)):
+				return fmt.Errorf("the channel point %s does not end in output index %d: give one of them", target, index.value)
+			}
+			rate, err := feeRate()
+			if err != nil {
+				return err
+			}
+			result, err := s.node.CloseChannel(s.ctx, &pb.CloseChannelRequest{ChannelPoint: target, Force: *force, DeliveryAddress: *address, SatPerVbyte: rate})
+			err = s.show(result, err, func() { s.fields("Closing transaction", cmp.Or(result.ClosingTxid, notYetAgreed)) })
+			if err != nil || !*block {
+				return err
+			}
+			return s.awaitBlocks("the close to end", func() (bool, error) {
+				closed, err := s.closedChannel(target)
+				return closed != nil, err
+			})
+		}
+	},
+}
+
+// closedChannel is nil for a channel that is not closed.
+func (s *session) closedChannel(point string) (*pb.ClosedChannel, error) {
+	closed, err := s.node.ClosedChannels(s.ctx, &pb.ClosedChannelsRequest{})
+	for _, c := range closed.GetChannels() {
+		if strings.EqualFold(c.ChannelPoint, point) {
+			return c, nil
+		}
+	}
+	return nil, err
+}
+
+var closeAllChannels = command{
+	name:     "closeallchannels",
+	short:    "Close every open channel",
+	long:     "An active channel is closed cooperatively. An inactive one is closed only with --force.",
+	examples: []string{"closeallchannels", "closeallchannels --inactive_only --force"},
+	define: func(f flags) action {
+		inactive := f.Bool("inactive_only", false, "only channels that cannot carry payments now")
+		force := f.Bool("force", false, "force the close of inactive channels")
+		feeRate := f.feeRate("fee rate of the cooperative closes of channels that this node opened")
+		skip := f.BoolP("skip_confirmation", "s", false, "do not ask first")
+		return func(s *session) error {
+			rate, err := feeRate()
+			if err != nil {
+				return err
+			}
+			list, err := s.node.ListChannels(s.ctx, &pb.ListChannelsRequest{InactiveOnly: *inactive})
+			if err == nil && len(list.Channels) != 0 && !*skip && s.interactive() {
+				err = s.confirm(fmt.Sprintf("Close %d channels?", len(list.Channels)))
+			}
+			if err != nil {
+				return err
+			}
+			return s.closeAll(list.Channels, *force, rate)
+		}
+	},
+}
+
+// closeAll tries every channel, and fails if any stays open.
+func (s *session) closeAll(channels []*pb.Channel, force bool, rate uint64) error {
+	rows, t := []object{}, newTable("CHANNEL POINT", "CLOSING TRANSACTION")
+	var failures []string
+	for _, c := range channels {
+		request := &pb.CloseChannelRequest{ChannelPoint: c.ChannelPoint, Force: force && !c.Active}
+		if c.Initiator && !request.Force {
+			request.SatPerVbyte = rate
+		}
+		result, err := s.node.CloseChannel(s.ctx, request)
+		failure := ""
+		if err != nil {
+			failure = s.explain(err)
+			failures = append(failures, failure)
+		}
+		t.add(c.ChannelPoint, cmp.Or(result.GetClosingTxid(), when(err != nil, "none: "+failure), notYetAgreed))
+		rows = append(rows, object{"remote_pub_key": c.RemotePubkey, "channel_point": c.ChannelPoint, "closing_txid": result.GetClosingTxid(), "error": failure})
+	}
+	if err := s.showObject(object{"channels": rows}, func() { s.table(t, "No channels to close.") }); err != nil || len(failures) == 0 {
+		return err
+	}
+	return fmt.Errorf("%d of %d channels stay open: %s", len(failures), len(channels), failures[0])
+}
