@@ -1,10 +1,16 @@
 package regtest
 
 import (
+	"context"
+	"debug/buildinfo"
+	"errors"
 	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
+	"strings"
+	"time"
 )
 
 // Version is the btcd release that go.mod pins.
@@ -21,11 +27,7 @@ var ErrNoBinary = fmt.Errorf("btcd is not installed; install it with: %s", Insta
 // puts programs.
 func FindBinary() (string, error) {
 	if named := os.Getenv("GPD_BTCD"); named != "" {
-		path, err := exec.LookPath(named)
-		if err != nil {
-			return "", fmt.Errorf("GPD_BTCD names no program: %w", err)
-		}
-		return filepath.Abs(path)
+		return namedBinary(named)
 	}
 	for _, candidate := range candidates() {
 		if path, err := exec.LookPath(candidate); err == nil {
@@ -33,6 +35,43 @@ func FindBinary() (string, error) {
 		}
 	}
 	return "", ErrNoBinary
+}
+
+func namedBinary(named string) (string, error) {
+	path := named
+	if rest, found := strings.CutPrefix(named, "~/"); found {
+		path = filepath.Join(os.Getenv("HOME"), rest)
+	}
+	path, err := exec.LookPath(path)
+	if err != nil {
+		for errors.Unwrap(err) != nil {
+			err = errors.Unwrap(err)
+		}
+		return "", fmt.Errorf("GPD_BTCD names no program (%s: %w): set it to the path of a btcd executable for gpnet to start, or unset it", named, err)
+	}
+	return filepath.Abs(path)
+}
+
+var versionLine = regexp.MustCompile(`(?m)^\S+ version (\d+\.\d+\.\d+)`)
+
+// CheckBinary says how a program differs from the btcd that go.mod pins. It may
+// work all the same.
+func CheckBinary(ctx context.Context, path string) error {
+	if info, err := buildinfo.ReadFile(path); err == nil && info.Path == "github.com/btcsuite/btcd" && info.Main.Version == Version {
+		return nil
+	}
+	ctx, cancel := context.WithTimeout(ctx, 5*time.Second)
+	defer cancel()
+	cmd := exec.CommandContext(ctx, path, "--version")
+	cmd.WaitDelay = time.Second
+	out, _ := cmd.Output() // what it printed decides
+	switch match := versionLine.FindSubmatch(out); {
+	case match == nil:
+		return fmt.Errorf("%s does not answer --version as btcd does", path)
+	case "v"+string(match[1]) != Version:
+		return fmt.Errorf("%s is btcd v%s, and gpnet is tested with %s", path, match[1], Version)
+	}
+	return nil
 }
 
 func candidates() []string {

@@ -1,8 +1,8 @@
 // Package regtest drives a btcd in regtest mode: its command line, mining, a
 // faucet, and an archive of blocks, since btcd wipes its chain at every start.
 //
-// To start one, call Prepare, run Setup.Command, then call Client.WaitReady and
-// Client.Replay. Any later process needs only Load and NewClient.
+// To start one, call Prepare, run Setup.Command after HideHome, then call
+// Client.WaitReady and Client.Replay. Any later process needs only Load and NewClient.
 package regtest
 
 import (
@@ -118,8 +118,9 @@ func (s *Setup) Command(binary string) *exec.Cmd {
 	cmd := exec.Command(binary,
 		"--regtest",
 		"--configfile="+s.path(configFile), // keeps the password out of ps
-		"--datadir="+s.path("data"),
-		"--logdir="+s.path("logs"),
+		// btcd would expand a $ in these two. Relative paths also follow a directory that is moved.
+		"--datadir=data",
+		"--logdir=logs",
 		"--rpclisten="+s.Listen,
 		"--rpccert="+s.path(certFile),
 		"--rpckey="+s.path(keyFile),
@@ -136,9 +137,19 @@ func (s *Setup) Command(binary string) *exec.Cmd {
 		"--sigcachemaxsize=5000",
 	)
 	cmd.Dir = s.Dir
-	// btcd deletes $HOME/.btcd/db. It needs USER where there is no /etc/passwd.
-	cmd.Env = []string{"HOME=" + s.path("home"), "USER=btcd"}
+	// btcd deletes $HOME/.btcd/db. It needs USER where there is no /etc/passwd, and
+	// a script that stands in for it needs PATH.
+	cmd.Env = []string{"HOME=" + s.path("home"), "USER=btcd", "PATH=" + os.Getenv("PATH")}
 	return cmd
+}
+
+// ArchiveSize is how many bytes of blocks are saved.
+func (s *Setup) ArchiveSize() int64 {
+	info, err := os.Stat(s.path(archiveFile))
+	if err != nil {
+		return 0
+	}
+	return info.Size()
 }
 
 func (s *Setup) path(name string) string { return filepath.Join(s.Dir, name) }

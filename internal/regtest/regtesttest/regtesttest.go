@@ -85,14 +85,17 @@ func (b *Btcd) Start() {
 	defer log.Close()
 	cmd := b.Setup.Command(Binary(b.t))
 	cmd.Stdout, cmd.Stderr, cmd.SysProcAttr = log, log, diesWithParent()
-	require.NoError(b.t, cmd.Start())
 
 	exited, markExited := context.WithCancel(context.Background())
-	b.cmd, b.exited = cmd, exited
+	started := make(chan error)
 	go func() {
+		defer markExited()
+		regtest.HideHome()
+		started <- cmd.Start()
 		_ = cmd.Wait() // it is killed, or its log says why it ended
-		markExited()
 	}()
+	require.NoError(b.t, <-started)
+	b.cmd, b.exited = cmd, exited
 
 	ctx, cancel := context.WithTimeout(exited, startTimeout)
 	defer cancel()
