@@ -11,7 +11,7 @@ import (
 // puts the copy back and starts the node on it. By then the copy's commitments
 // may be revoked: this is for showing what follows from that.
 func (n *Network) Backup(ctx context.Context, name string) (restore func(context.Context) error, err error) {
-	store := filepath.Join(n.Node(name).entry().DataDir, "store")
+	store := filepath.Join(n.Node(name).entry().DataDir, storeDir)
 	copied := store + ".backup"
 	replace := func(ctx context.Context, to, from string) error {
 		if err := n.Stop(ctx, name); err != nil {

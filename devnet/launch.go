@@ -4,20 +4,23 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
 	"maps"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/btcsuite/btcd/chaincfg/v2"
 
-	"github.com/htlc-gp/gpd/devnet/internal/ports"
+	"github.com/htlc-gp/gpd/devnet/internal/proc"
 	"github.com/htlc-gp/gpd/devnet/topology"
-	"github.com/htlc-gp/gpd/internal/netdir"
+	"github.com/htlc-gp/gpd/internal/amount"
 	"github.com/htlc-gp/gpd/internal/regtest"
+	controlv1 "github.com/htlc-gp/gpd/proto/gpd/control/v1"
 )
 
 const tailLines = 15
@@ -41,7 +44,7 @@ func (e *ProcessError) Error() string {
 func (e *ProcessError) Unwrap() error { return e.Err }
 
 func (n *Network) failure(name string, err error) error {
-	log, _, _ := process(n.Dir, name).Tail(tailLines) // there is none if it never ran
+	log, _, _ := process(n.snapshot(), name).Tail(tailLines) // there is none if it never ran
 	return &ProcessError{Name: name, Err: err, Log: log}
 }
 
@@ -82,7 +85,10 @@ func (c Config) find(program string) (string, error) {
 
 // launch starts stopped processes, and waits until each has the whole chain.
 func (n *Network) launch(ctx context.Context, names []string) error {
-	if err := n.update(func(layout *netdir.Network) error { return n.assignPorts(layout, names) }); err != nil {
+	if err := n.claim(names); err != nil {
+		return err
+	}
+	if err := n.keep(); err != nil {
 		return err
 	}
 	if i := slices.Index(names, Btcd); i >= 0 {
@@ -94,47 +100,21 @@ func (n *Network) launch(ctx context.Context, names []string) error {
 	return forEach(ctx, names, func(ctx context.Context, _ int, name string) error { return n.launchNode(ctx, n.Node(name)) })
 }
 
-// assignPorts keeps each address of the named processes that is still free, and
-// replaces the others.
-func (n *Network) assignPorts(layout *netdir.Network, names []string) error {
-	// While any process runs, the lease that Keep cannot get is the network's own.
-	alive := slices.ContainsFunc(processNames(layout), n.running)
-	var addresses []*string
-	if slices.Contains(names, Btcd) {
-		if alive {
-			n.lease.Keep(layout.Btcd) // running nodes would not find btcd anywhere else
-		} else {
-			addresses = append(addresses, &layout.Btcd)
-		}
-	}
-	for i := range layout.Nodes {
-		if node := &layout.Nodes[i]; slices.Contains(names, node.Name) {
-			addresses = append(addresses, &node.Peer, &node.RPC, &node.Metrics)
-		}
-	}
-	lost := slices.DeleteFunc(addresses, func(address *string) bool {
-		return (n.lease.Keep(*address) || alive) && ports.Free(*address)
-	})
-	for _, address := range lost {
-		next, err := n.lease.Next()
-		if err != nil {
-			return err
-		}
-		if *address != "" {
-			n.config.Narrator.Detail("%s is taken: using %s instead", *address, next)
-		}
-		*address = next
-	}
-	return nil
-}
-
 // run starts a process and calls ready, which is cut short if the process ends.
 func (n *Network) run(ctx context.Context, name string, cmd *exec.Cmd, ready func(context.Context) error) error {
 	cmd.ExtraFiles = n.lease.Files()
-	life, err := process(n.Dir, name).Start(cmd, n.config.Detach)
+	options := proc.Options{Detach: n.config.Detach}
+	if name == Btcd {
+		options.Confine = regtest.HideHome
+	}
+	child, err := process(n.snapshot(), name).Start(cmd, options)
 	if err != nil {
 		return n.failure(name, err)
 	}
+	n.mu.Lock()
+	n.children[name] = child
+	n.mu.Unlock()
+	life := child.Life
 	starting, cancel := context.WithCancel(ctx)
 	defer cancel()
 	defer context.AfterFunc(life, cancel)()
@@ -161,16 +141,37 @@ func (n *Network) launchBtcd(ctx context.Context) error {
 	if err := n.connectChain(); err != nil {
 		return err
 	}
-	return n.run(ctx, Btcd, setup.Command(binary), func(ctx context.Context) error {
-		if err := Wait(ctx, "its RPC server", n.Chain().WaitReady); err != nil {
-			return err
+	unusual := regtest.CheckBinary(ctx, binary)
+	if unusual != nil {
+		n.config.Narrator.Step("Warning: %v", unusual)
+	}
+	err = n.run(ctx, Btcd, setup.Command(binary), n.restoreChain)
+	var failure *ProcessError
+	switch {
+	case !errors.As(err, &failure):
+	case unusual != nil:
+		failure.Err = fmt.Errorf("%w. %w: get that with `%s`, and name it in GPD_BTCD", failure.Err, unusual, regtest.InstallCommand)
+	case strings.Contains(failure.Log, "Failed to create home directory"):
+		failure.Err = fmt.Errorf("%w. It insists on a directory in the home of this user's account, and only Linux with Landlock can keep it from that: make the directory that its log names", failure.Err)
+	}
+	return err
+}
+
+func (n *Network) restoreChain(ctx context.Context) error {
+	if err := Wait(ctx, "its RPC server", func(ctx context.Context) error { return n.Chain().WaitReady(ctx) }); err != nil {
+		return err
+	}
+	if !n.snapshot().Provisioned {
+		// The faucet needs these blocks, and nodes that start after them never read them.
+		return n.MineAtOnce(ctx, int(chaincfg.RegressionNetParams.CoinbaseMaturity))
+	}
+	return newHeadway(n.config.Narrator).follow(ctx, func(ctx context.Context) string {
+		height, err := n.Height(ctx)
+		if err != nil {
+			return ""
 		}
-		if !n.snapshot().Provisioned {
-			// The faucet needs these blocks, and nodes that start after them never read them.
-			return n.MineAtOnce(ctx, int(chaincfg.RegressionNetParams.CoinbaseMaturity))
-		}
-		return n.Chain().Replay(ctx)
-	})
+		return fmt.Sprintf("btcd is replaying its chain: at block %s", amount.Group(height))
+	}, n.Chain().Replay)
 }
 
 func (n *Network) launchNode(ctx context.Context, node *Node) error {
@@ -183,32 +184,64 @@ func (n *Network) launchNode(ctx context.Context, node *Node) error {
 		return err
 	}
 	entry, options := node.entry(), NodeOptions(n.Topology, node.Name)
+	if _, err := os.Stat(filepath.Join(entry.DataDir, "seed")); entry.PubKey != "" && errors.Is(err, fs.ErrNotExist) {
+		return fmt.Errorf("%s has lost its seed, and would start as another node: put %s back, start only the others with `gpnet start`, or begin anew with `gpnet down --wipe`",
+			node.Name, entry.DataDir)
+	}
+	book := bookOf(n.snapshot())
+	if err := book.readdress(entry); err != nil {
+		return &ProcessError{Name: node.Name, Err: err}
+	}
+	// Relative paths keep the node with its directory if that is moved, and out of
+	// another that takes its place. The first --datadir is only for ps to show.
+	cmd := exec.Command(binary, "--datadir="+entry.DataDir)
+	cmd.Dir = n.Dir
 	maps.Copy(options, topology.Options{
-		"datadir": entry.DataDir, "listen": entry.Peer, "rpclisten": entry.RPC, "metricslisten": entry.Metrics,
-		"btcd.rpchost": btcd.Host, "btcd.rpcuser": btcd.User, "btcd.rpccert": btcd.CertPath,
+		"datadir": entry.Name, "listen": entry.Peer, "rpclisten": entry.RPC, "metricslisten": entry.Metrics,
+		"btcd.rpchost": btcd.Host, "btcd.rpcuser": btcd.User, "btcd.rpccert": filepath.Join(Btcd, filepath.Base(btcd.CertPath)),
 	})
-	cmd := exec.Command(binary)
 	for _, name := range slices.Sorted(maps.Keys(options)) {
 		cmd.Args = append(cmd.Args, "--"+name+"="+options[name])
 	}
 	// Settings meant for the user's own daemon must not change the network.
 	cmd.Env = slices.DeleteFunc(os.Environ(), func(variable string) bool { return strings.HasPrefix(variable, "GPD_") })
 	cmd.Env = append(cmd.Env, "GPD_BTCD_RPCPASS="+btcd.Password) // keeps it out of ps
-	return n.run(ctx, node.Name, cmd, node.waitSynced)
+	if err := n.run(ctx, node.Name, cmd, node.waitSynced); err != nil || entry.PubKey == "" {
+		return err
+	}
+	return book.save(entry)
 }
 
+// waitSynced waits for as long as the node gains on the chain.
 func (n *Node) waitSynced(ctx context.Context) error {
-	return Wait(ctx, n.Name+" to catch up with the chain", func(ctx context.Context) error {
+	network := n.link.network
+	var last atomic.Pointer[controlv1.GetInfoResponse]
+	synced := func(ctx context.Context) error {
 		info, err := n.Info(ctx)
 		if err != nil {
 			n.link.reset()
 			return err
 		}
-		if !info.GetSyncedToChain() {
-			return fmt.Errorf("it is at block %d, and its wallet at %d", info.GetBlockHeight(), info.GetWalletHeight())
+		if last.Store(info); info.GetSyncedToChain() {
+			return nil
 		}
-		return nil
-	})
+		switch tip, err := network.Height(ctx); {
+		case err != nil:
+			return err
+		case tip < heightOf(info):
+			return fmt.Errorf("it has seen block %d, and btcd's chain ends at %d: give btcd a new tip with `gpnet start btcd` and `gpnet mine`", heightOf(info), tip)
+		}
+		return fmt.Errorf("it is at block %d, and its wallet at %d", info.GetBlockHeight(), info.GetWalletHeight())
+	}
+	return newHeadway(network.config.Narrator).follow(ctx, func(ctx context.Context) string {
+		info := last.Load()
+		tip, err := network.Height(ctx)
+		if info == nil || err != nil {
+			return ""
+		}
+		return fmt.Sprintf("%s is catching up: at block %s of %s, and its wallet at %s",
+			n.Name, amount.Group(info.GetBlockHeight()), amount.Group(tip), amount.Group(info.GetWalletHeight()))
+	}, func(ctx context.Context) error { return until(ctx, n.Name+" to catch up with the chain", synced) })
 }
 
 // watching runs f, and if a process dies meanwhile, reports that instead of what

@@ -16,6 +16,7 @@ import (
 	"sync"
 
 	"github.com/htlc-gp/gpd/devnet/internal/ports"
+	"github.com/htlc-gp/gpd/devnet/internal/proc"
 	"github.com/htlc-gp/gpd/devnet/report"
 	"github.com/htlc-gp/gpd/devnet/topology"
 	"github.com/htlc-gp/gpd/internal/netdir"
@@ -46,6 +47,11 @@ type Network struct {
 	mu     sync.Mutex
 	layout netdir.Network
 	chain  *regtest.Client
+	// endpoint is that of chain, and was last checked when btcd had chainPID.
+	endpoint regtest.Endpoint
+	chainPID int
+	// children has the process that this handle started last under each name.
+	children map[string]*proc.Child
 }
 
 // Open attaches to the network in dir, running or not. An empty dir means
@@ -62,7 +68,7 @@ func Open(dir string) (*Network, error) {
 	if !slices.EqualFunc(t.Nodes, layout.Nodes, func(a topology.Node, b netdir.Node) bool { return a.Name == b.Name }) {
 		return nil, fmt.Errorf("%s and %s in %s name different nodes", netdir.FileName, topologyFile, layout.Dir)
 	}
-	n := &Network{Dir: layout.Dir, Topology: t, config: Config{Detach: true}, layout: *layout}
+	n := &Network{Dir: layout.Dir, Topology: t, config: Config{Detach: true}, layout: *layout, children: map[string]*proc.Child{}}
 	for _, node := range layout.Nodes {
 		n.nodes = append(n.nodes, newNode(n, node.Name))
 	}
@@ -90,20 +96,34 @@ func (n *Network) Close() error {
 	if n.config.Detach {
 		return nil
 	}
-	err := n.kill(n.processNames())
+	n.abandon(n.processNames())
+	// Others may have started processes too, unless the path is another network's by now.
+	layout, err := netdir.Load(n.Dir)
+	if err == nil && !sameNetwork(layout, n.snapshot()) {
+		return nil
+	}
+	err = n.kill(n.processNames())
 	if n.config.Temporary {
 		err = errors.Join(err, os.RemoveAll(n.Dir))
 	}
 	return err
 }
 
+// sameNetwork tells a network from one that was made anew, by its keys.
+func sameNetwork(a, b *netdir.Network) bool {
+	return slices.ContainsFunc(a.Nodes, func(node netdir.Node) bool {
+		other, err := b.Node(node.Name)
+		return err == nil && other.PubKey == node.PubKey
+	})
+}
+
 func (n *Network) disconnect() {
 	for _, node := range n.nodes {
 		node.link.reset()
 	}
-	if chain := n.Chain(); chain != nil {
-		chain.Close()
-	}
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.chain.Close()
 	n.lease.Close()
 }
 
@@ -130,8 +150,23 @@ func (n *Network) NameOf(pubKey string) string {
 	return pubKey
 }
 
-// Chain reaches btcd directly: blocks, the mempool, reorgs and the faucet.
+// Chain reaches btcd directly: blocks, the mempool, reorgs and the faucet. Ask for
+// it anew after the network was down.
 func (n *Network) Chain() *regtest.Client {
+	if layout := n.snapshot(); !layout.External {
+		n.mu.Lock()
+		known := n.chainPID
+		n.mu.Unlock()
+		switch pid := n.PID(Btcd); {
+		case pid == 0 && !alive(layout):
+			// The lease has ended, so the address may be that of a copy's btcd.
+			closed := regtest.NewClient(regtest.Endpoint{}, "")
+			closed.Close()
+			return closed
+		case pid != 0 && pid != known:
+			_ = n.connectChain() // or the calls fail, and say why
+		}
+	}
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	return n.chain
@@ -142,22 +177,30 @@ func (n *Network) btcdEndpoint() (regtest.Endpoint, error) {
 	if err != nil {
 		return regtest.Endpoint{}, fmt.Errorf("cannot read btcd's credentials: %w", err)
 	}
+	layout, err := netdir.Load(n.Dir)
+	if err != nil {
+		return regtest.Endpoint{}, err
+	}
 	endpoint := setup.Endpoint()
-	endpoint.Host = n.snapshot().Btcd
+	endpoint.Host = layout.Btcd
 	return endpoint, nil
 }
 
+// connectChain gives the network a client for where btcd is now.
 func (n *Network) connectChain() error {
+	pid := n.PID(Btcd)
 	endpoint, err := n.btcdEndpoint()
 	if err != nil {
 		return err
 	}
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	if n.chain != nil {
+	if n.chainPID = pid; n.chain != nil && n.endpoint == endpoint {
+		return nil
+	} else if n.chain != nil {
 		n.chain.Close()
 	}
-	n.chain = regtest.NewClient(endpoint, filepath.Join(n.Dir, Btcd))
+	n.chain, n.endpoint = regtest.NewClient(endpoint, filepath.Join(n.Dir, Btcd)), endpoint
 	return nil
 }
 
@@ -176,15 +219,10 @@ func (n *Network) update(change func(*netdir.Network) error) error {
 	if err != nil {
 		return err
 	}
-	before := *layout
-	before.Nodes = slices.Clone(layout.Nodes)
 	if err := change(layout); err != nil {
 		return err
 	}
 	n.layout = *layout
-	if before.Btcd == layout.Btcd && before.Provisioned == layout.Provisioned && slices.Equal(before.Nodes, layout.Nodes) {
-		return nil
-	}
 	return layout.Save()
 }
 

@@ -3,10 +3,10 @@ package devnet
 import (
 	"context"
 	"fmt"
+	"net"
 	"sync"
 
 	"google.golang.org/grpc"
-	"google.golang.org/grpc/status"
 
 	"github.com/htlc-gp/gpd/client"
 	"github.com/htlc-gp/gpd/internal/netdir"
@@ -122,7 +122,8 @@ func (l *link) dial() (*client.Client, error) {
 		return l.client, nil
 	}
 	l.close()
-	l.client, err = client.Dial(client.InDataDir(entry.RPC, entry.DataDir))
+	l.client, err = client.Dial(client.InDataDir(entry.RPC, entry.DataDir),
+		grpc.WithContextDialer(func(ctx context.Context, _ string) (net.Conn, error) { return l.network.dialNode(ctx, l.name) }))
 	l.address = entry.RPC
 	return l.client, l.named(err)
 }
@@ -162,15 +163,15 @@ func (l *link) named(err error) error {
 	if err == nil {
 		return nil
 	}
-	return &callError{l.name, err}
+	return &callError{l.name + ": " + l.network.explain(l.name, err), err}
 }
 
 // callError reads as one plain line, and keeps its gRPC status code.
 type callError struct {
-	node string
+	text string
 	err  error
 }
 
-func (e *callError) Error() string { return e.node + ": " + status.Convert(e.err).Message() }
+func (e *callError) Error() string { return e.text }
 
 func (e *callError) Unwrap() error { return e.err }

@@ -10,9 +10,9 @@ import (
 	"reflect"
 	"slices"
 	"strings"
+	"syscall"
 
 	"github.com/htlc-gp/gpd/channel"
-	"github.com/htlc-gp/gpd/devnet/internal/flock"
 	"github.com/htlc-gp/gpd/devnet/report"
 	"github.com/htlc-gp/gpd/devnet/topology"
 	"github.com/htlc-gp/gpd/internal/netdir"
@@ -65,7 +65,7 @@ func Up(ctx context.Context, config Config) (n *Network, err error) {
 			os.RemoveAll(config.Dir)
 		}
 	}()
-	unlock, err := flock.Dir(ctx, config.Dir)
+	unlock, err := lock(ctx, config.Dir, config.Narrator)
 	if err != nil {
 		return nil, err
 	}
@@ -77,7 +77,8 @@ func Up(ctx context.Context, config Config) (n *Network, err error) {
 	stopped := slices.DeleteFunc(n.processNames(), n.running)
 	if err := n.bringUp(ctx, stopped); err != nil {
 		n.disconnect()
-		return nil, errors.Join(err, n.kill(stopped))
+		n.abandon(stopped)
+		return nil, errors.Join(err, dismiss(n.snapshot()))
 	}
 	return n, nil
 }
@@ -90,7 +91,10 @@ func (c Config) makeDir() (string, error) {
 	if err != nil {
 		return "", err
 	}
-	return dir, os.MkdirAll(dir, 0o700)
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return "", fmt.Errorf("cannot make the network's directory (%w): choose another with --dir", err)
+	}
+	return dir, nil
 }
 
 // Plan gives the topology that Up would build in an empty directory.
@@ -125,7 +129,7 @@ func (c Config) openOrCreate() (*Network, error) {
 		err = errExternal
 	case !layout.Provisioned:
 		// An earlier Up failed or was killed, and only its logs were worth keeping.
-		if err = errors.Join(stopAll(layout), wipe(layout)); err == nil {
+		if err = erase(layout); err == nil {
 			err = c.create()
 		}
 	}
@@ -188,7 +192,7 @@ func (n *Network) bringUp(ctx context.Context, stopped []string) error {
 	switch {
 	case len(stopped) == 0:
 		tell.Step("The network in %s is already running", n.Dir)
-		return nil
+		return n.launch(ctx, nil) // an earlier release started it with no keeper
 	case fresh:
 		tell.Step("Starting btcd and %d nodes (%v, gamma %v)", len(n.nodes), n.Topology.Protocol, n.Topology.Gamma)
 	case len(stopped) > len(n.nodes):
@@ -209,14 +213,19 @@ func (n *Network) bringUp(ctx context.Context, stopped []string) error {
 // erase it also deletes the network's files, and no others. It returns how
 // many processes were running.
 func Down(ctx context.Context, dir string, erase bool) (stopped int, err error) {
-	layout, err := netdir.Load(dir)
+	return Config{Dir: dir}.Down(ctx, erase)
+}
+
+// Down is the function Down for Dir, with its slow steps told to Narrator.
+func (c Config) Down(ctx context.Context, wipe bool) (stopped int, err error) {
+	layout, err := netdir.Load(c.Dir)
 	if err != nil {
 		return 0, err
 	}
 	if layout.External {
 		return 0, errExternal
 	}
-	unlock, err := flock.Dir(ctx, layout.Dir)
+	unlock, err := lock(ctx, layout.Dir, c.Narrator)
 	if err != nil {
 		return 0, err
 	}
@@ -226,31 +235,16 @@ func Down(ctx context.Context, dir string, erase bool) (stopped int, err error) 
 		return 0, err
 	}
 	for _, name := range processNames(layout) {
-		if process(layout.Dir, name).PID() != 0 {
+		if process(layout, name).PID() != 0 {
 			stopped++
 		}
 	}
-	if err = stopAll(layout); err == nil && erase {
-		if err = wipe(layout); err == nil {
-			_ = os.Remove(layout.Dir) // it stays if it holds anything else
-		}
+	if !wipe {
+		return stopped, stop(ctx, layout, processNames(layout), c.Narrator)
+	}
+	// Without ./.gpnet, the same command once more would delete ~/.gpnet.
+	if err = erase(layout); err == nil && !netdir.Shadows(layout.Dir) {
+		_ = syscall.Rmdir(layout.Dir) // it stays if it holds anything else, or is a link
 	}
 	return stopped, err
-}
-
-// ownFiles ends with network.json, so that an interrupted wipe can be repeated.
-func ownFiles(layout *netdir.Network) (paths []string) {
-	for _, name := range append(processNames(layout), topologyFile, netdir.FileName) {
-		paths = append(paths, filepath.Join(layout.Dir, name))
-	}
-	return paths
-}
-
-func wipe(layout *netdir.Network) error {
-	for _, path := range ownFiles(layout) {
-		if err := os.RemoveAll(path); err != nil {
-			return err
-		}
-	}
-	return nil
 }

@@ -20,6 +20,11 @@ const (
 func Wait(ctx context.Context, what string, condition func(context.Context) error) error {
 	ctx, cancel := context.WithTimeoutCause(ctx, waitTimeout, fmt.Errorf("gave up after %v", waitTimeout))
 	defer cancel()
+	return until(ctx, what, condition)
+}
+
+// until is Wait with no time limit of its own.
+func until(ctx context.Context, what string, condition func(context.Context) error) error {
 	var last error
 	for began := time.Now(); ; {
 		err := condition(ctx)

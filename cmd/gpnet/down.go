@@ -21,7 +21,7 @@ func downCommand(a *app) *cobra.Command {
 			if err != nil {
 				return err
 			}
-			stopped, err := devnet.Down(cmd.Context(), dir, wipe)
+			stopped, err := devnet.Config{Dir: dir, Narrator: a.out}.Down(cmd.Context(), wipe)
 			text := fmt.Sprintf("Stopped %d processes. `gpnet up` resumes the network in %s.", stopped, dir)
 			switch {
 			case errors.Is(err, netdir.ErrNoNetwork):

@@ -2,6 +2,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"os"
@@ -13,6 +14,7 @@ import (
 
 	"github.com/htlc-gp/gpd/devnet"
 	"github.com/htlc-gp/gpd/devnet/report"
+	"github.com/htlc-gp/gpd/internal/netdir"
 	"github.com/htlc-gp/gpd/internal/safetext"
 )
 
@@ -74,7 +76,13 @@ func rootCommand() *cobra.Command {
   gpnet mine 10
   gpnet down --wipe`,
 		SilenceUsage: true, SilenceErrors: true,
-		PersistentPreRun: func(cmd *cobra.Command, _ []string) { a.out = report.New(cmd.OutOrStdout(), a.json) },
+		PersistentPreRunE: func(cmd *cobra.Command, _ []string) error {
+			a.out = report.New(cmd.OutOrStdout(), a.json)
+			if a.dir == "" && cmd.Flags().Changed("dir") {
+				return netdir.ErrEmptyDir
+			}
+			return nil
+		},
 	}
 	flags := root.PersistentFlags()
 	flags.StringVar(&a.dir, "dir", "", "the network's `directory` (default: $GPNET_DIR, else ./.gpnet if it exists, else ~/.gpnet)")
@@ -95,7 +103,7 @@ func (a *app) attached(run func(ctx context.Context, network *devnet.Network, ar
 		}
 		defer network.Close()
 		network.Narrate(a.out)
-		return run(cmd.Context(), network, args)
+		return explainChain(network, run(cmd.Context(), network, args))
 	}
 }
 
@@ -103,7 +111,7 @@ func (a *app) attached(run func(ctx context.Context, network *devnet.Network, ar
 func (a *app) running(run func(ctx context.Context, network *devnet.Network, args []string) error) func(*cobra.Command, []string) error {
 	return a.attached(func(ctx context.Context, network *devnet.Network, args []string) error {
 		if _, err := network.Height(ctx); err != nil {
-			return fmt.Errorf("the network in %s is not running (%w): start it with `gpnet up`", network.Dir, err)
+			return cmp.Or(chainAway(network), fmt.Errorf("btcd does not answer (%w): see its log, or restart it", err))
 		}
 		return run(ctx, network, args)
 	})

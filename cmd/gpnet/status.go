@@ -35,6 +35,9 @@ func (a *app) printStatus(ctx context.Context, network *devnet.Network) error {
 		if node.PendingChannels > 0 {
 			channels += fmt.Sprintf(", %d pending", node.PendingChannels)
 		}
+		if node.Running && node.Height+1 < s.Height {
+			state = fmt.Sprintf("at block %d", node.Height)
+		}
 		if node.Misbehave != "" && node.Misbehave != "off" {
 			state += " (" + node.Misbehave + ")"
 		}
@@ -44,6 +47,9 @@ func (a *app) printStatus(ctx context.Context, network *devnet.Network) error {
 	heading := fmt.Sprintf("%s: %s, gamma %s", s.Dir, s.Protocol, s.Gamma)
 	if s.Btcd.Running {
 		heading += fmt.Sprintf(", height %d", s.Height)
+	}
+	if away := chainAway(network); away != nil {
+		return a.out.Result(s, heading, table, "Note: "+away.Error()+".")
 	}
 	return a.out.Result(s, heading, table)
 }

@@ -10,6 +10,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"syscall"
 
 	"github.com/htlc-gp/gpd/internal/durable"
 )
@@ -20,16 +21,15 @@ const (
 	// FileName is the description's name inside the directory.
 	FileName = "network.json"
 
-	defaultName = ".gpnet"
-	format      = "gpnet"
-	version     = 1
+	format  = "gpnet"
+	version = 1
 )
 
 // ErrNoNetwork reports a directory without a network.json.
 var ErrNoNetwork = errors.New("no network")
 
-// Network is the content of network.json. It holds no path, so the directory
-// can be moved or mounted elsewhere.
+// Network is the content of network.json. Nothing is found by a path in it, so the
+// directory can be moved or mounted elsewhere.
 type Network struct {
 	// Dir is the directory that holds the file.
 	Dir string `json:"-"`
@@ -40,6 +40,10 @@ type Network struct {
 	// Btcd is the address of btcd's RPC server.
 	Btcd  string `json:"btcd"`
 	Nodes []Node `json:"nodes"`
+	// Place is where gpnet last started the network.
+	Place Place `json:"place,omitzero"`
+	// CopyID tells a copy from the network that it was made from. It is empty for an original.
+	CopyID string `json:"copy_id,omitempty"`
 }
 
 // Node says how to reach one daemon. Addresses are host:port.
@@ -65,25 +69,6 @@ type file struct {
 	*Network
 }
 
-// Resolve gives the absolute network directory: dir if it is set, else
-// GPNET_DIR, else ./.gpnet if that exists, else ~/.gpnet.
-func Resolve(dir string) (string, error) {
-	if dir == "" {
-		dir = os.Getenv(EnvVar)
-	}
-	if dir != "" {
-		return filepath.Abs(dir)
-	}
-	if info, err := os.Stat(defaultName); err == nil && info.IsDir() {
-		return filepath.Abs(defaultName)
-	}
-	home, err := os.UserHomeDir()
-	if err != nil {
-		return "", fmt.Errorf("choose a network directory with --dir or %s: %w", EnvVar, err)
-	}
-	return filepath.Join(home, defaultName), nil
-}
-
 // Load reads the network in the directory that Resolve gives for dir.
 func Load(dir string) (*Network, error) {
 	dir, err := Resolve(dir)
@@ -94,6 +79,8 @@ func Load(dir string) (*Network, error) {
 	data, err := os.ReadFile(path)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, fmt.Errorf("%w in %s: start one with `gpnet up`", ErrNoNetwork, dir)
+	} else if errors.Is(err, syscall.ENOTDIR) {
+		return nil, fmt.Errorf("%s is not a directory: --dir names the directory that holds %s", dir, FileName)
 	} else if err != nil {
 		return nil, err
 	}

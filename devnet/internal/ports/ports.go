@@ -30,6 +30,8 @@ var loopback = netip.AddrFrom4([4]byte{127, 0, 0, 1})
 type Lease struct {
 	guards map[uint16]*os.File
 	spare  []uint16
+	// avoided are blocks that Next leaves to others.
+	avoided []uint16
 }
 
 // Keep leases the block of an address from an earlier run. It reports false if
@@ -37,6 +39,13 @@ type Lease struct {
 func (l *Lease) Keep(address string) bool {
 	at, err := netip.ParseAddrPort(address)
 	return err == nil && l.take(at.Port()/blockSize)
+}
+
+// Avoid keeps Next out of the block of an address that is another network's.
+func (l *Lease) Avoid(address string) {
+	if at, err := netip.ParseAddrPort(address); err == nil {
+		l.avoided = append(l.avoided, at.Port()/blockSize)
+	}
 }
 
 // Next gives a free address from a block that Keep has not seen.
@@ -63,7 +72,7 @@ func (l *Lease) grow() bool {
 		}
 	}
 	for _, i := range rand.Perm(end - firstBlock) {
-		if block := uint16(firstBlock + i); l.guards[block] == nil && l.take(block) {
+		if block := uint16(firstBlock + i); l.guards[block] == nil && !slices.Contains(l.avoided, block) && l.take(block) {
 			for offset := range uint16(blockSize) {
 				l.spare = append(l.spare, block*blockSize+offset)
 			}

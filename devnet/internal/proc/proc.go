@@ -6,21 +6,22 @@
 package proc
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"runtime"
-	"strconv"
 	"strings"
 	"sync"
 	"syscall"
 	"time"
 
-	"github.com/htlc-gp/gpd/devnet/internal/flock"
+	"github.com/htlc-gp/gpd/internal/flock"
 )
 
 const (
@@ -32,31 +33,66 @@ const (
 type Process struct {
 	// Dir holds PROGRAM.pid and PROGRAM.log.
 	Dir, Program string
+	// Disowned says that the pid file, if there is one, is that of another's program.
+	Disowned bool
 }
 
-// children maps the pid file of each program that this process started last to
-// a channel that closes once it is reaped.
+// Options say how to start a program.
+type Options struct {
+	// Detach lets it outlive this process. Any other is, on Linux, killed with it.
+	Detach bool
+	// Confine, if set, runs on the thread that starts the program and does nothing else.
+	Confine func()
+}
+
+// Child is a program that this process started.
+type Child struct {
+	// Life ends when the program does, with its exit status as the cause.
+	Life context.Context
+	pid  int
+}
+
+// Kill ends the program whatever became of its pid file, and returns once it is gone.
+func (c *Child) Kill() {
+	if c.Life.Err() == nil {
+		_ = syscall.Kill(-c.pid, syscall.SIGKILL) // fails only if it has just ended
+	}
+	select {
+	case <-c.Life.Done():
+	case <-time.After(killWait):
+	}
+}
+
+// children maps the pid file of each program that this process started last to its Child.
 var children sync.Map
 
 // LogPath is the file to which the program's output is appended.
 func (p Process) LogPath() string { return filepath.Join(p.Dir, p.Program+".log") }
 
-func (p Process) pidPath() string { return filepath.Join(p.Dir, p.Program+".pid") }
+// PIDPath is the pid file.
+func (p Process) PIDPath() string { return filepath.Join(p.Dir, p.Program+".pid") }
+
+// Open gives the pid file, or nil if there is none.
+func (p Process) Open() *PIDFile {
+	if p.Disowned {
+		return nil
+	}
+	file, err := os.Open(p.PIDPath())
+	if err != nil {
+		return nil
+	}
+	return &PIDFile{file: file, program: p.Program}
+}
 
 // PID is the program's pid, or zero if it is not running.
 func (p Process) PID() int {
-	if !flock.Held(p.pidPath()) {
-		return 0
-	}
-	text, _ := os.ReadFile(p.pidPath())
-	pid, _ := strconv.Atoi(strings.TrimSpace(string(text)))
-	return max(pid, 0)
+	file := p.Open()
+	defer file.Close()
+	return file.PID()
 }
 
-// Start runs cmd. A detached program outlives this process; any other is, on
-// Linux, killed with it. Start returns a context that ends when the program
-// does, with its exit status as the cause.
-func (p Process) Start(cmd *exec.Cmd, detach bool) (life context.Context, err error) {
+// Start runs cmd, in Dir unless it names a directory.
+func (p Process) Start(cmd *exec.Cmd, options Options) (*Child, error) {
 	pidFile, err := p.claim()
 	if err != nil {
 		return nil, err
@@ -67,29 +103,46 @@ func (p Process) Start(cmd *exec.Cmd, detach bool) (life context.Context, err er
 		return nil, err
 	}
 	defer log.Close()
-	cmd.Dir, cmd.Stdout, cmd.Stderr = p.Dir, log, log
+	cmd.Dir, cmd.Stdout, cmd.Stderr = cmp.Or(cmd.Dir, p.Dir), log, log
 	cmd.ExtraFiles = append(cmd.ExtraFiles, pidFile)
 	// A session of its own keeps the terminal's Ctrl-C from the program.
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setsid: true}
-	if !detach {
+	if !options.Detach {
 		dieWithParent(cmd.SysProcAttr)
 	}
-	if life, err = supervise(cmd); err != nil {
+	life, err := supervise(cmd, options.Confine)
+	if err != nil {
 		return nil, err
 	}
-	children.Store(p.pidPath(), life.Done())
-	if _, err := fmt.Fprintln(pidFile, cmd.Process.Pid); err != nil {
-		return nil, errors.Join(err, cmd.Process.Kill())
+	child := &Child{Life: life, pid: cmd.Process.Pid}
+	children.Store(p.PIDPath(), child)
+	if _, err := fmt.Fprintln(pidFile, child.pid); err != nil {
+		child.Kill()
+		return nil, err
 	}
-	return life, nil
+	return child, nil
+}
+
+// Reserve makes the pid file, so that it can be opened before the program starts.
+func (p Process) Reserve() error {
+	file, err := p.create()
+	if err != nil {
+		return err
+	}
+	return file.Close()
+}
+
+func (p Process) create() (*os.File, error) {
+	// The parent is never made: if it is gone, someone has deleted it.
+	if err := os.Mkdir(p.Dir, 0o700); err != nil && !errors.Is(err, fs.ErrExist) {
+		return nil, err
+	}
+	return os.OpenFile(p.PIDPath(), os.O_RDWR|os.O_CREATE, 0o600)
 }
 
 // claim gives the pid file, locked and empty.
 func (p Process) claim() (*os.File, error) {
-	if err := os.MkdirAll(p.Dir, 0o700); err != nil {
-		return nil, err
-	}
-	file, err := os.OpenFile(p.pidPath(), os.O_RDWR|os.O_CREATE, 0o600)
+	file, err := p.create()
 	if err != nil {
 		return nil, err
 	}
@@ -106,13 +159,16 @@ func (p Process) claim() (*os.File, error) {
 	return file, nil
 }
 
-func supervise(cmd *exec.Cmd) (context.Context, error) {
+func supervise(cmd *exec.Cmd, confine func()) (context.Context, error) {
 	life, end := context.WithCancelCause(context.Background())
 	started := make(chan error)
 	go func() {
-		// Linux sends the parent-death signal when the starting thread ends.
+		// Linux sends the parent-death signal when the starting thread ends, which
+		// it does with this goroutine.
 		runtime.LockOSThread()
-		defer runtime.UnlockOSThread()
+		if confine != nil {
+			confine()
+		}
 		err := cmd.Start()
 		started <- err
 		if err == nil {
@@ -126,33 +182,23 @@ func supervise(cmd *exec.Cmd) (context.Context, error) {
 
 // Stop sends SIGTERM, then SIGKILL after grace, and returns once the program is gone.
 func (p Process) Stop(grace time.Duration) error {
-	if p.signal(syscall.SIGTERM, grace) == nil {
-		return nil
-	}
-	return p.Kill()
+	return p.end(func(file *PIDFile) error { return file.Stop(grace) })
 }
 
 // Kill sends SIGKILL, and returns once the program is gone.
-func (p Process) Kill() error { return p.signal(syscall.SIGKILL, killWait) }
+func (p Process) Kill() error { return p.end((*PIDFile).Kill) }
 
-func (p Process) signal(signal syscall.Signal, wait time.Duration) error {
-	pid := p.PID()
-	if pid != 0 {
-		if err := syscall.Kill(pid, signal); err != nil && !errors.Is(err, syscall.ESRCH) {
-			return fmt.Errorf("cannot signal %s (pid %d): %w", p.Program, pid, err)
-		}
+func (p Process) end(how func(*PIDFile) error) error {
+	file := p.Open()
+	defer file.Close()
+	pid := file.PID()
+	if err := how(file); err != nil {
+		return err
 	}
-	deadline := time.Now().Add(wait)
-	for pid != 0 && p.PID() == pid {
-		if time.Now().After(deadline) {
-			return fmt.Errorf("%s (pid %d) still runs after %v", p.Program, pid, wait)
-		}
-		time.Sleep(pollInterval)
-	}
-	if reaped, ours := children.LoadAndDelete(p.pidPath()); ours {
+	if child, ok := children.LoadAndDelete(p.PIDPath()); ok && child.(*Child).pid == pid {
 		select {
-		case <-reaped.(<-chan struct{}):
-		case <-time.After(time.Until(deadline)):
+		case <-child.(*Child).Life.Done(): // reaped
+		case <-time.After(killWait):
 		}
 	}
 	return nil

@@ -7,6 +7,7 @@ import (
 	"os/exec"
 	"runtime"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -15,10 +16,10 @@ import (
 
 func start(t *testing.T, script string) (Process, context.Context) {
 	p := Process{Dir: t.TempDir(), Program: "sh"}
-	life, err := p.Start(exec.Command("sh", "-c", script), false)
+	child, err := p.Start(exec.Command("sh", "-c", script), Options{})
 	require.NoError(t, err)
 	t.Cleanup(func() { require.NoError(t, p.Kill()) })
-	return p, life
+	return p, child.Life
 }
 
 func TestStopKillsAProgramThatIgnoresSIGTERM(t *testing.T) {
@@ -36,12 +37,41 @@ func TestStopKillsAProgramThatIgnoresSIGTERM(t *testing.T) {
 func TestReusedPIDIsLeftAlone(t *testing.T) {
 	stranger, life := start(t, "exec sleep 60")
 	stale := Process{Dir: t.TempDir(), Program: "sh"}
-	require.NoError(t, os.WriteFile(stale.pidPath(), fmt.Appendln(nil, stranger.PID()), 0o600))
+	require.NoError(t, os.WriteFile(stale.PIDPath(), fmt.Appendln(nil, stranger.PID()), 0o600))
 
 	require.Zero(t, stale.PID())
 	require.NoError(t, stale.Kill())
 	require.NotZero(t, stranger.PID())
 	require.NoError(t, life.Err())
+}
+
+func TestPIDThatDoesNotHoldTheLockIsLeftAlone(t *testing.T) {
+	if runtime.GOOS != "linux" {
+		t.Skip("needs /proc")
+	}
+	stranger, life := start(t, "exec sleep 60")
+	// As when the program runs in a container, where it has another pid.
+	hidden := Process{Dir: t.TempDir(), Program: "sh"}
+	held, err := hidden.claim()
+	require.NoError(t, err)
+	defer held.Close()
+	_, err = fmt.Fprintln(held, stranger.PID())
+	require.NoError(t, err)
+
+	file := hidden.Open()
+	defer file.Close()
+	require.ErrorContains(t, file.signal(syscall.SIGKILL, 50*time.Millisecond), "another container")
+	require.NoError(t, life.Err())
+}
+
+func TestStopReachesTheProgramBehindAScript(t *testing.T) {
+	p, _ := start(t, "sleep 600 & echo ready; wait")
+	require.Eventually(t, func() bool {
+		text, _, _ := p.Tail(1)
+		return text == "ready\n"
+	}, 10*time.Second, time.Millisecond)
+	require.NoError(t, p.Stop(time.Minute))
+	require.Zero(t, p.PID())
 }
 
 func TestExitStatusAndEndOfLog(t *testing.T) {
@@ -61,13 +91,13 @@ func TestOnlyADetachedProgramOutlivesItsParent(t *testing.T) {
 	const parentEnv = "PROC_TEST_PARENT"
 	if dir := os.Getenv(parentEnv); dir != "" {
 		for _, name := range strings.Fields("owned detached") {
-			_, err := Process{dir, name}.Start(exec.Command("sleep", "60"), name == "detached")
+			_, err := Process{Dir: dir, Program: name}.Start(exec.Command("sleep", "60"), Options{Detach: name == "detached"})
 			require.NoError(t, err)
 		}
 		return
 	}
 	dir := t.TempDir()
-	owned, detached := Process{dir, "owned"}, Process{dir, "detached"}
+	owned, detached := Process{Dir: dir, Program: "owned"}, Process{Dir: dir, Program: "detached"}
 	t.Setenv(parentEnv, dir)
 	require.NoError(t, exec.Command(os.Args[0], "-test.run", t.Name()).Run())
 

@@ -26,14 +26,14 @@ func Wait(ctx context.Context, file *os.File) error {
 	}
 }
 
-// Held reports whether anyone has the exclusive lock on path.
-func Held(path string) bool {
-	file, err := os.Open(path)
-	if err != nil {
-		return false
+// Taken reports whether anyone has the exclusive lock on a file, which may have been
+// deleted since it was opened. The lock must not have been taken through file itself.
+func Taken(file *os.File) bool {
+	err := syscall.Flock(int(file.Fd()), syscall.LOCK_SH|syscall.LOCK_NB)
+	if err == nil {
+		_ = syscall.Flock(int(file.Fd()), syscall.LOCK_UN) // cannot fail for an open file
 	}
-	defer file.Close()
-	return errors.Is(syscall.Flock(int(file.Fd()), syscall.LOCK_SH|syscall.LOCK_NB), syscall.EWOULDBLOCK)
+	return errors.Is(err, syscall.EWOULDBLOCK)
 }
 
 // Dir locks a directory that exists.
