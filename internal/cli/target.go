@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"os"
+	"path/filepath"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -24,12 +25,25 @@ type target struct {
 func (t *target) define(root *cobra.Command) {
 	f := root.PersistentFlags()
 	f.StringVar(&t.node, "node", "", "`name` of a node of a gpnet network [$GPCLI_NODE]")
-	f.StringVar(&t.dir, "dir", "", "the gpnet network's `directory` [$GPNET_DIR]")
+	f.Var(directory{&t.dir}, "dir", "the gpnet network's `directory` [$GPNET_DIR]")
 	f.StringVar(&t.dataDir, "datadir", "", "a node's data `directory`, which gives its address and credentials [$GPCLI_DATADIR, $GPD_DATADIR] (default ~/.gpd)")
 	f.StringVar(&t.address, "rpcserver", "", "`host:port` of the control API [$GPCLI_RPCSERVER]")
 	f.StringVar(&t.cert, "tlscertpath", "", "the node's TLS certificate `file` [$GPCLI_TLSCERTPATH]")
 	f.StringVar(&t.macaroon, "macaroonpath", "", "macaroon `file` [$GPCLI_MACAROONPATH]")
 	_ = root.RegisterFlagCompletionFunc("node", t.completeNode) // fails only for an unknown flag
+}
+
+// directory is a flag that cannot be set to nothing.
+type directory struct{ path *string }
+
+func (d directory) String() string { return *d.path }
+func (d directory) Type() string   { return "string" }
+
+func (d directory) Set(text string) error {
+	if *d.path = text; text == "" {
+		return netdir.ErrEmptyDir
+	}
+	return nil
 }
 
 // resolve applies the environment unless a flag names the node: variables that
@@ -48,6 +62,10 @@ func (t target) resolve() (client.Target, error) {
 	found, err := t.find()
 	if err != nil {
 		return found, err
+	}
+	// A copy of the network may have the address by now, and would accept the credentials.
+	if dir := filepath.Dir(found.CertPath); t.address == "" && netdir.Stopped(dir) {
+		return found, fmt.Errorf("cannot reach the node in %s, which is stopped: is gpd running? Start it with `gpnet start %s` or `gpnet up`", dir, filepath.Base(dir))
 	}
 	found.Address = cmp.Or(t.address, found.Address, config.Default().RPC.Listen)
 	if found.CertPath, err = config.ExpandHome(cmp.Or(t.cert, found.CertPath)); err != nil {
@@ -101,21 +119,29 @@ func (t *target) completeNode(*cobra.Command, []string, string) ([]string, cobra
 	return t.names(), cobra.ShellCompDirectiveNoFileComp
 }
 
-// peer reads a public key, or the name of a node of the network. Only a name
-// gives an address.
+// peer reads a public key, or the name of a running node of the network. Only a
+// name gives an address.
 func (t target) peer(text string) (key, address string, err error) {
-	text = strings.TrimSpace(text)
-	if text == "" || len(text) == pubKeyLength {
-		return strings.ToLower(text), "", nil
+	node, err := t.named(text)
+	if err == nil && node.DataDir != "" && netdir.Stopped(node.DataDir) {
+		err = fmt.Errorf("%s is not running: start it with `gpnet start %[1]s`", node.Name)
 	}
-	node, err := t.lookup(text)
-	if err != nil || node.PubKey == "" {
-		return "", "", fmt.Errorf("unknown node %q: give a public key of %d hex digits, or the name of a gpnet node", text, pubKeyLength)
-	}
-	return node.PubKey, node.Peer, nil
+	return node.PubKey, node.Peer, err
 }
 
 func (t target) key(text string) (string, error) {
-	key, _, err := t.peer(text)
-	return key, err
+	node, err := t.named(text)
+	return node.PubKey, err
+}
+
+func (t target) named(text string) (netdir.Node, error) {
+	text = strings.TrimSpace(text)
+	if text == "" || len(text) == pubKeyLength {
+		return netdir.Node{PubKey: strings.ToLower(text)}, nil
+	}
+	node, err := t.lookup(text)
+	if err != nil || node.PubKey == "" {
+		return netdir.Node{}, fmt.Errorf("unknown node %q: give a public key of %d hex digits, or the name of a gpnet node", text, pubKeyLength)
+	}
+	return node, nil
 }
