@@ -61,7 +61,7 @@ func checkRefusedPayments(h *harness) {
 		{alice, "payinvoice " + open, "no amount"},
 		{alice, "payinvoice --amt 0 " + open, "more than zero"},
 		{alice, "payinvoice --amt 22000000btc " + open, "21 million"},
-		{alice, "payinvoice --amt 2k " + good, "the invoice is for 1000000 msat"},
+		{alice, "payinvoice --amt 2k " + good, "the invoice is for 1,000 sat"},
 		{alice, "payinvoice --psi-msat 0 --amt 200k " + open, "the payment of 200000 sat forward: this node is missing 20000 sat"},
 		{bob, "payinvoice --psi-msat 0 " + alice.invoice("500k"), "the deposit of 200000 sat backward: alice is missing 20000 sat"},
 		{bob, "addinvoice --amt 0", "more than zero"},

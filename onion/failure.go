@@ -103,6 +103,22 @@ func (c Code) String() string {
 	return fmt.Sprintf("unknown failure %#04x", uint16(c))
 }
 
+// Detail tells apart the causes that share a Code. The numbers are sent.
+type Detail uint32
+
+// A node may give no detail, or one that is not listed.
+const (
+	NoChain         Detail = 1 // btcd is away, or the node is behind it
+	NotOpen         Detail = 2 // the channel is unconfirmed or closing
+	Slots           Detail = 3
+	Dust            Detail = 4 // Limit is the channel's cap on dust
+	CommitmentFee   Detail = 5 // the opener cannot pay for more outputs
+	FeeShare        Detail = 6 // their fee would take too much of the channel
+	DepositMultiple Detail = 7 // Limit is the largest deposit for this amount
+	DepositShare    Detail = 8 // Limit is the cap on one side's deposits
+	Reserve         Detail = 9 // Limit is what the node that is short must keep
+)
+
 // Failure is what an onion error says. On the wire it is the code and then a
 // TLV stream of the fields that are set, whatever the code.
 type Failure struct {
@@ -113,7 +129,9 @@ type Failure struct {
 	Height      penalty.Height     `cbor:"3,keyasint,omitempty"`
 	FreshCancel channel.CancelHash `cbor:"4,keyasint,omitzero"`
 	// Update is the channel's signed policy. Up to 200 bytes always fit.
-	Update []byte `cbor:"5,keyasint,omitempty"`
+	Update []byte       `cbor:"5,keyasint,omitempty"`
+	Detail Detail       `cbor:"6,keyasint,omitempty"`
+	Limit  penalty.MSat `cbor:"7,keyasint,omitempty"`
 }
 
 func (f *Failure) String() string {
@@ -133,11 +151,13 @@ func (f *Failure) records() []tlv.Record {
 		truncated32(3, (*uint32)(&f.Height)),
 		tlv.MakePrimitiveRecord(5, (*[32]byte)(&f.FreshCancel)),
 		boundedBytes(7, &f.Update, failureSize),
+		truncated32(9, (*uint32)(&f.Detail)),
+		truncated64(11, (*uint64)(&f.Limit)),
 	}
 }
 
 func (f *Failure) encode() []byte {
-	set := []bool{f.Missing != 0, f.Height != 0, f.FreshCancel != channel.CancelHash{}, len(f.Update) != 0}
+	set := []bool{f.Missing != 0, f.Height != 0, f.FreshCancel != channel.CancelHash{}, len(f.Update) != 0, f.Detail != 0, f.Limit != 0}
 	var records []tlv.Record
 	for i, record := range f.records() {
 		if set[i] {

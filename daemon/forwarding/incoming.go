@@ -1,8 +1,6 @@
 package forwarding
 
 import (
-	"errors"
-
 	"github.com/htlc-gp/gpd/channel"
 	"github.com/htlc-gp/gpd/daemon/link"
 	"github.com/htlc-gp/gpd/daemon/step"
@@ -69,8 +67,10 @@ func (s *Switch) admit(c *circuit, packet []byte) *onion.Failure {
 	switch {
 	case err != nil:
 		return &onion.Failure{Code: onion.InvalidPayload}
-	case !s.env.Synced || !in.link.Usable():
-		return &onion.Failure{Code: onion.TemporaryNodeFailure}
+	case !s.env.Synced:
+		return &onion.Failure{Code: onion.TemporaryNodeFailure, Detail: onion.NoChain}
+	case !in.link.Usable():
+		return &onion.Failure{Code: onion.TemporaryNodeFailure, Detail: onion.NotOpen}
 	case s.env.Height.Until(max(in.Lock.Expiry, hop.Expiry)) > penalty.MaxExpiry+penalty.Tolerance:
 		return &onion.Failure{Code: onion.ExpiryTooFar, Height: s.env.Height}
 	case s.env.Height.Until(hop.Expiry) <= s.holdMargin():
@@ -82,27 +82,6 @@ func (s *Switch) admit(c *circuit, packet []byte) *onion.Failure {
 		return s.admitFinal(c, hop)
 	}
 	return s.admitForward(c, hop)
-}
-
-// roomIn checks that we could place our deposit. In a one-round protocol it is
-// locked already.
-func (s *Switch) roomIn(in *leg) *onion.Failure {
-	if in.Stage != proposed {
-		return nil
-	}
-	if err := room(in.link, in.Lock); err != nil {
-		return failure(err, true)
-	}
-	return nil
-}
-
-// room checks a proposed lock against the channel as it is now. Nothing is
-// reserved, since a proposal costs its sender nothing.
-func room(l *link.Link, lock channel.Lock) error {
-	c := l.Channel()
-	// The payee has yet to draw s. Any S that differs from H and Y stands in.
-	lock.Hashes.Refund = channel.RefundSecret(lock.Hashes.Cancel).Hash()
-	return c.Rules.Admits(c.Newest(), lock)
 }
 
 func (s *Switch) admitForward(c *circuit, hop *onion.Peeled) *onion.Failure {
@@ -120,8 +99,8 @@ func (s *Switch) admitForward(c *circuit, hop *onion.Peeled) *onion.Failure {
 	if f := s.roomIn(c.In); f != nil {
 		return f
 	}
-	if err := room(next, lock); err != nil {
-		return failure(err, false)
+	if f := room(next, lock); f != nil {
+		return f
 	}
 	c.Role, c.Out, c.Packet = Forwarder, newLeg(next, lock, proposed), hop.Next
 	return nil
@@ -146,30 +125,4 @@ func (s *Switch) checkPolicy(in, out *channel.Lock, next *link.Link) onion.Code 
 		return onion.DepositInsufficient
 	}
 	return 0
-}
-
-// failure tells the sender why a channel has no room: our incoming one, or else
-// our outgoing one.
-func failure(err error, incoming bool) *onion.Failure {
-	short, ok := errors.AsType[*channel.Shortfall](err)
-	if !ok {
-		return &onion.Failure{Code: onion.InvalidPayload}
-	}
-	var codes [2]onion.Code // outgoing, incoming
-	switch short.Limit {
-	case channel.LimitPayment:
-		codes = [2]onion.Code{onion.PaymentLiquidity, onion.TemporaryNodeFailure}
-	case channel.LimitDeposit:
-		codes = [2]onion.Code{onion.NextDepositLiquidity, onion.DepositLiquidity}
-	case channel.LimitDepositMultiple, channel.LimitDepositShare:
-		codes = [2]onion.Code{onion.DepositTooLarge, onion.IncomingDepositTooLarge}
-	case channel.LimitDust:
-		codes = [2]onion.Code{onion.DustExposure, onion.TemporaryNodeFailure}
-	default:
-		codes = [2]onion.Code{onion.ChannelBusy, onion.TemporaryNodeFailure}
-	}
-	if incoming {
-		return &onion.Failure{Code: codes[1], Missing: short.Missing}
-	}
-	return &onion.Failure{Code: codes[0], Missing: short.Missing}
 }

@@ -78,7 +78,10 @@ func (s *Switch) liveAttempt(hash channel.PaymentHash) *circuit {
 func (s *Switch) SettleInvoice(x channel.Preimage) error {
 	inv, err := s.invoices.Get(x.Hash())
 	if err != nil {
-		return err
+		if _, err := s.invoices.Get(channel.PaymentHash(x)); err == nil {
+			return step.Refuse(step.NotFound, "no invoice has this preimage: it is an invoice's payment hash, and settling needs the secret behind that")
+		}
+		return step.Refuse(step.NotFound, "no invoice has this preimage, whose payment hash is %s", x.Hash())
 	}
 	c := s.liveAttempt(inv.Hash)
 	switch {
@@ -86,6 +89,8 @@ func (s *Switch) SettleInvoice(x channel.Preimage) error {
 		return step.Refuse(step.Exists, "the invoice is already settled")
 	case inv.State == invoices.Cancelled:
 		return step.Refuse(step.Conflict, "the invoice is cancelled or has expired")
+	case !inv.Hold:
+		return step.Refuse(step.Conflict, "the invoice holds no payment: it is not a hold invoice, and settles by itself once paid")
 	case inv.State != invoices.Accepted || c == nil:
 		return step.Refuse(step.Conflict, "the invoice holds no payment yet")
 	}

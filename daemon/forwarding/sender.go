@@ -2,7 +2,6 @@ package forwarding
 
 import (
 	"github.com/htlc-gp/gpd/channel"
-	"github.com/htlc-gp/gpd/daemon/link"
 	"github.com/htlc-gp/gpd/daemon/routing"
 	"github.com/htlc-gp/gpd/onion"
 	"github.com/htlc-gp/gpd/penalty"
@@ -54,11 +53,25 @@ func (s *Switch) Send(a Attempt) *onion.Failure {
 		return &onion.Failure{Code: onion.TemporaryChannelFailure}
 	}
 	lock := channel.Lock{ID: s.newLockID(l), Amount: a.First.Amount, Deposit: a.First.Deposit, Expiry: a.First.Expiry, Hashes: a.Hashes}
-	if err := room(l, lock); err != nil {
-		return failure(err, false)
+	if f := room(l, lock); f != nil {
+		return f
 	}
 	s.begin(&circuit{Role: Sender, Out: newLeg(l, lock, proposed), Fee: a.Fee, Packet: a.Packet})
 	return nil
+}
+
+// Refusal is what Send would say of a first hop, or nil if it has room.
+func (s *Switch) Refusal(first routing.Hop) *onion.Failure {
+	l := s.links.ByShortID(first.Channel)
+	if l == nil || !l.Usable() {
+		return &onion.Failure{Code: onion.TemporaryChannelFailure}
+	}
+	// Only the sizes matter, so any id and any distinct hashes stand in.
+	lock := channel.Lock{ID: channel.LockID{Payer: l.Channel().Local}, Amount: first.Amount, Deposit: first.Deposit, Expiry: first.Expiry}
+	if lock.Hashes.Payment[0] = 1; s.cfg.Protocol.TwoRounds() {
+		lock.Hashes.Cancel[0] = 2
+	}
+	return room(l, lock)
 }
 
 func (s *Switch) report(c *circuit) {
@@ -76,49 +89,4 @@ func (s *Switch) report(c *circuit) {
 		s.save(c)
 		s.origin.Finished(hash, result)
 	}
-}
-
-// Outlets are the channels that a payment of our own could leave by.
-type Outlets struct {
-	Free []routing.LocalChannel
-	// Full counts those whose slots are taken, and Offline those whose peer is away.
-	Full, Offline int
-}
-
-// Outlets gives each channel's room, less what our own attempts are about to lock.
-func (s *Switch) Outlets() (o Outlets) {
-	for _, l := range s.links.All() {
-		switch legs := s.legs[l.ID()]; {
-		case l.OffChain() && !l.Active():
-			o.Offline++
-		case !l.Usable():
-		case taken(legs) >= int(l.Channel().Rules.Limits.MaxLocks):
-			o.Full++
-		default:
-			o.Free = append(o.Free, outlet(l, legs))
-		}
-	}
-	return o
-}
-
-// taken leaves out other nodes' proposals, which cost them nothing.
-func taken(legs []*leg) (n int) {
-	for _, g := range legs {
-		if g.locked() || g.circuit.Role == Sender {
-			n++
-		}
-	}
-	return n
-}
-
-func outlet(l *link.Link, legs []*leg) routing.LocalChannel {
-	c, o := l.Channel(), routing.LocalChannel{ID: l.ShortID(), Peer: l.Peer()}
-	o.Send, o.OwnDeposit = c.Rules.Room(c.Newest(), c.Local)
-	o.Receive, o.PeerDeposit = c.Rules.Room(c.Newest(), c.Local.Other())
-	for _, g := range legs {
-		if g.circuit.Role == Sender && g.Stage < paying {
-			o.Send = o.Send.Minus(g.Lock.Amount)
-		}
-	}
-	return o
 }

@@ -99,7 +99,7 @@ func (s *Switch) apply(d *channel.Draft, g *leg, kind channel.UpdateKind) bool {
 		s.env.Log.Error("a release was refused by our own channel", "error", err)
 		g.told = true
 	case err != nil:
-		s.stop(c, failure(err, g == c.In))
+		s.stop(c, failure(g.link, g.Lock, err))
 		s.advance(c)
 	case kind.Releases():
 		g.told = true

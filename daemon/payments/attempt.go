@@ -1,14 +1,12 @@
 package payments
 
 import (
-	"errors"
-	"fmt"
+	"cmp"
 	"time"
 
 	"github.com/htlc-gp/gpd/channel"
 	"github.com/htlc-gp/gpd/daemon/forwarding"
 	"github.com/htlc-gp/gpd/daemon/routing"
-	"github.com/htlc-gp/gpd/daemon/step"
 	"github.com/htlc-gp/gpd/onion"
 	"github.com/htlc-gp/gpd/penalty"
 )
@@ -24,9 +22,6 @@ const (
 	maxWaits     = 12
 	// Each attempt may lock deposits along its route, so their number is bounded too.
 	maxRetries = 50
-
-	minFeeLimit     penalty.MSat = 1_000_000
-	feeLimitPercent penalty.MSat = 5
 )
 
 // Waiting reports whether some payment needs an attempt.
@@ -40,7 +35,7 @@ func (s *Sender) Launch() {
 	for _, f := range queue {
 		switch {
 		case s.env.Now.UnixMilli() > f.DeadlineMS:
-			s.end(f, Failed, "timed out: "+f.lastFailure(s.env.Synced))
+			s.end(f, Failed, "timed out: "+s.whyLate(f))
 		case blocked || s.env.Now.Before(f.notBefore):
 			s.queue = append(s.queue, f)
 		default:
@@ -51,18 +46,23 @@ func (s *Sender) Launch() {
 	}
 }
 
-func (f *flight) lastFailure(synced bool) string {
-	switch n := len(f.Payment.Attempts); {
-	case n != 0:
-		return f.Payment.Attempts[n-1].Failure
-	case !synced:
-		return "the node is still catching up with the chain"
+// whyLate says what a payment was still waiting for at its timeout.
+func (s *Sender) whyLate(f *flight) string {
+	if !s.env.Synced {
+		return noChain
 	}
-	return "no channel had a free slot"
+	if err := s.diagnose(f, s.request(f, s.sw.Outlets().Free)); err != nil {
+		return err.Error()
+	}
+	if len(f.Payment.Attempts) == 0 {
+		return "no channel had a free slot"
+	}
+	return s.withInfluence(f, f.Payment.Attempts[len(f.Payment.Attempts)-1].Failure)
 }
 
 func (s *Sender) launch(f *flight, outlets forwarding.Outlets) {
-	route, err := s.find(f, outlets.Free)
+	req := s.request(f, outlets.Free)
+	route, err := s.find(f, req)
 	switch {
 	case err == nil:
 		s.attempt(f, route)
@@ -72,55 +72,9 @@ func (s *Sender) launch(f *flight, outlets forwarding.Outlets) {
 			f.notBefore = s.env.Now
 		}
 		s.queue = append(s.queue, f)
-	case outlets.Offline != 0:
-		s.end(f, Failed, fmt.Sprintf("%v (the peer is offline on %d of this node's channels)", err, outlets.Offline))
 	default:
-		s.end(f, Failed, err.Error())
+		s.end(f, Failed, cmp.Or(s.diagnose(f, req), err).Error())
 	}
-}
-
-// Route finds the route that an order would try first, and locks nothing. The
-// order's Request may name only a payee, an amount and a final expiry.
-func (s *Sender) Route(o Order) (*routing.Route, error) {
-	amount, err := s.check(&o)
-	if err != nil {
-		return nil, err
-	}
-	if !s.env.Synced {
-		return nil, step.Refuse(step.Unavailable, "the node is still catching up with the chain")
-	}
-	f := &flight{Payment: Payment{Amount: amount}, Options: o.Options, request: o.Request, session: s.cfg.Router.NewSession(), mask: s.mask(o.Options)}
-	return s.find(f, s.sw.Outlets().Free)
-}
-
-func (s *Sender) find(f *flight, local []routing.LocalChannel) (*routing.Route, error) {
-	amount, o := f.Payment.Amount, &f.Options
-	req := routing.Request{
-		Source: s.cfg.Self, Target: f.request.Payee, Amount: amount, Height: s.env.Height, Now: s.env.Now,
-		FinalExpiry: f.request.FinalExpiry, Gamma: s.cfg.Gamma, Mask: f.mask,
-		DepositMultiple: s.cfg.Limits.DepositMultiple, DepositShare: s.cfg.Limits.DepositShare,
-		Local: local, Hints: f.request.Hints,
-		FeeLimit: o.FeeLimit, DepositLimit: o.DepositLimit, Outgoing: o.Outgoing, LastHop: o.LastHop,
-	}
-	if req.FeeLimit == nil {
-		req.FeeLimit = new(max(minFeeLimit, amount/100*feeLimitPercent))
-	}
-	route, err := s.search(f, req)
-	// Whether a payment can be made should not depend on the draw, so fall back
-	// to the lightest mask that the protocol allows.
-	cause, _ := errors.AsType[*routing.Error](err)
-	if cause != nil && cause.Reason != routing.UnknownNode && f.mask.Hops != 0 && s.cfg.Gamma != 0 {
-		req.Mask = f.mask.Lightened()
-		route, err = s.search(f, req)
-	}
-	return route, err
-}
-
-func (s *Sender) search(f *flight, req routing.Request) (*routing.Route, error) {
-	if len(f.Options.Path) != 0 {
-		return s.cfg.Router.Build(req, f.Options.Path)
-	}
-	return f.session.Find(req)
 }
 
 func (s *Sender) attempt(f *flight, route *routing.Route) {
@@ -176,13 +130,14 @@ func (s *Sender) Finished(hash channel.PaymentHash, r *forwarding.Result) {
 	switch {
 	case r.Preimage != nil:
 		p.Preimage, p.Fee = r.Preimage, route.Fee()
-		s.cfg.Router.Succeeded(s.env.Now, route)
+		s.succeeded(route)
 		s.end(f, Succeeded, "")
 	case r.Griefed:
 		p.Compensation = r.Compensation
-		p.Attempts[len(p.Attempts)-1].Failure = "a node on the route held the payment and showed no secret"
-		s.cfg.Router.Griefed(s.env.Now, route)
-		s.end(f, Griefed, f.lastFailure(true))
+		const held = "a node on the route held the payment and showed no secret"
+		p.Attempts[len(p.Attempts)-1].Failure = held
+		s.griefed(route)
+		s.end(f, Griefed, held)
 	case r.Failure != nil:
 		s.failed(f, -1, r.Failure)
 	default:
@@ -201,13 +156,16 @@ func (s *Sender) failed(f *flight, hop int, failure *onion.Failure) {
 	reason := s.cfg.Router.Explain(route, hop, failure)
 	p.Attempts[len(p.Attempts)-1].Failure = reason
 	verdict := f.session.Learn(s.env.Now, route, hop, failure)
-	if s.retry(f, hop, failure, verdict) {
+	switch {
+	case s.retry(f, hop, failure, verdict):
 		p.Phase = forwarding.Routing
 		s.queue = append(s.queue, f)
 		s.save(f)
 		s.notify(f)
-	} else {
+	case verdict == routing.GiveUp:
 		s.end(f, Failed, reason)
+	default:
+		s.end(f, Failed, s.withInfluence(f, reason))
 	}
 }
 
@@ -235,7 +193,8 @@ func (s *Sender) retry(f *flight, hop int, failure *onion.Failure, verdict routi
 		f.notBefore = s.env.Now.Add(min(firstPause<<f.waits, longestPause))
 		f.waits++
 		return f.waits <= maxWaits
-	case len(f.Options.Path) != 0:
+	case len(f.Options.Path) != 0 && (failure == nil || failure.Missing == 0 && len(failure.Update) == 0):
+		// The same path is worth a new look only with a lighter mask or a new policy.
 		return false
 	}
 	f.retries++

@@ -35,6 +35,12 @@ type Options struct {
 	LastHop      channel.NodeID  `cbor:"5,keyasint,omitzero"`
 	// Path, if set, is the only route to try.
 	Path []routing.Step `cbor:"6,keyasint,omitempty"`
+
+	// These are as in routing.Request.
+	OrOutgoing   []channel.ShortID   `cbor:"7,keyasint,omitempty"`
+	ExpiryLimit  penalty.Blocks      `cbor:"8,keyasint,omitempty"`
+	IgnorePairs  [][2]channel.NodeID `cbor:"9,keyasint,omitempty"`
+	IgnoreMemory bool                `cbor:"10,keyasint,omitempty"`
 }
 
 // Attempt is one try over one route.

@@ -12,6 +12,8 @@ import (
 	"github.com/htlc-gp/gpd/daemon/invoices"
 	"github.com/htlc-gp/gpd/daemon/routing"
 	"github.com/htlc-gp/gpd/daemon/step"
+	"github.com/htlc-gp/gpd/daemon/store"
+	"github.com/htlc-gp/gpd/internal/amount"
 	"github.com/htlc-gp/gpd/penalty"
 )
 
@@ -69,6 +71,8 @@ type Sender struct {
 	// queue holds the flights that need an attempt, oldest first.
 	queue []*flight
 	ended [Griefed + 1]uint64
+	// shunned is the stored part of the router's memory.
+	shunned []routing.Lesson
 }
 
 // Load takes up the payments that were in flight.
@@ -83,6 +87,7 @@ func Load(env *step.Env, cfg Config, sw *forwarding.Switch) (*Sender, error) {
 		}
 		s.track(f, request)
 	}
+	s.loadMemory()
 	return s, env.Store.Err()
 }
 
@@ -113,24 +118,28 @@ type Order struct {
 	Timeout time.Duration
 }
 
-func (s *Sender) check(o *Order) (amount penalty.MSat, err error) {
+func (s *Sender) check(o *Order) (value penalty.MSat, err error) {
 	r := o.Request
-	amount = cmp.Or(r.Amount, o.Amount)
+	value = cmp.Or(r.Amount, o.Amount)
 	switch hasCancel := r.Cancel != (channel.CancelHash{}); {
 	case r.Network != "" && r.Network != invoices.Regtest:
 		err = step.Refuse(step.Invalid, "the invoice is for %s, and this node runs on regtest", r.Network)
 	case o.Invoice != "" && hasCancel != s.cfg.Protocol.TwoRounds():
-		err = step.Refuse(step.Invalid, "the invoice is for another protocol than this node's %s", s.cfg.Protocol)
+		theirs := "it has no cancellation hash, so the payee runs plain HTLCs"
+		if hasCancel {
+			theirs = "it has a cancellation hash, so the payee runs " + channel.HTLCGP.String()
+		}
+		err = step.Refuse(step.Invalid, "the invoice is for another protocol than this node's %s: %s. Both need the same gpd --protocol", s.cfg.Protocol, theirs)
 	case o.Invoice != "" && r.Expired(s.env.Now):
-		err = step.Refuse(step.Conflict, "the invoice expired at %s", r.ExpiresAt().UTC().Format(time.RFC3339))
-	case amount == 0:
-		err = step.Refuse(step.Invalid, "no amount is named, and a payment needs one above zero")
-	case o.Amount != 0 && o.Amount != amount:
-		err = step.Refuse(step.Invalid, "the invoice is for %d msat, not %d msat", amount, o.Amount)
-	case amount > penalty.MaxMSat:
-		err = step.Refuse(step.Invalid, "amount %d msat is more than all the bitcoin there is", amount)
+		err = step.Refuse(step.Conflict, "the invoice expired at %s: ask the payee for a new one", r.ExpiresAt().UTC().Format(time.RFC3339))
+	case value == 0:
+		err = step.Refuse(step.Invalid, "no amount is named, and a payment needs one above zero: give it with --amt")
+	case o.Amount != 0 && o.Amount != value:
+		err = step.Refuse(step.Invalid, "the invoice is for %s sat, not %s sat: leave out --amt to pay what it asks", amount.Sats(value), amount.Sats(o.Amount))
+	case value > penalty.MaxMSat:
+		err = step.Refuse(step.Invalid, "the amount is more than 21 million bitcoin")
 	}
-	return amount, err
+	return value, err
 }
 
 // Pay starts a payment. watch, which may be nil, is as for Watch.
@@ -141,11 +150,11 @@ func (s *Sender) Pay(o Order, watch func(*Payment)) error {
 	case before != nil && before.Status == Succeeded:
 		return step.Refuse(step.Exists, "the invoice is already paid")
 	case before != nil && before.Status == InFlight:
-		return step.Refuse(step.Exists, "a payment of this invoice is already in flight")
+		return step.Refuse(step.Exists, "a payment of this invoice is already in flight: follow it with trackpayment %s", hash)
 	case len(s.flights) >= maxInFlight:
 		return step.Refuse(step.Unavailable, "%d payments are in flight, which is the most that a node takes", maxInFlight)
 	}
-	amount, err := s.check(&o)
+	value, err := s.check(&o)
 	if err != nil {
 		return err
 	}
@@ -155,7 +164,7 @@ func (s *Sender) Pay(o Order, watch func(*Payment)) error {
 	s.last++
 	s.env.Store.Put(step.PaymentIndex.At(s.last), hash)
 	f := &flight{
-		Payment: Payment{Index: s.last, Hash: hash, Payee: o.Request.Payee, Amount: amount, CreatedNS: s.env.Now.UnixNano()},
+		Payment: Payment{Index: s.last, Hash: hash, Payee: o.Request.Payee, Amount: value, CreatedNS: s.env.Now.UnixNano()},
 		Invoice: o.Invoice, Options: o.Options, Cancel: o.Request.Cancel,
 		DeadlineMS: s.env.Now.Add(cmp.Or(o.Timeout, DefaultTimeout)).UnixMilli(),
 	}
@@ -206,6 +215,16 @@ func (s *Sender) List(page step.Page) []*Payment {
 		p, err := s.Get(hash)
 		return p, err == nil
 	})
+}
+
+// Total counts the payments that List can give.
+func (s *Sender) Total() (n uint64) {
+	prefix := step.PaymentIndex.Key()
+	s.env.Store.Scan(prefix, store.PrefixEnd(prefix), false, func([]byte, func(any)) bool {
+		n++
+		return true
+	})
+	return n
 }
 
 // Count gives the payments that are in flight, or for another status, those

@@ -81,7 +81,7 @@ func (s *search) spread(at int32, leastDeposit penalty.MSat) {
 
 // mayCarry is false for an edge that is too small for any route.
 func (s *search) mayCarry(e *edge, leastDeposit penalty.MSat) bool {
-	if e.least > s.req.Amount {
+	if s.req.tooSmall(e, s.req.Amount) {
 		return false
 	}
 	payment, deposit := s.liquidity(e, s.req.Amount)

@@ -17,18 +17,22 @@ type Step struct {
 // Build prices an explicit path, which leaves out the source and may visit a
 // node or a channel twice. It ends at req.Target, unless that is zero. Among
 // parallel channels it takes the cheapest that fits. Of the request's
-// restrictions, the two limits and Outgoing apply.
-func (r *Router) Build(req Request, path []Step) (*Route, error) {
+// restrictions, the limits and the first channel apply.
+func (r *Router) Build(req Request, path []Step) (*Route, error) { return r.build(&req, path, nil) }
+
+func (r *Router) build(req *Request, path []Step, session *Session) (*Route, error) {
 	if err := req.validate(); err != nil {
 		return nil, err
 	}
 	if len(path) == 0 || len(path) > penalty.MaxHops {
 		return nil, failf(BadRequest, "a route has 1 to %d hops, not %d", penalty.MaxHops, len(path))
 	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
 	r.graph.mu.RLock()
 	defer r.graph.mu.RUnlock()
 	var v view
-	v.reset(r.graph, &req, nil)
+	v.reset(r, req, session)
 	choices, err := v.resolve(path)
 	if err != nil {
 		return nil, err
@@ -39,7 +43,18 @@ func (r *Router) Build(req Request, path []Step) (*Route, error) {
 	if err != nil {
 		return nil, err
 	}
-	return v.route(v.choose(choices, draft.Deposits()))
+	edges := v.choose(choices, draft.Deposits())
+	route, err := v.route(edges)
+	if err != nil {
+		return nil, err
+	}
+	for i, e := range edges {
+		hop := route.Hops[i]
+		if payment, deposit := v.liquidity(e, hop.Amount); hop.Amount > payment || hop.Deposit > deposit || session.excludes(e.id, strict) {
+			return nil, session.exhausted("")
+		}
+	}
+	return route, nil
 }
 
 // resolve lists the edges that each step can mean.
@@ -50,14 +65,18 @@ func (v *view) resolve(path []Step) ([][]*edge, error) {
 		if step == (Step{}) {
 			return nil, failf(BadRequest, "hop %d names neither a node nor a channel", i+1)
 		}
-		if step.Node != (channel.NodeID{}) && v.lookup(step.Node) == none {
-			return nil, unknownNode(step.Node)
-		}
 		edges := v.out(at)
 		if i == 0 {
-			edges, step.Channel = [2][]edge{v.first}, cmp.Or(step.Channel, v.req.Outgoing)
+			edges = [2][]edge{v.first}
+			if len(v.req.OrOutgoing) == 0 {
+				step.Channel = cmp.Or(step.Channel, v.req.Outgoing)
+			}
 		}
-		if choices[i] = v.matching(edges, step); len(choices[i]) == 0 {
+		choices[i] = v.matching(edges, step)
+		if i == 0 && step.Channel == 0 {
+			choices[i] = slices.DeleteFunc(choices[i], func(e *edge) bool { return !v.req.mayLeaveBy(e.id) })
+		}
+		if len(choices[i]) == 0 {
 			return nil, v.missingStep(i, at, step)
 		}
 		at = choices[i][0].payee
@@ -70,6 +89,9 @@ func (v *view) resolve(path []Step) ([][]*edge, error) {
 
 func (v *view) matching(lists [2][]edge, step Step) (found []*edge) {
 	payee := v.lookup(step.Node)
+	if payee == none && step.Node != (channel.NodeID{}) {
+		return nil
+	}
 	for _, edges := range lists {
 		for i := range edges {
 			e := &edges[i]
@@ -82,6 +104,10 @@ func (v *view) matching(lists [2][]edge, step Step) (found []*edge) {
 }
 
 func (v *view) missingStep(i int, from int32, step Step) error {
+	why := v.whyMissing(from, step)
+	if why == "" && step.Node != (channel.NodeID{}) && v.lookup(step.Node) == none {
+		return unknownNode(step.Node)
+	}
 	what := "channel"
 	if step.Channel != 0 {
 		what += " " + step.Channel.String()
@@ -89,9 +115,19 @@ func (v *view) missingStep(i int, from int32, step Step) error {
 	if step.Node != (channel.NodeID{}) {
 		what += " to " + v.graph.name(step.Node)
 	}
-	err := failf(NoPath, "hop %d: %s has no usable %s", i+1, v.graph.name(v.id(from)), what)
+	err := failf(NoPath, "hop %d: %s has no usable %s%s", i+1, v.graph.name(v.id(from)), what, why)
 	err.Hop = i
 	return err
+}
+
+// whyMissing speaks of a channel that fits a step but cannot be used.
+func (v *view) whyMissing(from int32, step Step) string {
+	for _, a := range v.arcs()[v.id(from)] {
+		if a.fault != nil && (step.Node == channel.NodeID{} || step.Node == a.payee) && (step.Channel == 0 || step.Channel == a.id) {
+			return ": " + a.fault().text
+		}
+	}
+	return ""
 }
 
 // choose takes, for each hop, the edge that misses least and then charges least.

@@ -3,6 +3,7 @@ package routing
 import (
 	"fmt"
 
+	"github.com/htlc-gp/gpd/daemon/invoices"
 	"github.com/htlc-gp/gpd/penalty"
 )
 
@@ -19,6 +20,7 @@ const (
 	PaymentLiquidity                   // Hop cannot carry the payment, by Missing
 	DepositLiquidity                   // Hop cannot carry the deposit, by Missing
 	Exhausted                          // the routes that remained have all failed in this Session
+	ExpiryLimit                        // the best route's locktime is above the request's limit
 )
 
 // Error is every error that a Router returns.
@@ -29,6 +31,10 @@ type Error struct {
 	Missing penalty.MSat
 	Needed  penalty.MSat
 	text    string
+	// ofSize is set if a smaller amount or mask might mend it, ofBalance if more
+	// money might too, and least if that amount would.
+	ofSize, ofBalance bool
+	least             penalty.MSat
 }
 
 func (e *Error) Error() string { return e.text }
@@ -38,11 +44,14 @@ func failf(reason Reason, format string, args ...any) *Error {
 }
 
 // sats writes an amount for people, exactly.
-func sats(m penalty.MSat) string {
+func sats(m penalty.MSat) string { return figure(m) + " sat" }
+
+// figure is an amount in satoshis, as a flag takes it.
+func figure(m penalty.MSat) string {
 	if m%1000 == 0 {
-		return fmt.Sprintf("%d sat", m/1000)
+		return fmt.Sprint(uint64(m / 1000))
 	}
-	return fmt.Sprintf("%d.%03d sat", m/1000, m%1000)
+	return fmt.Sprintf("%d.%03d", m/1000, m%1000)
 }
 
 // describeHop names a hop, counting from 1, and the two nodes on it.
@@ -54,18 +63,71 @@ func (g *Graph) describeHop(route *Route, i int) (hop, payer, payee string) {
 	return fmt.Sprintf("hop %d (%s → %s, channel %s)", i+1, payer, payee, route.Hops[i].Channel), payer, payee
 }
 
-// shortfall says that hop i cannot carry its payment or its deposit. missing
-// is zero when the node did not say.
-func (g *Graph) shortfall(route *Route, i int, reason Reason, missing penalty.MSat) *Error {
-	hop, payer, payee := g.describeHop(route, i)
-	lacks := "has too little"
-	if missing != 0 {
-		lacks = "is missing " + sats(missing)
+// gap is how far a contract is from fitting a channel.
+type gap struct {
+	missing   penalty.MSat
+	why       string
+	ofBalance bool
+}
+
+// misfit says that hop i cannot carry its payment or its deposit, and why.
+func (g *Graph) misfit(route *Route, i int, reason Reason, gap gap) *Error {
+	hop, _, _ := g.describeHop(route, i)
+	err := failf(reason, "%s cannot carry the payment of %s forward: %s", hop, sats(route.Hops[i].Amount), gap.why)
+	if reason != PaymentLiquidity {
+		err = failf(reason, "%s cannot carry the deposit of %s backward: %s", hop, sats(route.Hops[i].Deposit), gap.why)
 	}
-	err := failf(reason, "%s cannot carry the payment of %s forward: %s %s", hop, sats(route.Hops[i].Amount), payer, lacks)
-	if reason == DepositLiquidity {
-		err = failf(reason, "%s cannot carry the deposit of %s backward: %s %s", hop, sats(route.Hops[i].Deposit), payee, lacks)
-	}
-	err.Hop, err.Missing = i, missing
+	err.Hop, err.Missing, err.ofSize, err.ofBalance = i, gap.missing, true, gap.ofBalance
 	return err
+}
+
+// The clauses below are each a why. The sender's own figures and an onion error
+// lead to the same ones.
+
+func overShare(limit, placed penalty.MSat) string {
+	why := fmt.Sprintf("one side's deposits are capped at %s there (gpd --depositshare)", sats(limit))
+	if placed != 0 {
+		why += fmt.Sprintf(", and other payments use %s of that", sats(placed))
+	}
+	return why
+}
+
+func overMultiple(multiple uint64) string {
+	return fmt.Sprintf("a deposit is capped at %d times its payment there (gpd --depositmultiple)", multiple)
+}
+
+func overMaximum(payer string, most penalty.MSat) string {
+	return fmt.Sprintf("the maximum that %s forwards there is %s (its max_htlc_msat)", payer, sats(most))
+}
+
+func underMinimum(payer string, least penalty.MSat) string {
+	return fmt.Sprintf("the minimum that %s forwards there is %s (its min_htlc_msat)", payer, sats(least))
+}
+
+func overlong(t0, final penalty.Blocks) string {
+	text := fmt.Sprintf("would lock funds for %d blocks, and the limit is %d blocks: the forwarders ask for %d and the payee for %d", t0, penalty.MaxExpiry, t0-final, final)
+	if left := penalty.MaxExpiry - min(t0-final, penalty.MaxExpiry); left >= invoices.MinFinalExpiry {
+		text += fmt.Sprintf("; an invoice with --cltv_expiry_delta %d or less would fit", left)
+	}
+	return text
+}
+
+func (h Hindrance) describe(peer string) string {
+	switch h {
+	case PeerOffline:
+		return peer + " is offline, or refuses the connection since its γ or protocol differs (connect says which)"
+	case SlotsFull:
+		return "all its slots hold payments in flight (gpd --maxlocks), so one must end first"
+	case Unconfirmed:
+		return "it is still pending, and opens once more blocks are mined (see pendingchannels)"
+	}
+	return "it is closing"
+}
+
+func (g *Graph) describeUnusable(c *UnusableChannel) string {
+	name, peer := "the channel", g.name(c.Peer)
+	if c.ID != 0 {
+		name = "channel " + c.ID.String()
+	}
+	return fmt.Sprintf("%s with %s is not active: %s", name, peer, c.Why.describe(peer))
 }

@@ -86,17 +86,17 @@ func TestFailuresSayWhy(t *testing.T) {
 			func(w *world) { w.req.Local[0].PeerDeposit = 20_002_640 }, routing.DepositLiquidity,
 			"hop 1 (this node → dave, channel 0x0x1) cannot carry the deposit of 120002.640 sat backward: dave is missing 100000 sat",
 		},
-		"small channel": {func(w *world) { w.open(2, dave, charlie, 50_000, standard) }, routing.PaymentLiquidity, "dave is missing 50001.100 sat"},
+		"small channel": {func(w *world) { w.open(2, dave, charlie, 50_000, standard) }, routing.PaymentLiquidity, "whole capacity is 50000 sat"},
 		"both must fit": {
 			func(w *world) { w.req.DepositShare = 0; w.open(3, charlie, bob, 340_000, standard) },
-			routing.DepositLiquidity, "hop 3 (charlie → bob, channel 0x0x3) cannot carry the deposit of 240003.520 sat backward: bob is missing 3.520 sat",
+			routing.DepositLiquidity, "hop 3 (charlie → bob, channel 0x0x3) cannot carry the deposit of 240003.520 sat backward: with the payment it exceeds the channel's whole capacity of 340000 sat by 3.520 sat",
 		},
 		"nearest of two": {
 			func(w *world) {
 				w.open(3, charlie, bob, 1000, routing.Policy{})
 				w.open(6, charlie, bob, 99_000, standard)
 			},
-			routing.PaymentLiquidity, "charlie is missing 1000 sat",
+			routing.PaymentLiquidity, "whole capacity is 99000 sat",
 		},
 		"hostile alias": {
 			func(w *world) { w.req.Target = erin; w.graph.SetNode(routing.Node{ID: erin, Alias: "a\x1b\nb"}) }, routing.NoPath, "a\ufffd\ufffdb",

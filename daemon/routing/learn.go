@@ -1,7 +1,6 @@
 package routing
 
 import (
-	"fmt"
 	"time"
 
 	"github.com/htlc-gp/gpd/onion"
@@ -31,8 +30,8 @@ type blame struct {
 	strikes int
 	// liquidity is the direction that fell short, if one did.
 	liquidity Reason
-	// distrust is how long later payments should prefer other channels.
-	distrust time.Duration
+	// distrust is why later payments should prefer other channels, if they should.
+	distrust LessonKind
 }
 
 // readable reports whether a failure names a node of the route, or ourselves.
@@ -46,19 +45,24 @@ func assess(route *Route, hop int, f *onion.Failure) blame {
 	in, out := max(hop, 0), min(hop+1, last)
 	switch f.Code {
 	case onion.DepositLiquidity, onion.IncomingDepositTooLarge:
-		return blame{hop: in, strikes: maxStrikes, liquidity: DepositLiquidity}
+		return blame{hop: in, strikes: 1, liquidity: DepositLiquidity}
 	case onion.NextDepositLiquidity, onion.DepositTooLarge:
-		return blame{hop: out, strikes: maxStrikes, liquidity: DepositLiquidity}
+		return blame{hop: out, strikes: 1, liquidity: DepositLiquidity}
 	case onion.PaymentLiquidity:
-		return blame{hop: out, strikes: maxStrikes, liquidity: PaymentLiquidity}
+		return blame{hop: out, strikes: 1, liquidity: PaymentLiquidity}
 	case onion.ChannelBusy, onion.DustExposure:
-		return blame{verdict: Wait, hop: out, distrust: busyLife}
-	case onion.TemporaryChannelFailure, onion.TemporaryNodeFailure, onion.DepositTimeout, onion.Aborted:
-		return blame{verdict: Wait, hop: out, distrust: offlineLife}
+		return blame{verdict: Wait, hop: out, distrust: LessonBusy}
+	case onion.TemporaryNodeFailure:
+		if f.Detail != 0 && f.Detail != onion.NoChain {
+			return blame{verdict: Wait, hop: in, distrust: LessonBusy}
+		}
+		return blame{verdict: Wait, hop: out, distrust: LessonUnanswered}
+	case onion.TemporaryChannelFailure, onion.DepositTimeout, onion.Aborted:
+		return blame{verdict: Wait, hop: out, distrust: LessonUnanswered}
 	case onion.ExpiryTooSoon, onion.ExpiryTooFar, onion.FinalIncorrectExpiry, onion.DepositInsufficient, onion.FinalIncorrectDeposit:
 		if f.Height != 0 && f.Height != route.Height {
 			// One of us is still catching up with the chain.
-			return blame{verdict: Wait, hop: out, distrust: busyLife}
+			return blame{verdict: Wait, hop: out, distrust: LessonBusy}
 		}
 	}
 	switch {
@@ -72,7 +76,7 @@ func assess(route *Route, hop int, f *onion.Failure) blame {
 		// The same channel may work under the policy that came with the error.
 		return blame{hop: out, strikes: 1}
 	}
-	return blame{hop: out, strikes: maxStrikes, distrust: faultLife}
+	return blame{hop: out, strikes: maxStrikes, distrust: LessonFault}
 }
 
 // Learn takes note of a failed attempt for later payments. hop is the erring
@@ -80,7 +84,7 @@ func assess(route *Route, hop int, f *onion.Failure) blame {
 // if the error could not be read.
 func (r *Router) Learn(now time.Time, route *Route, hop int, f *onion.Failure) {
 	if !readable(route, hop, f) {
-		r.distrustAll(now, route, offlineLife)
+		r.distrustAll(now, route, LessonUnanswered)
 		return
 	}
 	r.mu.Lock()
@@ -90,18 +94,31 @@ func (r *Router) Learn(now time.Time, route *Route, hop int, f *onion.Failure) {
 	}
 	b := assess(route, hop, f)
 	if b.distrust != 0 {
-		r.memory.distrust(route.Hops[b.hop].Channel, now, b.distrust)
+		r.memory.distrust(route, b.hop, now, b.distrust)
 	}
-	// Each request brings exact figures for the first hop.
-	if b.liquidity == 0 || b.hop == 0 {
+	// Each request brings exact figures for the first hop. A cap that grows with
+	// the amount says nothing of a balance.
+	if b.liquidity == 0 || b.hop == 0 || f.Detail == onion.DepositMultiple {
 		return
 	}
-	h, payer, missing := route.Hops[b.hop], route.Hops[b.hop-1].Node, max(f.Missing, 1)
+	h, payer := route.Hops[b.hop], route.Hops[b.hop-1].Node
 	if b.liquidity == PaymentLiquidity {
-		r.memory.limit(h.Channel, payer, h.Node, h.Amount.Minus(missing), now)
+		r.memory.limit(h.Channel, payer, h.Node, left(h, b.liquidity, f), now)
 	} else {
-		r.memory.limit(h.Channel, h.Node, payer, h.Deposit.Minus(missing), now)
+		r.memory.limit(h.Channel, h.Node, payer, left(h, b.liquidity, f), now)
 	}
+}
+
+// left is the most that a hop which fell short could have carried.
+func left(hop Hop, direction Reason, f *onion.Failure) penalty.MSat {
+	if direction == PaymentLiquidity {
+		return hop.Amount.Minus(max(f.Missing, 1))
+	}
+	return hop.Deposit.Minus(max(f.Missing, 1))
+}
+
+func capped(f *onion.Failure) bool {
+	return f.Code == onion.DepositTooLarge || f.Code == onion.IncomingDepositTooLarge
 }
 
 // Succeeded takes note that a payment settled over route.
@@ -115,41 +132,12 @@ func (r *Router) Succeeded(now time.Time, route *Route) {
 
 // Griefed takes note that a payment over route timed out. The sender cannot
 // tell which node held it, so all of the route's channels become dearer.
-func (r *Router) Griefed(now time.Time, route *Route) { r.distrustAll(now, route, griefLife) }
+func (r *Router) Griefed(now time.Time, route *Route) { r.distrustAll(now, route, LessonGriefed) }
 
-func (r *Router) distrustAll(now time.Time, route *Route, life time.Duration) {
+func (r *Router) distrustAll(now time.Time, route *Route, kind LessonKind) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	for _, hop := range route.Hops {
-		r.memory.distrust(hop.Channel, now, life)
+	for i := range route.Hops {
+		r.memory.distrust(route, i, now, kind)
 	}
-}
-
-// Explain says in one line what failed where. Its arguments are those of Learn.
-func (r *Router) Explain(route *Route, hop int, f *onion.Failure) string {
-	if !readable(route, hop, f) {
-		return "a node on the route failed the attempt, and its error could not be read"
-	}
-	g, b := r.graph, assess(route, hop, f)
-	g.mu.RLock()
-	defer g.mu.RUnlock()
-	switch {
-	case b.hop == none:
-		return fmt.Sprintf("the payee %s refused the attempt: %s", g.name(route.Last().Node), f)
-	case f.Code == onion.DepositTooLarge || f.Code == onion.IncomingDepositTooLarge:
-		name, _, _ := g.describeHop(route, b.hop)
-		return fmt.Sprintf("%s cannot carry the deposit of %s backward: it exceeds the channel's cap%s",
-			name, sats(route.Hops[b.hop].Deposit), by(f.Missing))
-	case b.liquidity != 0:
-		return g.shortfall(route, b.hop, b.liquidity, f.Missing).Error()
-	}
-	name, _, _ := g.describeHop(route, b.hop)
-	return fmt.Sprintf("%s failed: %s", name, f)
-}
-
-func by(excess penalty.MSat) string {
-	if excess == 0 {
-		return ""
-	}
-	return " by " + sats(excess)
 }

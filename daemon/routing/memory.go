@@ -9,12 +9,8 @@ import (
 )
 
 const (
-	// How long each kind of lesson lasts.
 	balanceLife = 5 * time.Minute
-	busyLife    = 10 * time.Second
-	offlineLife = time.Minute
 	faultLife   = 10 * time.Minute
-	griefLife   = 24 * time.Hour
 
 	// A channel's surcharge is this much fee for each minute of distrust left,
 	// counting at least one minute and at most faultLife.
@@ -25,14 +21,22 @@ const (
 	generationSize = 4096
 )
 
+// lives is how long each kind of distrust lasts.
+var lives = [...]time.Duration{LessonBusy: 10 * time.Second, LessonUnanswered: time.Minute, LessonFault: faultLife, LessonGriefed: 24 * time.Hour}
+
 // lesson is what payments have shown about one channel.
 type lesson struct {
 	// balances[0] is that of the node with the lesser key. A payment draws on
 	// the payer's and a deposit on the payee's.
 	balances [2]struct {
-		most  penalty.MSat
-		until time.Time
+		owner, peer channel.NodeID
+		most        penalty.MSat
+		until       time.Time
 	}
+	// The gravest failure that lasts, and its direction. The payer is zero if
+	// it is this node.
+	cause           LessonKind
+	payer, payee    channel.NodeID
 	distrustedUntil time.Time
 }
 
@@ -63,10 +67,10 @@ type memory struct {
 	balancesUntil, until time.Time
 }
 
-func (m *memory) limitsBalances(now time.Time) bool { return now.Before(m.balancesUntil) }
+func (m *memory) limitsBalances(now time.Time) bool { return m != nil && now.Before(m.balancesUntil) }
 
 func (m *memory) recall(id channel.ShortID, now time.Time) *lesson {
-	if !now.Before(m.until) {
+	if m == nil || !now.Before(m.until) {
 		return nil
 	}
 	if l, ok := m.young[id]; ok {
@@ -91,16 +95,23 @@ func (m *memory) open(id channel.ShortID, now time.Time, life time.Duration) *le
 // limit notes that owner has no more than most.
 func (m *memory) limit(id channel.ShortID, owner, peer channel.NodeID, most penalty.MSat, now time.Time) {
 	b := &m.open(id, now, balanceLife).balances[sideOf(owner, peer)]
-	b.most, b.until = most, now.Add(balanceLife)
+	b.owner, b.peer, b.most, b.until = owner, peer, most, now.Add(balanceLife)
 	m.balancesUntil = later(m.balancesUntil, b.until)
 }
 
-// distrust makes a channel dearer for a while. Repeated short failures add up,
+// distrust makes hop i's channel dearer for a while. Repeated short failures add up,
 // to at most faultLife, so that retries take turns among busy routes.
-func (m *memory) distrust(id channel.ShortID, now time.Time, life time.Duration) {
+func (m *memory) distrust(route *Route, i int, now time.Time, kind LessonKind) {
+	life := lives[kind]
 	longest := max(life, faultLife)
-	l := m.open(id, now, longest)
+	l := m.open(route.Hops[i].Channel, now, longest)
 	left := later(l.distrustedUntil, now).Sub(now)
+	if left == 0 || kind >= l.cause {
+		l.cause, l.payer, l.payee = kind, channel.NodeID{}, route.Hops[i].Node
+		if i > 0 {
+			l.payer = route.Hops[i-1].Node
+		}
+	}
 	l.distrustedUntil = now.Add(max(left, min(left+life, longest)))
 }
 

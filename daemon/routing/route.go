@@ -1,6 +1,7 @@
 package routing
 
 import (
+	"slices"
 	"time"
 
 	"github.com/htlc-gp/gpd/channel"
@@ -39,6 +40,9 @@ func (r *Route) Total() penalty.MSat { return r.Hops[0].Amount }
 // Fee is what all the forwarders charge.
 func (r *Route) Fee() penalty.MSat { return r.Total().Minus(r.Amount()) }
 
+// locktime is the first hop's, in blocks.
+func (r *Route) locktime() penalty.Blocks { return r.Height.Until(r.Hops[0].Expiry) }
+
 // Deposits lists each hop's deposit, as penalty.Outcome takes them.
 func (r *Route) Deposits() []penalty.MSat {
 	deposits := make([]penalty.MSat, len(r.Hops))
@@ -58,6 +62,28 @@ type LocalChannel struct {
 	// Receive and OwnDeposit are the same for the other direction, which the
 	// last hop of a circular payment takes.
 	Receive, OwnDeposit penalty.MSat
+	// Funds and PeerFunds serve to explain those four, and may be zero.
+	Funds, PeerFunds channel.Funds
+	// DepositMultiple is the channel's own cap. Zero is none.
+	DepositMultiple uint32
+}
+
+// Hindrance says why one of the sender's channels takes no payment.
+type Hindrance uint8
+
+// The hindrances.
+const (
+	PeerOffline Hindrance = iota + 1
+	SlotsFull
+	Unconfirmed
+	Closing
+)
+
+// UnusableChannel is one of the sender's other channels. Its ID is zero until
+// its funding is mined.
+type UnusableChannel struct {
+	LocalChannel
+	Why Hindrance
 }
 
 // Request asks for a route. Source == Target asks for a circular one.
@@ -77,6 +103,8 @@ type Request struct {
 	// Local replaces all that the graph says about the liquidity of Source's
 	// channels. One that is not listed is not used.
 	Local []LocalChannel
+	// Unusable serves only to say why there is no route.
+	Unusable []UnusableChannel
 	// Hints add private channels. A circular route that ends on a private
 	// channel needs one too, for the peer's policy.
 	Hints [][]invoices.HintHop
@@ -89,7 +117,34 @@ type Request struct {
 	LastHop        channel.NodeID
 	IgnoreNodes    []channel.NodeID
 	IgnoreChannels []channel.ShortID
+	// OrOutgoing are further first channels that Outgoing allows.
+	OrOutgoing []channel.ShortID
+	// IgnorePairs rules out the channels from a pair's first node to its second.
+	IgnorePairs [][2]channel.NodeID
+	// ExpiryLimit bounds the first hop's locktime. Zero leaves the protocol's bound.
+	ExpiryLimit penalty.Blocks
+	// IgnoreMemory leaves out what earlier payments have shown.
+	IgnoreMemory bool
+
+	// outlook is set in a search for advice. anyMinimum then waives the rules
+	// that a small amount breaks, so that all below an amount that fits, fit too.
+	outlook    outlook
+	anyMinimum bool
 }
+
+func (r *Request) mayLeaveBy(id channel.ShortID) bool {
+	return r.Outgoing == 0 || r.Outgoing == id || slices.Contains(r.OrOutgoing, id)
+}
+
+func (r *Request) ignores(payer, payee channel.NodeID) bool {
+	return slices.Contains(r.IgnorePairs, [2]channel.NodeID{payer, payee})
+}
+
+func (r *Request) tooSmall(e *edge, amount penalty.MSat) bool {
+	return amount < e.least && !r.anyMinimum
+}
+
+func (r *Request) tooLong(t0 penalty.Blocks) bool { return r.ExpiryLimit != 0 && t0 > r.ExpiryLimit }
 
 func (r *Request) validate() error {
 	switch {
@@ -117,11 +172,13 @@ func (r *Request) firstDeposit(amount penalty.MSat, t0 penalty.Blocks) penalty.M
 
 // depositCap is the cap on the payee's deposit. That hop has the largest
 // deposit and the smallest amount, so the cap binds nowhere else.
-func (r *Request) depositCap() penalty.MSat {
-	if r.DepositMultiple == 0 {
+func (r *Request) depositCap() penalty.MSat { return r.multipleOf(r.Amount, r.DepositMultiple) }
+
+func (r *Request) multipleOf(amount penalty.MSat, multiple uint32) penalty.MSat {
+	if multiple == 0 || r.anyMinimum {
 		return penalty.MaxMSat
 	}
-	return min(r.Amount.Times(uint64(r.DepositMultiple)), penalty.MaxMSat)
+	return min(amount.Times(uint64(multiple)), penalty.MaxMSat)
 }
 
 // depositRoom is the largest deposit that fits beside amount in another node's channel.
@@ -143,12 +200,12 @@ func (r *Request) price(v *view, path []*edge) (*Route, error) {
 		leg = penalty.Leg{Amount: leg.Amount.Plus(path[i].fee(leg.Amount)), Blocks: leg.Blocks + path[i].delta}
 	}
 	if legs[0].Blocks > penalty.MaxExpiry {
-		return nil, failf(NoPath, "the route would lock funds for more than %d blocks", penalty.MaxExpiry)
+		return nil, failf(NoPath, "the route %s", overlong(legs[0].Blocks, r.FinalExpiry))
 	}
 	route := &Route{Height: r.Height, Psi: r.psi(legs[0].Blocks), Hops: make([]Hop, len(path))}
 	deposits, err := r.Gamma.Deposits(legs, route.Psi)
 	if err != nil {
-		return nil, failf(BadRequest, "the %v", err)
+		return nil, &Error{Reason: BadRequest, text: "the " + err.Error(), ofSize: true}
 	}
 	for i, e := range path {
 		route.Hops[i] = Hop{v.id(e.payee), e.id, legs[i].Amount, deposits[i], r.Height.Plus(legs[i].Blocks)}

@@ -34,20 +34,21 @@ func (r *Router) find(req *Request, session *Session) (*Route, error) {
 	defer r.graph.mu.RUnlock()
 
 	s := &r.search
-	s.memory, s.session = &r.memory, session
-	s.reset(r.graph, req, session.updates())
+	s.reset(r, req, session)
 	if err := s.checkEnds(); err != nil {
 		return nil, err
 	}
 	// Balances change, so what was learned only ever changes the order in
 	// which routes are tried.
-	from := strict
-	if r.memory.limitsBalances(req.Now) || session.failed() {
+	from, to := strict, waiveNetwork
+	if req.outlook != 0 {
+		to = strict
+	} else if s.memory.limitsBalances(req.Now) || session.failed() {
 		from = withMemory
 	}
-	for rigour := from; rigour <= waiveNetwork; rigour++ {
+	for rigour := from; rigour <= to; rigour++ {
 		if rigour > strict && session.spent() {
-			return nil, failf(Exhausted, "%s; no other route is left", session.lastFailure)
+			return nil, session.exhausted("; no other route is left")
 		}
 		if path := s.run(rigour); path != nil {
 			return s.route(path)
@@ -69,7 +70,7 @@ func (v *view) checkEnds() error {
 		return failf(NoPath, "this node has no active channel")
 	}
 	for _, c := range req.Local {
-		if req.Outgoing == 0 || req.Outgoing == c.ID {
+		if req.mayLeaveBy(c.ID) {
 			return nil
 		}
 	}

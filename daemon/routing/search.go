@@ -59,9 +59,7 @@ func (l *label) beats(other *label) bool {
 // reused from one request to the next.
 type search struct {
 	view
-	rigour  rigour
-	memory  *memory
-	session *Session
+	rigour rigour
 
 	bounds      []bound
 	round, next []int32
@@ -83,7 +81,7 @@ func (s *search) run(r rigour) []*edge {
 	s.measure()
 	s.start()
 	budget := exactLabels
-	if r >= waiveLocal {
+	if r >= waiveLocal || s.req.outlook != 0 {
 		budget = diagnosisLabels
 	}
 	for len(s.queue) > 0 && s.promising(s.queue[0].estimate) {
@@ -153,7 +151,7 @@ func (s *search) expand(at int32) {
 	}
 }
 
-func (s *search) mayStart(e *edge) bool { return s.req.Outgoing == 0 || s.req.Outgoing == e.id }
+func (s *search) mayStart(e *edge) bool { return s.req.mayLeaveBy(e.id) }
 
 func (s *search) waived(e *edge) bool {
 	return s.rigour == waiveNetwork || (s.rigour == waiveLocal && s.own(e))
@@ -166,7 +164,10 @@ func (s *search) allowed(l *label, e *edge) bool {
 	if l.hops == 0 && s.req.LastHop != (channel.NodeID{}) && e.payer != s.lastHop {
 		return false
 	}
-	if e.least > s.req.Amount || (e.payee == s.source && s.local(e) == nil) {
+	if s.req.tooSmall(e, s.req.Amount) || (e.payee == s.source && s.local(e) == nil) {
+		return false
+	}
+	if len(s.req.IgnorePairs) != 0 && s.req.ignores(s.id(e.payer), s.id(e.payee)) {
 		return false
 	}
 	return !slices.Contains(s.req.IgnoreChannels, e.id) && !s.session.excludes(e.id, s.rigour)
@@ -186,9 +187,7 @@ func (s *search) cross(l *label, at int32, e *edge, own, least penalty.MSat) (la
 	if known := s.memory.recall(e.id, s.req.Now); known != nil {
 		next.cost = next.cost.Plus(known.surcharge(s.req.Amount, s.req.Now).Times(feeWeight))
 		if s.rigour == withMemory && !s.own(e) {
-			payer, payee := s.id(e.payer), s.id(e.payee)
-			payment = min(payment, known.balance(payer, payee, s.req.Now))
-			deposit = min(deposit, known.balance(payee, payer, s.req.Now))
+			payment, deposit = s.remembered(e, payment, deposit)
 		}
 	}
 	if s.waived(e) {
@@ -204,6 +203,9 @@ func (s *search) cross(l *label, at int32, e *edge, own, least penalty.MSat) (la
 
 // finish completes a route over one of our own channels.
 func (s *search) finish(l *label, at int32, e *edge, deposit penalty.MSat) {
+	if s.rigour <= strict && s.req.tooLong(l.blocks) {
+		return
+	}
 	if next, ok := s.cross(l, at, e, deposit, deposit); ok && s.promising(next.cost) {
 		s.best, s.labels = int32(len(s.labels)), append(s.labels, next)
 	}
@@ -235,7 +237,7 @@ func (s *search) estimate(l *label) (penalty.MSat, bool) {
 	if l.hops+b.hops > penalty.MaxHops || t0 > penalty.MaxExpiry || amount > penalty.MaxMSat {
 		return 0, false
 	}
-	if limit := s.req.FeeLimit; s.rigour <= strict && limit != nil && amount-s.req.Amount > *limit {
+	if limit := s.req.FeeLimit; s.rigour <= strict && (limit != nil && amount-s.req.Amount > *limit || s.req.tooLong(t0)) {
 		return 0, false
 	}
 	// Between the first leg and l lie at least n more, none cheaper than each.

@@ -1,10 +1,12 @@
 package routing
 
 import (
+	"math"
 	"time"
 
 	"github.com/htlc-gp/gpd/channel"
 	"github.com/htlc-gp/gpd/onion"
+	"github.com/htlc-gp/gpd/penalty"
 )
 
 // maxStrikes ends a channel's part in a payment. A hard failure counts in full.
@@ -15,10 +17,20 @@ const maxStrikes = 3
 type Session struct {
 	router *Router
 	// strikes has a zero for a channel that was only busy.
-	strikes     map[channel.ShortID]int
+	strikes map[channel.ShortID]int
+	// ceilings are for channels that were too small. A lighter mask may still fit.
+	ceilings    map[channel.ShortID]ceiling
 	excluded    bool
 	repriced    []Update
 	lastFailure string
+	// lastOfBalance is set if that was for want of money.
+	lastOfBalance bool
+}
+
+// ceiling is the most that a channel has said it can carry. A zero multiple is none.
+type ceiling struct {
+	payment, deposit penalty.MSat
+	multiple         uint32
 }
 
 // NewSession starts a payment.
@@ -28,10 +40,15 @@ func (r *Router) NewSession() *Session { return &Session{router: r} }
 // good, and if possible without those that were busy.
 func (s *Session) Find(req Request) (*Route, error) { return s.router.find(&req, s) }
 
+// Build is Router.Build, and fails on a channel that has failed this payment for good.
+func (s *Session) Build(req Request, path []Step) (*Route, error) {
+	return s.router.build(&req, path, s)
+}
+
 // Learn is Router.Learn, and also keeps this payment off what failed.
 func (s *Session) Learn(now time.Time, route *Route, hop int, f *onion.Failure) Verdict {
 	s.router.Learn(now, route, hop, f)
-	s.lastFailure = s.router.Explain(route, hop, f)
+	s.lastFailure, s.lastOfBalance = s.router.Explain(route, hop, f), false
 	if !readable(route, hop, f) {
 		// Our own channel is a suspect only if there is no other.
 		for _, h := range route.Hops[min(1, len(route.Hops)-1):] {
@@ -43,7 +60,31 @@ func (s *Session) Learn(now time.Time, route *Route, hop int, f *onion.Failure) 
 	if b.hop != none {
 		s.strike(route.Hops[b.hop].Channel, b.strikes)
 	}
+	if b.liquidity != 0 {
+		s.lower(route.Hops[b.hop], b.liquidity, f)
+	}
 	return b.verdict
+}
+
+func (s *Session) lower(hop Hop, direction Reason, f *onion.Failure) {
+	c, known := s.ceilings[hop.Channel]
+	if !known {
+		c.payment, c.deposit = penalty.Overflow, penalty.Overflow
+	}
+	most := left(hop, direction, f)
+	if direction == PaymentLiquidity {
+		c.payment = most
+	} else if f.Detail != onion.DepositMultiple || most < hop.Amount {
+		c.deposit = most
+	}
+	// A node that gives no detail may mean either cap.
+	if capped(f) && f.Detail != onion.DepositShare {
+		c.multiple = uint32(min(most/max(hop.Amount, 1), math.MaxUint32))
+	}
+	if s.ceilings == nil {
+		s.ceilings = map[channel.ShortID]ceiling{}
+	}
+	s.ceilings[hop.Channel], s.excluded, s.lastOfBalance = c, true, !capped(f)
 }
 
 // Reprice replaces the policy in a route hint with one that came in an onion
@@ -70,6 +111,13 @@ func (s *Session) excludes(id channel.ShortID, r rigour) bool {
 
 func (s *Session) failed() bool { return s != nil && s.strikes != nil }
 func (s *Session) spent() bool  { return s != nil && s.excluded }
+
+func (s *Session) exhausted(more string) *Error {
+	if s == nil || s.lastFailure == "" {
+		return failf(Exhausted, "the route is not expected to carry the payment")
+	}
+	return &Error{Reason: Exhausted, text: s.lastFailure + more, ofSize: s.ceilings != nil, ofBalance: s.lastOfBalance}
+}
 
 func (s *Session) updates() []Update {
 	if s == nil {

@@ -17,6 +17,9 @@ type view struct {
 	graph          *Graph
 	req            *Request
 	source, target int32
+	// Either may be nil.
+	memory  *memory
+	session *Session
 	// strangers are nodes that the graph lacks. Their numbers follow its own.
 	strangers []channel.NodeID
 	// first[i] leaves the source over req.Local[i].
@@ -25,9 +28,12 @@ type view struct {
 	hintsIn, hintsOut []edge
 }
 
-// reset reuses the view's memory. repriced overrides the policies in hints.
-func (v *view) reset(g *Graph, req *Request, repriced []Update) {
-	*v = view{graph: g, req: req, strangers: v.strangers[:0], first: v.first[:0], hintsIn: v.hintsIn[:0], hintsOut: v.hintsOut[:0]}
+// reset reuses the view's slices. The session's policies override those in hints.
+func (v *view) reset(r *Router, req *Request, session *Session) {
+	*v = view{graph: r.graph, req: req, session: session, strangers: v.strangers[:0], first: v.first[:0], hintsIn: v.hintsIn[:0], hintsOut: v.hintsOut[:0]}
+	if !req.IgnoreMemory {
+		v.memory = &r.memory
+	}
 	v.source = v.intern(req.Source)
 	for _, c := range req.Local {
 		v.first = append(v.first, newEdge(c.ID, penalty.MaxMSat, Policy{}, v.source, v.intern(c.Peer)))
@@ -38,7 +44,7 @@ func (v *view) reset(g *Graph, req *Request, repriced []Update) {
 			if i+1 < len(hint) {
 				payee = hint[i+1].Node
 			}
-			v.addHint(hop, payee, repriced)
+			v.addHint(hop, payee, session.updates())
 		}
 	}
 	v.hintsOut = append(v.hintsOut, v.hintsIn...)
@@ -135,57 +141,4 @@ func (v *view) local(e *edge) *LocalChannel {
 		}
 	}
 	return nil
-}
-
-// liquidity gives the largest payment that an edge can carry, and the largest
-// deposit beside a payment of amount.
-func (v *view) liquidity(e *edge, amount penalty.MSat) (payment, deposit penalty.MSat) {
-	if !v.own(e) {
-		return e.most, v.req.depositRoom(e.capacity, amount)
-	}
-	switch c := v.local(e); {
-	case c == nil:
-		return 0, 0
-	case e.payer == v.source:
-		return c.Send, c.PeerDeposit
-	default:
-		return min(c.Receive, e.most), c.OwnDeposit
-	}
-}
-
-// check gives the first reason why a priced path cannot be used.
-func (v *view) check(path []*edge, route *Route) error {
-	for i, e := range path {
-		hop := route.Hops[i]
-		payment, deposit := v.liquidity(e, hop.Amount)
-		switch {
-		case hop.Amount < e.least:
-			name, _, _ := v.graph.describeHop(route, i)
-			return failf(NoPath, "%s carries no payment below %s", name, sats(e.least))
-		case hop.Amount > payment:
-			return v.graph.shortfall(route, i, PaymentLiquidity, hop.Amount-payment)
-		case hop.Deposit > deposit:
-			return v.graph.shortfall(route, i, DepositLiquidity, hop.Deposit-deposit)
-		}
-	}
-	return v.checkLimits(route)
-}
-
-func (v *view) checkLimits(route *Route) error {
-	req, deposit := v.req, route.Last().Deposit
-	var err *Error
-	switch {
-	case deposit > req.depositCap():
-		err = failf(DepositLimit, "the payee would have to deposit %s, and nodes accept at most %d times the amount", sats(deposit), req.DepositMultiple)
-		err.Needed = deposit
-	case req.DepositLimit != nil && deposit > *req.DepositLimit:
-		err = failf(DepositLimit, "the payee would have to deposit %s, above the deposit limit of %s", sats(deposit), sats(*req.DepositLimit))
-		err.Needed = deposit
-	case req.FeeLimit != nil && route.Fee() > *req.FeeLimit:
-		err = failf(FeeLimit, "the route needs a fee of %s, above the fee limit of %s", sats(route.Fee()), sats(*req.FeeLimit))
-		err.Needed = route.Fee()
-	default:
-		return nil
-	}
-	return err
 }

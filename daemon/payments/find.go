@@ -1,0 +1,102 @@
+package payments
+
+import (
+	"cmp"
+	"errors"
+	"math"
+
+	"github.com/htlc-gp/gpd/daemon/routing"
+	"github.com/htlc-gp/gpd/daemon/step"
+	"github.com/htlc-gp/gpd/penalty"
+)
+
+const (
+	minFeeLimit     penalty.MSat = 1_000_000
+	feeLimitPercent penalty.MSat = 5
+
+	noChain = "this node cannot reach its btcd or is still catching up with the chain, and starts no payment until then"
+)
+
+// LightestMask is the most to which any sender falls back when deposits do not fit.
+func LightestMask() penalty.Mask { return penalty.Mask{Slack: math.MaxUint32}.Lightened() }
+
+// Route finds the route that an order would try first, and locks nothing. The
+// order's Request may name only a payee, an amount and a final expiry.
+func (s *Sender) Route(o Order) (*routing.Route, error) {
+	route, _, err := s.Preview(o)
+	return route, err
+}
+
+// Preview is Route, with a note if the router's memory bears on the route.
+func (s *Sender) Preview(o Order) (route *routing.Route, note string, err error) {
+	amount, err := s.check(&o)
+	if err != nil {
+		return nil, "", err
+	}
+	if !s.env.Synced {
+		return nil, "", step.Refuse(step.Unavailable, noChain)
+	}
+	f := &flight{Payment: Payment{Amount: amount}, Options: o.Options, request: o.Request, session: s.cfg.Router.NewSession(), mask: s.mask(o.Options)}
+	req := s.request(f, s.sw.Outlets().Free)
+	// A search knows nothing of dust or of a commitment's fee, so ask the first channel.
+	for refusal := error(nil); ; {
+		if route, err = s.find(f, req); err != nil {
+			return nil, "", cmp.Or(refusal, s.diagnose(f, req), err)
+		}
+		failure := s.sw.Refusal(route.Hops[0])
+		if failure == nil {
+			return route, s.influence(f, req, route), nil
+		}
+		if refusal = step.Refuse(step.Conflict, "%s", s.cfg.Router.Explain(route, -1, failure)); len(o.Options.Path) != 0 {
+			return nil, "", refusal
+		}
+		req.IgnoreChannels = append(req.IgnoreChannels, route.Hops[0].Channel)
+	}
+}
+
+func (s *Sender) request(f *flight, local []routing.LocalChannel) routing.Request {
+	amount, o := f.Payment.Amount, &f.Options
+	return routing.Request{
+		Source: s.cfg.Self, Target: f.request.Payee, Amount: amount, Height: s.env.Height, Now: s.env.Now,
+		FinalExpiry: f.request.FinalExpiry, Gamma: s.cfg.Gamma, Mask: f.mask,
+		DepositMultiple: s.cfg.Limits.DepositMultiple, DepositShare: s.cfg.Limits.DepositShare,
+		Local: local, Hints: f.request.Hints,
+		FeeLimit:     cmp.Or(o.FeeLimit, new(max(minFeeLimit, amount/100*feeLimitPercent))),
+		DepositLimit: o.DepositLimit, ExpiryLimit: o.ExpiryLimit,
+		Outgoing: o.Outgoing, OrOutgoing: o.OrOutgoing, LastHop: o.LastHop, IgnorePairs: o.IgnorePairs, IgnoreMemory: o.IgnoreMemory,
+	}
+}
+
+func (s *Sender) find(f *flight, req routing.Request) (*routing.Route, error) {
+	route, err := f.search(req)
+	// Whether a payment can be made should not depend on the draw, so fall back
+	// to the lightest mask that the protocol allows.
+	cause, _ := errors.AsType[*routing.Error](err)
+	if cause != nil && cause.Reason != routing.UnknownNode && f.mask.Hops != 0 && s.cfg.Gamma != 0 {
+		req.Mask = f.mask.Lightened()
+		route, err = f.search(req)
+	}
+	return route, err
+}
+
+func (f *flight) search(req routing.Request) (*routing.Route, error) {
+	if len(f.Options.Path) != 0 {
+		return f.session.Build(req, f.Options.Path)
+	}
+	return f.session.Find(req)
+}
+
+// diagnose says why find fails, in figures that hold for any draw of the mask.
+func (s *Sender) diagnose(f *flight, req routing.Request) error {
+	if req.Unusable = s.sw.Unusable(); req.Mask.Hops != 0 {
+		req.Mask = LightestMask()
+	}
+	return f.session.Diagnose(req, f.Options.Path)
+}
+
+// Unreceivable says why no sender could pay this node amount now. It is empty if one could.
+func (s *Sender) Unreceivable(amount penalty.MSat, final penalty.Blocks) string {
+	return s.cfg.Router.Unreceivable(routing.Request{
+		Amount: amount, FinalExpiry: final, Gamma: s.cfg.Gamma, Local: s.sw.Outlets().Free, Unusable: s.sw.Unusable(),
+	})
+}
