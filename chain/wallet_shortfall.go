@@ -47,6 +47,8 @@ func (w *Wallet) explainShortfall(v walletView, o order, short *coins.Insufficie
 		return short
 	case most < short.Missing():
 		return explainedError{short, fmt.Sprintf("%v; another %s", short, cause)}
+	case short.Available == 0:
+		return explainedError{short, "the wallet can spend nothing now, since " + cause}
 	}
 	return explainedError{short, fmt.Sprintf("the wallet can spend only %d sat now, since %s", short.Available, cause)}
 }

@@ -34,9 +34,9 @@ whole balance. Connect to the peer instead, which then closes the channel.`,
 				return errors.New("name the channel by its channel point, which listchannels shows")
 			case *point != "" && *txid != "":
 				return errExclusive("chan_point", "funding_txid")
-			case !strings.Contains(target, ":"):
+			case strings.Trim(target, "0123456789abcdefABCDEF") == "":
 				target = fmt.Sprintf("%s:%d", target, index.value)
-			case index.given && !strings.HasSuffix(target, fmt.Sprint(":", index.value)):
+			case index.given && strings.Contains(target, ":") && !strings.HasSuffix(target, fmt.Sprint(":", index.value)):
 				return fmt.Errorf("the channel point %s does not end in output index %d: give one of them", target, index.value)
 			}
 			rate, err := feeRate()

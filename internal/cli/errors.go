@@ -4,11 +4,16 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"regexp"
 	"strings"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 )
+
+// fromTransport tells gRPC's own errors from the node's, which have the same code
+// when btcd or a peer cannot be reached.
+var fromTransport = regexp.MustCompile(`^(last )?(connection error|error reading from server|closing transport|transport|the connection is draining|(read|write) tcp|keepalive)`)
 
 // explain turns an error into one line for a person. The node words its own
 // refusals, and what gRPC and TLS say is put into words here.
@@ -29,7 +34,7 @@ func (s *session) explain(err error) string {
 		return s.dialled.MacaroonPath + " is too large to be a macaroon: give admin.macaroon from the node's data directory"
 	case code == codes.Unauthenticated:
 		return fmt.Sprintf("%s; the file is %s, and the right one is in the data directory of the node at %s", text, s.dialled.MacaroonPath, at)
-	case code != codes.Unavailable:
+	case code != codes.Unavailable || !fromTransport.MatchString(text):
 		return text
 	case has("x509: certificate has expired"):
 		return fmt.Sprintf("the certificate of the node at %s has expired, or this clock is wrong: gpd makes a new one when it starts", at)
@@ -42,8 +47,6 @@ func (s *session) explain(err error) string {
 	case has("Error while dialing"):
 		cause := text[strings.LastIndex(text, ": ")+1:]
 		return fmt.Sprintf("cannot reach the node at %s (%s): is gpd running?", at, strings.Trim(cause, ` "`))
-	case strings.HasPrefix(text, "connection error") || has("error reading from server") || has("transport") || has("connection is draining"):
-		return fmt.Sprintf("lost the connection to the node at %s: is gpd running?", at)
 	}
-	return text
+	return fmt.Sprintf("lost the connection to the node at %s: is gpd running?", at)
 }

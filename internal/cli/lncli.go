@@ -22,6 +22,10 @@ func meetHabits(root *cobra.Command) {
 	root.Version = buildinfo.Version()
 	root.PersistentFlags().VarP(only("name", config.Regtest), "network", "n", "the bitcoin network, which can only be regtest")
 	root.PersistentFlags().VarP(only("name", "bitcoin"), "chain", "c", "the chain, which can only be bitcoin")
+	root.InitDefaultHelpCmd()
+	if help, _, _ := root.Find([]string{"help"}); help != root {
+		help.Aliases = []string{"h"}
+	}
 	for _, l := range lackedCommands {
 		for name := range strings.FieldsSeq(l.names) {
 			if found, _, _ := root.Find([]string{name}); found != root {

@@ -86,7 +86,7 @@ var lackedFlags = map[string][]lack{
 	"getnodeinfo":   {{"include_auth_proof", noAuthProof}},
 	"getchaninfo":   {{"include_auth_proof", noAuthProof}},
 	"openchannel": {
-		{"fundmax", "give --local_amt: walletbalance shows what there is"},
+		{"fundmax", "give --local_amt, up to what walletbalance shows less the reserve and the fee"},
 		{"utxo", noCoinControl},
 		{"psbt base_psbt no_publish", "a channel is funded from the wallets of its two nodes"},
 		{"min_htlc_msat", "set the smallest payment to forward with updatechanpolicy --min_htlc_msat"},

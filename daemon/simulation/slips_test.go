@@ -1,0 +1,92 @@
+package simulation
+
+import (
+	"testing"
+
+	"github.com/btcsuite/btcd/chainhash/v2"
+	"github.com/stretchr/testify/require"
+
+	"github.com/htlc-gp/gpd/channel"
+	"github.com/htlc-gp/gpd/daemon/ledger"
+	"github.com/htlc-gp/gpd/daemon/link"
+	"github.com/htlc-gp/gpd/penalty"
+)
+
+const satPerVByte channel.FeeRate = 250
+
+// smallChannel is one of 100,000 sat, of which Alice has pushed half to Bob.
+func smallChannel(t *testing.T) (w *world, alice, bob *host, opener, acceptor *link.Link) {
+	w, alice, bob, _ = script(t, gp)
+	o := alice.request(link.OpenRequest{Peer: bob.id, Local: 100_000, Push: 50_000})
+	w.drain()
+	w.mine(depth)
+	require.NoError(t, o.err)
+	opener, err := alice.Links.ByOutpoint(o.point)
+	require.NoError(t, err)
+	return w, alice, bob, opener, bob.Links.ByID(opener.ID())
+}
+
+func TestHighFeeRateDoesNotTakeAClosingBalance(t *testing.T) {
+	// A funding input and two P2WPKH outputs weigh 676.
+	requireFee := func(w *world, l *link.Link, rate channel.FeeRate) {
+		w.drain()
+		require.Equal(w.t, penalty.Sat(rate*676/1000), spenderOf(w.chain.pool, l.Status().Outpoint).fee)
+	}
+	t.Run("the opener closes", func(t *testing.T) {
+		w, alice, _, l, _ := smallChannel(t)
+		alice.setFeeRate(300 * satPerVByte)
+		require.ErrorContains(t, alice.close(l, false), "whole balance of 50000 sat: give --sat_per_vbyte 129 or less")
+		alice.setFeeRate(200 * satPerVByte)
+		require.ErrorContains(t, alice.close(l, false), "more than half")
+		require.Equal(t, link.Open, l.Phase())
+		require.NoError(t, alice.command(func() error {
+			return l.Close(link.CloseRequest{FeeRate: 129 * satPerVByte}, func(chainhash.Hash) {})
+		}))
+		requireFee(w, l, 129*satPerVByte)
+	})
+	t.Run("the peer closes", func(t *testing.T) {
+		w, alice, bob, l, theirs := smallChannel(t)
+		alice.setFeeRate(300 * satPerVByte)
+		require.NoError(t, bob.close(theirs, false))
+		requireFee(w, l, feeRate)
+	})
+	t.Run("the rate rises meanwhile", func(t *testing.T) {
+		w, alice, _, l, _ := smallChannel(t)
+		require.NoError(t, alice.close(l, false))
+		alice.setFeeRate(300 * satPerVByte)
+		requireFee(w, l, feeRate)
+	})
+	t.Run("the close is forced", func(t *testing.T) {
+		w, alice, bob, l, theirs := smallChannel(t)
+		alice.setFeeRate(10_000 * satPerVByte)
+		bob.setFeeRate(10_000 * satPerVByte)
+		paid := func(h *host) penalty.Sat { return h.Ledger.Total(ledger.ChainFee).Sat() }
+		before := map[*host]penalty.Sat{alice: paid(alice), bob: paid(bob)}
+		require.NoError(t, alice.close(l, true))
+		w.mineUntil("all is swept", func() bool { return l.Phase() == link.Closed && theirs.Phase() == link.Closed })
+		for h, earlier := range before {
+			// A tenth for the anchor, a tenth for the sweep, and the commitment's own fee.
+			require.InDelta(t, 8_000, int64(paid(h)-earlier), 3_500, h.name)
+		}
+	})
+}
+
+func TestOpeningNamesTheFeeRateInSatPerVByte(t *testing.T) {
+	_, alice, bob, _ := script(t, gp)
+	require.ErrorContains(t, alice.request(link.OpenRequest{Peer: bob.id, Local: stake, FeeRate: 401 * satPerVByte}).err, "1 to 400 sat/vB, not 401")
+	alice.setFeeRate(300 * satPerVByte)
+	// BOLT 3: a commitment weighs 1124, and has two anchors of 330 sat.
+	require.ErrorContains(t, alice.request(link.OpenRequest{Peer: bob.id, Local: 100_000}).err, "100 sat/vB and cost 28760 sat")
+}
+
+func TestStoredChannelsMeetOtherSettings(t *testing.T) {
+	_, alice, bob, _ := script(t, gp)
+	alice.cfg.Channels.Depth, alice.cfg.Channels.Policy.Delta = 10, 30
+	alice.restart()
+	require.EqualValues(t, 30, alice.linkTo(bob).Policy().Delta)
+
+	alice.crash()
+	alice.cfg.Channels.Seed[0]++
+	_, err := alice.open()
+	require.ErrorContains(t, err, "made from another seed")
+}
