@@ -177,7 +177,7 @@ func (l *Link) lead() error {
 func (l *Link) feeDue() bool {
 	c, rate := &l.rec.Channel, l.set.commitmentFeeRate()
 	return c.Local == channel.Opener && c.Agreed.FeeRate != rate && !l.shuttingDown() &&
-		c.Rules.CheckFeeRate(&c.Agreed, rate) == nil
+		c.Rules.CheckFeeRate(&c.Agreed, rate) == nil && !burdens(&c.Agreed, rate)
 }
 
 // resume starts the channel on the present connection, once it is open.

@@ -14,10 +14,10 @@ import (
 
 const satPerVByte channel.FeeRate = 250
 
-// smallChannel is one of 100,000 sat, of which Alice has pushed half to Bob.
-func smallChannel(t *testing.T) (w *world, alice, bob *host, opener, acceptor *link.Link) {
+// pushedChannel is a second one from Alice to Bob, which she alone funds.
+func pushedChannel(t *testing.T, capacity, push penalty.Sat) (w *world, alice, bob *host, opener, acceptor *link.Link) {
 	w, alice, bob, _ = script(t, gp)
-	o := alice.request(link.OpenRequest{Peer: bob.id, Local: 100_000, Push: 50_000})
+	o := alice.request(link.OpenRequest{Peer: bob.id, Local: capacity, Push: push})
 	w.drain()
 	w.mine(depth)
 	require.NoError(t, o.err)
@@ -33,7 +33,7 @@ func TestHighFeeRateDoesNotTakeAClosingBalance(t *testing.T) {
 		require.Equal(w.t, penalty.Sat(rate*676/1000), spenderOf(w.chain.pool, l.Status().Outpoint).fee)
 	}
 	t.Run("the opener closes", func(t *testing.T) {
-		w, alice, _, l, _ := smallChannel(t)
+		w, alice, _, l, _ := pushedChannel(t, 100_000, 50_000)
 		alice.setFeeRate(300 * satPerVByte)
 		require.ErrorContains(t, alice.close(l, false), "whole balance of 50000 sat: give --sat_per_vbyte 129 or less")
 		alice.setFeeRate(200 * satPerVByte)
@@ -45,19 +45,19 @@ func TestHighFeeRateDoesNotTakeAClosingBalance(t *testing.T) {
 		requireFee(w, l, 129*satPerVByte)
 	})
 	t.Run("the peer closes", func(t *testing.T) {
-		w, alice, bob, l, theirs := smallChannel(t)
+		w, alice, bob, l, theirs := pushedChannel(t, 100_000, 50_000)
 		alice.setFeeRate(300 * satPerVByte)
 		require.NoError(t, bob.close(theirs, false))
 		requireFee(w, l, feeRate)
 	})
 	t.Run("the rate rises meanwhile", func(t *testing.T) {
-		w, alice, _, l, _ := smallChannel(t)
+		w, alice, _, l, _ := pushedChannel(t, 100_000, 50_000)
 		require.NoError(t, alice.close(l, false))
 		alice.setFeeRate(300 * satPerVByte)
 		requireFee(w, l, feeRate)
 	})
 	t.Run("the close is forced", func(t *testing.T) {
-		w, alice, bob, l, theirs := smallChannel(t)
+		w, alice, bob, l, theirs := pushedChannel(t, 100_000, 50_000)
 		alice.setFeeRate(10_000 * satPerVByte)
 		bob.setFeeRate(10_000 * satPerVByte)
 		paid := func(h *host) penalty.Sat { return h.Ledger.Total(ledger.ChainFee).Sat() }
@@ -69,6 +69,16 @@ func TestHighFeeRateDoesNotTakeAClosingBalance(t *testing.T) {
 			require.InDelta(t, 8_000, int64(paid(h)-earlier), 3_500, h.name)
 		}
 	})
+}
+
+func TestCommitmentFeeLeavesTheOpenerHalfOfItsBalance(t *testing.T) {
+	w, alice, _, l, _ := pushedChannel(t, 1_000_000, 960_000)
+	// At 100 sat/vB a commitment costs 28,760 of Alice's 40,000 sat, and at 50, 14,710.
+	for _, c := range []struct{ set, want channel.FeeRate }{{100, 2}, {50, 50}, {1000, 50}, {3, 3}} {
+		alice.setFeeRate(c.set * satPerVByte)
+		w.drain()
+		require.Equal(t, c.want*satPerVByte, l.Status().State.FeeRate)
+	}
 }
 
 func TestOpeningNamesTheFeeRateInSatPerVByte(t *testing.T) {

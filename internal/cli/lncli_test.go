@@ -20,6 +20,15 @@ func (f *fake) SendCoins(_ context.Context, r *pb.SendCoinsRequest) (*pb.SendCoi
 	return &pb.SendCoinsResponse{}, nil
 }
 
+func (f *fake) ChannelBalance(context.Context, *pb.ChannelBalanceRequest) (*pb.ChannelBalanceResponse, error) {
+	return &pb.ChannelBalanceResponse{DepositsPlacedMsat: 40_000_000}, nil
+}
+
+func (f *fake) Stop(_ context.Context, r *pb.StopRequest) (*pb.StopResponse, error) {
+	f.keep(r)
+	return &pb.StopResponse{}, nil
+}
+
 // ForwardingHistory has ten forwards, of which every third left by channel 7. Its
 // pages are shorter than asked.
 func (f *fake) ForwardingHistory(_ context.Context, r *pb.ForwardingHistoryRequest) (*pb.ForwardingHistoryResponse, error) {
@@ -73,6 +82,7 @@ func TestLncliHabitsBecomeRequests(t *testing.T) {
 		{"-network=regtest sendcoins -addr -amt -amt 5 -f", &pb.SendCoinsRequest{Address: "-amt", AmountSat: 5}, ""},
 		{"sendcoins a --amt 0 --sweepall --conf_target 6", &pb.SendCoinsRequest{Address: "a", SendAll: true}, "the node's rate"},
 		{"sendcoins a 5 --min_confs 0", &pb.SendCoinsRequest{Address: "a", AmountSat: 5}, "--min_confs changes nothing"},
+		{"stop", &pb.StopRequest{}, "40,000 sat of this node's are locked"},
 		{"addinvoice 5 --expiry 0", &pb.AddInvoiceRequest{AmountMsat: 5000}, ""},
 		{"closechannel ab:1 1", &pb.CloseChannelRequest{ChannelPoint: "ab:1"}, ""},
 		{"updatechanpolicy --fee_rate_ppm 7 1000 50", &pb.UpdateChannelPolicyRequest{BaseFeeMsat: new(uint64(1000)), FeeRatePpm: new(uint32(7)), TimeLockDelta: new(uint32(50))}, ""},

@@ -80,6 +80,10 @@ var stop = command{
 	examples: []string{"--node alice stop"},
 	define: func(flags) action {
 		return func(s *session) error {
+			locked, _ := s.node.ChannelBalance(s.ctx, &pb.ChannelBalanceRequest{}) // Stop reports a node that is away
+			if sum := locked.GetDepositsPlacedMsat() + locked.GetOutgoingPaymentsMsat(); sum != 0 {
+				s.note(fmt.Sprintf("%s of this node's are locked in contracts: start it again before they expire, or it may lose them", sats(sum)))
+			}
 			result, err := s.node.Stop(s.ctx, &pb.StopRequest{})
 			return s.show(result, err, func() { s.say("The node is shutting down.") })
 		}

@@ -11,6 +11,12 @@ import (
 	"github.com/htlc-gp/gpd/penalty"
 )
 
+// burdens reports whether a rise to rate would let a forced close, which the peer
+// can make at any time, take most of the opener's balance.
+func burdens(s *channel.State, rate channel.FeeRate) bool {
+	return rate > s.FeeRate && channel.CommitmentCost(rate, 0) > fees.Most(s.Balances[channel.Opener].Sat())
+}
+
 // mostCloseFee is what the opener may pay for a cooperative close: half of its
 // balance, or what a forced close would take from it anyway.
 func mostCloseFee(s *channel.State) penalty.Sat {
