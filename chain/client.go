@@ -28,7 +28,9 @@ type Config struct {
 }
 
 // Client is a connection to btcd that outlives btcd's restarts. While btcd is
-// away, calls fail with ErrUnavailable. It is safe for concurrent use.
+// away, calls fail with ErrUnavailable: at once if it has stopped, and if it is
+// frozen, after five seconds at first and half a second from then on. It is safe
+// for concurrent use.
 type Client struct {
 	rpc     *btcrpc.Client
 	log     *slog.Logger
@@ -38,11 +40,18 @@ type Client struct {
 	changed chan struct{} // closed and replaced when btcd announces a block
 }
 
-// Dial connects to a regtest btcd, or says in one line why it cannot.
-func Dial(ctx context.Context, cfg Config, log *slog.Logger) (*Client, error) {
+// NewClient connects when it is first used, so btcd need not be running yet.
+func NewClient(cfg Config, log *slog.Logger) *Client {
 	c := &Client{log: log, changed: make(chan struct{})}
 	c.rpc = btcrpc.NewClient(btcrpc.Endpoint(cfg), c.announce)
+	return c
+}
+
+// Dial connects to a regtest btcd, or says in one line why it cannot.
+func Dial(ctx context.Context, cfg Config, log *slog.Logger) (*Client, error) {
+	c := NewClient(cfg, log)
 	if _, err := c.rpc.Conn(ctx); err != nil {
+		c.Close()
 		return nil, err
 	}
 	return c, nil

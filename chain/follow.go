@@ -45,16 +45,13 @@ func (e fatalError) Unwrap() error { return e.error }
 func (c *Client) Follow(ctx context.Context, known []block.ID, deliver func(block.Block) error, inTouch func(bool)) error {
 	seen := history(slices.Clone(known))
 	return c.watch(ctx, "blocks", inTouch, func(conn *btcrpc.Conn) error {
-		for {
-			b, err := seen.next(ctx, conn)
-			if b == nil {
-				return err
-			}
-			if err := deliver(*b); err != nil {
+		return c.catchUp(ctx, conn, "blocks", seen, func(b block.Block) error {
+			if err := deliver(b); err != nil {
 				return fatalError{err}
 			}
-			seen = seen.after(*b)
-		}
+			seen = seen.after(b)
+			return nil
+		})
 	})
 }
 
@@ -162,7 +159,8 @@ func (h history) extend(ctx context.Context, conn *btcrpc.Conn, tip block.ID) (*
 // that is h's tip after all.
 //
 // A btcd that is being replayed is behind us too. But it has never heard of our
-// tip, whereas it remembers one that was invalidated.
+// tip, whereas it remembers one that was invalidated. And it has only one branch:
+// whoever replays adds a second when no more blocks will come.
 func (h history) rewind(ctx context.Context, conn *btcrpc.Conn) (*block.Block, error) {
 	_, err := conn.Header(ctx, h.tip().Hash)
 	forgotten := errors.Is(err, btcrpc.ErrNotFound)
@@ -170,18 +168,19 @@ func (h history) rewind(ctx context.Context, conn *btcrpc.Conn) (*block.Block, e
 		return nil, err
 	}
 	// Asked second, and settled, since the replay may reach our tip just now.
-	tip, err := conn.SettledTip(ctx)
+	tip, forked, err := conn.SettledTip(ctx)
 	if err != nil {
 		return nil, err
 	}
-	if forgotten && tip.Height < h[0].Height {
+	replaying := forgotten && !forked
+	if replaying && tip.Height < h[0].Height {
 		return nil, errReplaying
 	}
 	fork, err := h.fork(ctx, conn, tip)
 	switch {
 	case err != nil || fork == h.tip():
 		return nil, err
-	case forgotten && fork == tip:
+	case replaying && fork == tip:
 		return nil, errReplaying
 	}
 	return &block.Block{Height: fork.Height, Hash: fork.Hash, Tip: tip.Height}, nil

@@ -48,8 +48,8 @@ func (c *Client) fundingOutput(ctx context.Context, id channel.ShortID) (outpoin
 	tx := txs[position]
 	outpoint = wire.OutPoint{Hash: tx.id, Index: uint32(index)}
 
-	var unspent *struct{}
-	if err := conn.Call(ctx, &unspent, "gettxout", tx.id.String(), index, false); err != nil {
+	unspent, err := conn.Unspent(ctx, outpoint)
+	if err != nil {
 		return outpoint, nil, err
 	}
 	if unspent == nil {

@@ -68,18 +68,11 @@ func (w *Wallet) talk(ctx context.Context, f func(*btcrpc.Conn) error) error {
 	if err != nil {
 		return err
 	}
-	for {
-		b, err := w.history().next(ctx, conn)
-		if err != nil {
-			return err
-		}
-		if b == nil {
-			return f(conn)
-		}
-		if err := w.apply(*b); err != nil {
-			return storeFailed(err)
-		}
+	apply := func(b block.Block) error { return storeFailed(w.apply(b)) }
+	if err := w.client.catchUp(ctx, conn, "wallet", w.history(), apply); err != nil {
+		return err
 	}
+	return f(conn)
 }
 
 func (w *Wallet) history() history {

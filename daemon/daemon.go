@@ -6,12 +6,15 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
 	"log/slog"
+	"os"
 	"path/filepath"
 	"slices"
 	"time"
 
 	"github.com/btcsuite/btcd/btcec/v2"
+	"github.com/btcsuite/btcd/btcutil/v2"
 	"github.com/btcsuite/btcd/chaincfg/v2"
 	"golang.org/x/sync/errgroup"
 
@@ -120,10 +123,11 @@ func (d *daemon) listen(context.Context) (err error) {
 }
 
 func (d *daemon) openChain(ctx context.Context) (err error) {
-	if d.btcd, err = chain.Dial(ctx, chain.Config(d.cfg.Btcd), d.log); err != nil {
+	d.btcd = chain.NewClient(chain.Config(d.cfg.Btcd), d.log)
+	d.closers = append(d.closers, d.btcd.Close)
+	if err := d.checkBtcd(ctx); err != nil {
 		return err
 	}
-	d.closers = append(d.closers, d.btcd.Close)
 	if d.wallet, err = chain.OpenWallet(filepath.Join(d.cfg.DataDir, walletDir), d.seed.derive("wallet"), d.btcd, d.log); err != nil {
 		return err
 	}
@@ -135,6 +139,25 @@ func (d *daemon) openChain(ctx context.Context) (err error) {
 	})
 	if err == nil {
 		d.closeLater("graph", d.gossip.Close)
+	}
+	return err
+}
+
+// checkBtcd lets a node that has reached btcd before start without it, as it would
+// run on without it. At a first start the address is more likely to be wrong.
+func (d *daemon) checkBtcd(ctx context.Context) error {
+	_, err := d.btcd.Tip(ctx)
+	switch {
+	case errors.Is(err, chain.ErrUnavailable):
+		if _, missing := os.Stat(filepath.Join(d.cfg.DataDir, walletDir)); missing == nil {
+			return nil
+		}
+		return fmt.Errorf("%w: start btcd with --regtest, --rpcuser and --rpcpass, or give its address with --btcd.rpchost", err)
+	case errors.Is(err, chain.ErrCredentials):
+		return fmt.Errorf("%w: give btcd's --rpcuser and --rpcpass as --btcd.rpcuser and --btcd.rpcpass", err)
+	case errors.Is(err, fs.ErrNotExist):
+		return fmt.Errorf("%w: give its path with --btcd.rpccert. On this system btcd writes it to %s, unless it has --rpccert",
+			err, filepath.Join(btcutil.AppDataDir("btcd", false), "rpc.cert"))
 	}
 	return err
 }
@@ -201,6 +224,10 @@ func (d *daemon) run(ctx context.Context) error {
 	err := group.Wait()
 	d.peers.Close() // before gossip, which its links feed
 	d.log.Info("gpd stopped")
+	if errors.Is(err, chain.ErrForeignChain) {
+		return fmt.Errorf("%w: btcd has restarted since, and was not given back any of the last 100 blocks that the node saw. "+
+			"Submit that chain to it again, or begin anew with another --datadir", err)
+	}
 	return err
 }
 

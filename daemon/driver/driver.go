@@ -194,8 +194,12 @@ func (d *Driver) Stopped() <-chan struct{} { return d.stopped }
 // published. Ask after Do, to go with node.Idle.
 func (d *Driver) ChainIdle() bool { return d.chain.idle() }
 
-// Block hands over the next block, and waits until the core has it stored.
+// Block hands over the next block, and waits until the core has it stored. Far
+// from the tip it waits only for the last of a batch, so that they share a write.
 func (d *Driver) Block(ctx context.Context, b block.Block) error {
+	if b.Msg != nil && b.Height+maxBatch < b.Tip && b.Height%maxBatch != 0 {
+		return d.enqueue(ctx, input{run: func() { d.node.Block(b) }})
+	}
 	return d.Do(ctx, func(n *node.Node) error {
 		n.Block(b)
 		return nil

@@ -11,6 +11,7 @@ import (
 	"sync"
 
 	"github.com/btcsuite/btcd/btcjson"
+	"github.com/btcsuite/btcd/btcutil/v2"
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
@@ -29,20 +30,41 @@ func (c *Conn) Tip(ctx context.Context) (block.ID, error) {
 }
 
 // SettledTip is Tip, but waits for a block that btcd is in the middle of adding.
-func (c *Conn) SettledTip(ctx context.Context) (block.ID, error) {
+// forked says that btcd also knows a block outside its best chain.
+func (c *Conn) SettledTip(ctx context.Context) (_ block.ID, forked bool, _ error) {
 	var tips []struct {
 		block.ID
 		Status string
 	}
 	if err := c.Call(ctx, &tips, "getchaintips"); err != nil {
-		return block.ID{}, err
+		return block.ID{}, false, err
 	}
 	for _, tip := range tips {
 		if tip.Status == "active" {
-			return tip.ID, nil
+			return tip.ID, len(tips) > 1, nil
 		}
 	}
-	return c.Tip(ctx)
+	tip, err := c.Tip(ctx)
+	return tip, false, err
+}
+
+// HashesAfter names up to 2000 blocks that follow one in the best chain. It gives
+// none for a block outside that chain.
+func (c *Conn) HashesAfter(ctx context.Context, hash chainhash.Hash) ([]chainhash.Hash, error) {
+	var headers []string
+	if err := c.Call(ctx, &headers, "getheaders", []string{hash.String()}, ""); err != nil {
+		return nil, err
+	}
+	hashes := make([]chainhash.Hash, len(headers))
+	for i, text := range headers {
+		var header wire.BlockHeader
+		if err := header.Deserialize(hex.NewDecoder(strings.NewReader(text))); err != nil || header.PrevBlock != hash {
+			return nil, err
+		}
+		hash = header.BlockHash()
+		hashes[i] = hash
+	}
+	return hashes, nil
 }
 
 // BlockHash names the best chain's block at a height.
@@ -77,6 +99,30 @@ func (c *Conn) BlockAt(ctx context.Context, height penalty.Height) (*wire.MsgBlo
 func (c *Conn) Transaction(ctx context.Context, txid chainhash.Hash) (*wire.MsgTx, error) {
 	var tx wire.MsgTx
 	return &tx, c.fetch(ctx, &tx, "getrawtransaction", txid.String(), 0)
+}
+
+// Coin is an unspent output of the best chain.
+type Coin struct {
+	wire.TxOut
+	Confirmations int32
+	Coinbase      bool
+}
+
+// Unspent gives nil unless the best chain has the output, and no spend of it.
+func (c *Conn) Unspent(ctx context.Context, point wire.OutPoint) (*Coin, error) {
+	var out *btcjson.GetTxOutResult
+	if err := c.Call(ctx, &out, "gettxout", point.Hash.String(), point.Index, false); err != nil || out == nil {
+		return nil, err
+	}
+	value, err := btcutil.NewAmount(out.Value)
+	if err != nil {
+		return nil, err
+	}
+	script, err := hex.DecodeString(out.ScriptPubKey.Hex)
+	if err != nil {
+		return nil, err
+	}
+	return &Coin{TxOut: *wire.NewTxOut(int64(value), script), Confirmations: int32(out.Confirmations), Coinbase: out.Coinbase}, nil
 }
 
 // Mempool lists the unconfirmed transactions, in no order.

@@ -23,6 +23,7 @@ type Client struct {
 
 	turn    chan struct{} // held while the chain is changed or archived
 	archive archive
+	tip     chainTip // as last read; under turn
 }
 
 // NewClient drives the btcd at e, whose directory is dir. A process that cannot

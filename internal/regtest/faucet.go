@@ -8,11 +8,11 @@ import (
 	"slices"
 
 	"github.com/btcsuite/btcd/address/v2"
-	"github.com/btcsuite/btcd/blockchain"
 	"github.com/btcsuite/btcd/chaincfg/v2"
 	"github.com/btcsuite/btcd/txscript/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
+	"github.com/htlc-gp/gpd/internal/amount"
 	"github.com/htlc-gp/gpd/internal/btcrpc"
 	"github.com/htlc-gp/gpd/penalty"
 )
@@ -24,6 +24,10 @@ const (
 	feePerInput  = 100
 	// smallestCoin is the least worth spending, and the least change made.
 	smallestCoin = 100_000
+	// maxInputs keeps a payment standard.
+	maxInputs = 2000
+	// dust is the least that btcd relays to P2WPKH.
+	dust = 294
 )
 
 // ErrFaucetDry means that the chain's mined coins do not cover a payment.
@@ -67,21 +71,28 @@ func Output(addr string, amount penalty.Sat) (*wire.TxOut, error) {
 // matured: on a new chain, 100 blocks and one more for each 50 BTC.
 func (c *Client) Fund(ctx context.Context, outputs ...*wire.TxOut) (*wire.MsgTx, error) {
 	tx := wire.NewMsgTx(2)
-	need := int64(feePerOutput) // for the change
+	var value penalty.Sat
 	for _, out := range outputs {
 		tx.AddTxOut(out)
-		need += out.Value + feePerOutput
+		value += penalty.Sat(out.Value)
 	}
 	err := c.change(ctx, func(conn *btcrpc.Conn) error {
-		coins, err := gather(ctx, conn, need+smallestCoin)
-		if err != nil {
-			return err
+		for {
+			coins, quote, err := c.quote(ctx, conn, value, len(outputs))
+			if err != nil {
+				return err
+			}
+			if quote.Blocks == 0 {
+				for _, coin := range coins {
+					tx.AddTxIn(wire.NewTxIn(&coin.outpoint, nil, FaucetWitness()))
+				}
+				tx.AddTxOut(wire.NewTxOut(worth(coins)-int64(value)-outputFees(len(outputs)), FaucetScript()))
+				return conn.Send(ctx, tx)
+			}
+			if _, err := c.mine(ctx, conn, quote.Blocks); err != nil {
+				return err
+			}
 		}
-		for _, coin := range coins {
-			tx.AddTxIn(wire.NewTxIn(&coin.outpoint, nil, FaucetWitness()))
-		}
-		tx.AddTxOut(wire.NewTxOut(worth(coins)-need, FaucetScript()))
-		return conn.Send(ctx, tx)
 	})
 	if err != nil {
 		return nil, err
@@ -89,97 +100,46 @@ func (c *Client) Fund(ctx context.Context, outputs ...*wire.TxOut) (*wire.MsgTx,
 	return tx, nil
 }
 
-type faucetCoin struct {
-	outpoint wire.OutPoint
-	value    int64
-	ripe     penalty.Height // the lowest tip at which it can be spent
+// Quote is what a payment from the faucet takes.
+type Quote struct {
+	// Blocks must be mined first, for enough coins to mature.
+	Blocks int
+	// Ready is the most that the faucet can pay without them.
+	Ready penalty.Sat
 }
 
-// worth is what coins bring in after the fee for spending them.
-func worth(coins []faucetCoin) (sum int64) {
-	for _, coin := range coins {
-		sum += coin.value - feePerInput
+// Quote says what Fund would do for one P2WPKH output, and changes nothing.
+func (c *Client) Quote(ctx context.Context, value penalty.Sat) (quote Quote, err error) {
+	if value < dust {
+		return quote, fmt.Errorf("%d sat is below the dust limit: send at least %d sat", value, dust)
 	}
-	return sum
-}
-
-// gather finds spendable coins worth need, mining until enough have matured.
-func gather(ctx context.Context, conn *btcrpc.Conn, need int64) ([]faucetCoin, error) {
-	tip, err := conn.Tip(ctx)
-	if err != nil {
-		return nil, err
-	}
-	if tip.Height < maturity {
-		if _, err := generate(ctx, conn, int(maturity-tip.Height)); err != nil {
-			return nil, err
-		}
-		tip.Height = maturity
-	}
-	scan := coinScan{tip: tip.Height, spent: map[wire.OutPoint]bool{}}
-	if err := scan.run(ctx, conn, need); err != nil {
-		return nil, err
-	}
-	coins, ripe := scan.ready, tip.Height
-	for _, coin := range slices.Backward(scan.immature) {
-		if worth(coins) >= need {
-			break
-		}
-		coins, ripe = append(coins, coin), coin.ripe
-	}
-	if worth(coins) < need {
-		return nil, fmt.Errorf("%w: it has %d sat and needs %d", ErrFaucetDry, worth(coins), need)
-	}
-	_, err = generate(ctx, conn, int(ripe-tip.Height))
-	return coins, err
-}
-
-// coinScan reads the mempool and then the chain backward, so that it meets each
-// spend before the output spent, and recent change before old coinbases. The
-// faucet thus needs no state of its own.
-type coinScan struct {
-	tip             penalty.Height
-	spent           map[wire.OutPoint]bool
-	ready, immature []faucetCoin
-}
-
-func (s *coinScan) run(ctx context.Context, conn *btcrpc.Conn, need int64) error {
-	unconfirmed, err := mempool(ctx, conn)
-	if err != nil {
+	err = c.change(ctx, func(conn *btcrpc.Conn) error {
+		_, quote, err = c.quote(ctx, conn, value, 1)
 		return err
-	}
-	s.add(unconfirmed, s.tip)
-	for height := s.tip; height > 0 && worth(s.ready) < need; height-- {
-		msg, err := conn.BlockAt(ctx, height)
-		if err != nil {
-			return err
-		}
-		s.add(msg.Transactions, height)
-	}
-	return nil
+	})
+	return quote, err
 }
 
-func (s *coinScan) add(txs []*wire.MsgTx, height penalty.Height) {
-	for _, tx := range txs {
-		for _, in := range tx.TxIn {
-			s.spent[in.PreviousOutPoint] = true
+// outputFees includes the change.
+func outputFees(outputs int) int64 { return int64(outputs+1) * feePerOutput }
+
+// quote also gives the coins to spend, if no block is needed.
+func (c *Client) quote(ctx context.Context, conn *btcrpc.Conn, value penalty.Sat, outputs int) ([]faucetCoin, Quote, error) {
+	coins, err := c.faucetCoins(ctx, conn)
+	if err != nil {
+		return nil, Quote{}, err
+	}
+	var quote Quote
+	var most penalty.Sat
+	for i, coin := range coins[:min(len(coins), maxInputs)] {
+		most = penalty.Sat(max(worth(coins[:i+1])-outputFees(outputs)-smallestCoin, 0))
+		if quote.Blocks = coin.wait; coin.wait == 0 {
+			quote.Ready = most
+		}
+		if most > 0 && most >= value {
+			return coins[:i+1], quote, nil
 		}
 	}
-	script := FaucetScript()
-	for _, tx := range txs {
-		// A coinbase pays the faucet first and a payment last. Other outputs to
-		// the same script were asked for, and belong to whoever asked.
-		coin := faucetCoin{outpoint: wire.OutPoint{Hash: tx.TxHash(), Index: uint32(len(tx.TxOut) - 1)}}
-		if blockchain.IsCoinBaseTx(tx) {
-			coin.outpoint.Index, coin.ripe = 0, height+maturity-1
-		}
-		out := tx.TxOut[coin.outpoint.Index]
-		coin.value = out.Value
-		switch {
-		case s.spent[coin.outpoint] || out.Value < smallestCoin || !slices.Equal(out.PkScript, script):
-		case coin.ripe > s.tip:
-			s.immature = append(s.immature, coin)
-		default:
-			s.ready = append(s.ready, coin)
-		}
-	}
+	return nil, quote, fmt.Errorf("%w for %s sat: the block subsidy halves every %d blocks, so it can pay at most %s sat, however many are mined",
+		ErrFaucetDry, amount.Group(value), chaincfg.RegressionNetParams.SubsidyReductionInterval, amount.Group(most))
 }

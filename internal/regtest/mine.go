@@ -4,8 +4,8 @@ import (
 	"bytes"
 	"context"
 	"crypto/rand"
+	"errors"
 	"fmt"
-	"strings"
 	"time"
 
 	"github.com/btcsuite/btcd/blockchain"
@@ -21,42 +21,63 @@ import (
 	"github.com/htlc-gp/gpd/penalty"
 )
 
-// blocksPerCall keeps each generate call well within the call timeout.
-const blocksPerCall = 200
+// blocksPerTurn is how many blocks are mined before others get a turn at the chain.
+const blocksPerTurn = 500
 
-// Mine adds n blocks, which take in the mempool, and returns their hashes.
+// errOvertaken means that someone who does not share our lock changed the tip.
+var errOvertaken = errors.New("the chain changed while a block was being mined")
+
+// chainTip is what the next block builds on.
+type chainTip struct {
+	block.ID
+	times blockTimes
+}
+
+// Mine adds n blocks, which take in the mempool, and returns their hashes. After
+// an error it returns those that were mined.
+//
+// It makes the blocks itself. btcd's generate never ends once the mempool holds
+// a transaction that is too early, or block times have run ahead of the clock.
 func (c *Client) Mine(ctx context.Context, n int) ([]chainhash.Hash, error) {
 	var hashes []chainhash.Hash
-	err := c.change(ctx, func(conn *btcrpc.Conn) (err error) {
-		hashes, err = generate(ctx, conn, n)
+	turn := func(conn *btcrpc.Conn) error {
+		if len(hashes) == 0 {
+			if err := c.checkRoom(ctx, conn, n); err != nil {
+				return err
+			}
+		}
+		mined, err := c.mine(ctx, conn, min(n-len(hashes), blocksPerTurn))
+		hashes = append(hashes, mined...)
 		return err
-	})
-	return hashes, err
+	}
+	for {
+		if err := c.change(ctx, turn); err != nil || len(hashes) >= n {
+			return hashes, err
+		}
+		time.Sleep(2 * retryInterval) // those who wait for the lock poll it
+	}
+}
+
+// CheckRoom says why n blocks cannot be mined now, and how many can.
+func (c *Client) CheckRoom(ctx context.Context, n int) error {
+	return c.change(ctx, func(conn *btcrpc.Conn) error { return c.checkRoom(ctx, conn, n) })
+}
+
+func (c *Client) checkRoom(ctx context.Context, conn *btcrpc.Conn, n int) error {
+	if err := c.readTip(ctx, conn); err != nil {
+		return err
+	}
+	return c.tip.times.checkRoom(n, time.Now().Unix())
 }
 
 // MineOnly adds one block that holds just txs, whatever waits in the mempool.
 // They need not be standard. Their fees are burnt.
-func (c *Client) MineOnly(ctx context.Context, txs ...*wire.MsgTx) (chainhash.Hash, error) {
-	var hash chainhash.Hash
-	err := c.change(ctx, func(conn *btcrpc.Conn) error {
-		tip, err := conn.Tip(ctx)
-		if err != nil {
-			return err
+func (c *Client) MineOnly(ctx context.Context, txs ...*wire.MsgTx) (hash chainhash.Hash, err error) {
+	err = c.change(ctx, func(conn *btcrpc.Conn) error {
+		if err = c.readTip(ctx, conn); err == nil {
+			hash, err = c.extend(ctx, conn, txs, 0)
 		}
-		var info struct{ MedianTime int64 }
-		if err := conn.Call(ctx, &info, "getblockchaininfo"); err != nil {
-			return err
-		}
-		msg, err := solve(tip, time.Unix(max(time.Now().Unix(), info.MedianTime+1), 0), txs)
-		if err != nil {
-			return err
-		}
-		var raw bytes.Buffer
-		if err := msg.Serialize(&raw); err != nil {
-			return err
-		}
-		hash = msg.BlockHash()
-		return conn.Submit(ctx, raw.Bytes())
+		return err
 	})
 	return hash, err
 }
@@ -73,33 +94,90 @@ func (c *Client) Invalidate(ctx context.Context, height penalty.Height) error {
 	})
 }
 
-func generate(ctx context.Context, conn *btcrpc.Conn, n int) ([]chainhash.Hash, error) {
-	var all []chainhash.Hash
-	for len(all) < n {
-		var hashes []chainhash.Hash
-		err := conn.Call(ctx, &hashes, "generate", min(n-len(all), blocksPerCall))
-		if message, _ := btcrpc.Objection(err); strings.Contains(message, "already CPU mining") {
-			err = pause(ctx) // someone mines who does not share our lock
-		}
-		if err != nil {
-			return all, err
-		}
-		all = append(all, hashes...)
+func (c *Client) mine(ctx context.Context, conn *btcrpc.Conn, n int) (hashes []chainhash.Hash, _ error) {
+	if err := c.readTip(ctx, conn); err != nil {
+		return nil, err
 	}
-	return all, nil
+	for len(hashes) < n {
+		waiting, err := mempool(ctx, conn)
+		if err != nil {
+			return hashes, err
+		}
+		valid, err := minable(ctx, conn, c.tip, waiting)
+		if err != nil {
+			return hashes, err
+		}
+		txs, fees := choose(valid)
+		if hash, err := c.extend(ctx, conn, txs, fees); err == nil {
+			hashes = append(hashes, hash)
+		} else if !errors.Is(err, errOvertaken) {
+			return hashes, err
+		}
+	}
+	return hashes, nil
 }
 
-func solve(prev block.ID, at time.Time, txs []*wire.MsgTx) (*wire.MsgBlock, error) {
+func (c *Client) readTip(ctx context.Context, conn *btcrpc.Conn) error {
+	tip, err := conn.Tip(ctx)
+	if err != nil || tip == c.tip.ID {
+		return err
+	}
+	times, err := timesUpTo(ctx, conn, tip.Hash)
+	if err == nil {
+		c.tip = chainTip{tip, times}
+	}
+	return err
+}
+
+// extend mines one block on c.tip, and reads the tip again.
+func (c *Client) extend(ctx context.Context, conn *btcrpc.Conn, txs []*wire.MsgTx, fees int64) (chainhash.Hash, error) {
+	prev := c.tip
+	at, err := prev.times.await(ctx)
+	if err != nil {
+		return chainhash.Hash{}, err
+	}
+	raw, hash, err := solve(prev.ID, at, txs, fees)
+	if err != nil {
+		return hash, err
+	}
+	// A block that is on its way is seen through, so that the archive has it.
+	ctx = context.WithoutCancel(ctx)
+	id := block.ID{Height: prev.Height + 1, Hash: hash}
+	refusal := conn.Submit(ctx, raw)
+	if refusal == nil {
+		c.tip = chainTip{id, prev.times.after(at)}
+	}
+	if err := c.readTip(ctx, conn); err != nil {
+		return hash, err
+	}
+	if refusal != nil && c.tip.ID == prev.ID {
+		return hash, fmt.Errorf("btcd refused block %d: %w", id.Height, refusal)
+	}
+	if c.tip.ID != id {
+		if best, err := conn.BlockHash(ctx, id.Height); err != nil && !errors.Is(err, btcrpc.ErrNotFound) {
+			return hash, err
+		} else if best != hash {
+			return hash, errOvertaken
+		}
+	}
+	if c.dir != "" && c.archive.tip() == prev.ID {
+		err = c.archive.put(id.Height, raw)
+	}
+	return hash, err
+}
+
+// solve makes a serialised block, which pays the subsidy and fees to the faucet.
+func solve(prev block.ID, at int64, txs []*wire.MsgTx, fees int64) ([]byte, chainhash.Hash, error) {
 	params := &chaincfg.RegressionNetParams
 	height := int32(prev.Height) + 1
 	// The random tag keeps a block from repeating one that was invalidated.
 	tag, err := txscript.NewScriptBuilder().AddInt64(int64(height)).AddData([]byte(rand.Text())).Script()
 	if err != nil {
-		return nil, fmt.Errorf("coinbase script: %w", err)
+		return nil, chainhash.Hash{}, fmt.Errorf("coinbase script: %w", err)
 	}
 	coinbase := wire.NewMsgTx(2)
 	coinbase.AddTxIn(wire.NewTxIn(&wire.OutPoint{Index: wire.MaxPrevOutIndex}, tag, nil))
-	coinbase.AddTxOut(wire.NewTxOut(blockchain.CalcBlockSubsidy(height, params), FaucetScript()))
+	coinbase.AddTxOut(wire.NewTxOut(blockchain.CalcBlockSubsidy(height, params)+fees, FaucetScript()))
 
 	msg := &wire.MsgBlock{Transactions: append([]*wire.MsgTx{coinbase}, txs...)}
 	wrapped := btcutil.NewBlock(msg).Transactions()
@@ -108,13 +186,15 @@ func solve(prev block.ID, at time.Time, txs []*wire.MsgTx) (*wire.MsgBlock, erro
 		Version:    0x20000000,
 		PrevBlock:  prev.Hash,
 		MerkleRoot: blockchain.CalcMerkleRoot(btcutil.NewBlock(msg).Transactions(), false),
-		Timestamp:  at,
+		Timestamp:  time.Unix(at, 0),
 		Bits:       params.PowLimitBits,
 	}
 	target := blockchain.CompactToBig(params.PowLimitBits)
 	for ; ; msg.Header.Nonce++ {
 		if hash := msg.BlockHash(); blockchain.HashToBig(&hash).Cmp(target) <= 0 {
-			return msg, nil
+			var raw bytes.Buffer
+			err := msg.Serialize(&raw)
+			return raw.Bytes(), hash, err
 		}
 	}
 }

@@ -2,20 +2,24 @@ package regtest
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"path/filepath"
+	"time"
 
+	"github.com/btcsuite/btcd/chaincfg/v2"
 	"github.com/gofrs/flock"
 
+	"github.com/htlc-gp/gpd/chain/block"
 	"github.com/htlc-gp/gpd/internal/btcrpc"
 	"github.com/htlc-gp/gpd/penalty"
 )
 
 // Replay gives a restarted btcd its chain back. It submits only the best chain,
 // in order, so btcd's tip is at all times an ancestor of the one that nodes last
-// saw, which is how they tell a replay from a reorg.
+// saw, which is how they tell a replay from a reorg. Then it marks the end.
 func (c *Client) Replay(ctx context.Context) error { return c.Archive(ctx) }
 
 // Archive saves the blocks and reorgs that others caused. The Client's own are
@@ -55,13 +59,14 @@ func (c *Client) change(ctx context.Context, f func(*btcrpc.Conn) error) error {
 	if err := c.archive.replay(ctx, conn); err != nil {
 		return err
 	}
+	before := c.archive.end
 	err = f(conn)
 	// Nodes have seen whatever was mined, even if the caller has given up.
-	saveErr := c.archive.save(context.WithoutCancel(ctx), conn)
-	if err != nil {
-		return err
+	err = cmp.Or(err, c.archive.save(context.WithoutCancel(ctx), conn))
+	if c.archive.end != before {
+		err = cmp.Or(err, c.archive.file.Sync())
 	}
-	return saveErr
+	return err
 }
 
 func (a *archive) replay(ctx context.Context, conn *btcrpc.Conn) error {
@@ -82,11 +87,25 @@ func (a *archive) replay(ctx context.Context, conn *btcrpc.Conn) error {
 			return fmt.Errorf("replaying block %d: %w", height, err)
 		}
 	}
-	return nil
+	return markReplayed(context.WithoutCancel(ctx), conn)
+}
+
+// markReplayed tells nodes that no more blocks will come back. One that saw a
+// longer chain, which a reorg or a crash has undone, would wait for it for ever.
+// The mark is a second branch, which btcd never has during a replay: one block,
+// beside the first so that no other chain includes it, and invalidated.
+func markReplayed(ctx context.Context, conn *btcrpc.Conn) error {
+	raw, hash, err := solve(block.ID{Hash: *chaincfg.RegressionNetParams.GenesisHash}, time.Now().Unix()-backdate, nil, 0)
+	if err != nil {
+		return err
+	}
+	if err := conn.Submit(ctx, raw); err != nil {
+		return err
+	}
+	return conn.Call(ctx, nil, "invalidateblock", hash.String())
 }
 
 func (a *archive) save(ctx context.Context, conn *btcrpc.Conn) error {
-	before := a.end
 	fork, tip, err := a.fork(ctx, conn)
 	if err == nil && fork < a.tip().Height {
 		err = a.put(fork+1, nil)
@@ -97,10 +116,7 @@ func (a *archive) save(ctx context.Context, conn *btcrpc.Conn) error {
 	if err != nil {
 		return fmt.Errorf("archiving blocks: %w", err)
 	}
-	if a.end == before {
-		return nil
-	}
-	return a.file.Sync()
+	return nil
 }
 
 func (a *archive) saveNext(ctx context.Context, conn *btcrpc.Conn) error {
