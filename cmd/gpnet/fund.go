@@ -17,12 +17,15 @@ func fundCommand(a *app) *cobra.Command {
 		Example:           "  gpnet fund alice 0.5btc",
 		Args:              arguments(2, 2),
 		ValidArgsFunction: a.completeNodes,
-		RunE: a.running(func(ctx context.Context, network *devnet.Network, args []string) error {
+		RunE: a.mining(func(ctx context.Context, network *devnet.Network, args []string) error {
 			value, err := amount.ParseSat(args[1])
 			if err != nil {
 				return err
 			}
 			name := network.Node(args[0]).Name
+			if err := network.PrepareFund(ctx, name, value); err != nil {
+				return err
+			}
 			txid, err := network.Fund(ctx, name, value)
 			if err != nil {
 				return err

@@ -99,10 +99,7 @@ func answering(ctx context.Context, network *devnet.Network, name string) (*devn
 		return nil, badInput("the network has no node %q", name)
 	}
 	node := network.Node(name)
-	if _, err := node.Info(ctx); err != nil {
-		return nil, fmt.Errorf("%s is not answering", name)
-	}
-	return node, nil
+	return node, node.Ping(ctx)
 }
 
 type payRequest struct {
@@ -124,6 +121,10 @@ func (s *server) pay(ctx context.Context, network *devnet.Network, r payRequest)
 	}
 	ctx, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
+	// Nodes lock nothing new while they cannot see the chain.
+	if _, err := network.Height(ctx); err != nil {
+		return result{}, err
+	}
 	payer, err := answering(ctx, network, r.From)
 	if err != nil {
 		return result{}, err
@@ -208,7 +209,7 @@ func (s *server) mine(ctx context.Context, network *devnet.Network, r mineReques
 	defer s.mining.Unlock()
 	height, err := network.Height(ctx)
 	if err != nil {
-		return result{}, errors.New("btcd is not answering")
+		return result{}, err
 	}
 	switch r.Until {
 	case "expiry":

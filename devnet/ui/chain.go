@@ -3,6 +3,7 @@ package ui
 import (
 	"cmp"
 	"context"
+	"errors"
 	"slices"
 	"strings"
 
@@ -30,6 +31,8 @@ type chainSource interface {
 type chainView struct {
 	blocks  []viewedBlock
 	mempool []viewedTx
+	// tip is btcd's height, which blocks may fall short of while many are mined.
+	tip penalty.Height
 }
 
 type viewedBlock struct {
@@ -54,7 +57,8 @@ type transaction struct {
 	Deeds   []deed `json:"deeds"`
 }
 
-// refresh keeps what it has read if it fails, so that a long chain takes several calls.
+// refresh keeps what it has read when time runs out, so that a long chain takes
+// several calls. That is no failure, since btcd has answered.
 func (v *chainView) refresh(ctx context.Context, source chainSource) error {
 	// Read first, a transaction that confirms meanwhile is seen twice and not missed.
 	mempool, err := source.Mempool(ctx)
@@ -65,6 +69,7 @@ func (v *chainView) refresh(ctx context.Context, source chainSource) error {
 	if err != nil {
 		return err
 	}
+	v.tip = tip.Height
 	for last := v.last(); last.hash != tip.Hash; last = v.last() {
 		if len(v.blocks) > 0 && last.height >= tip.Height {
 			v.blocks = v.blocks[:len(v.blocks)-1]
@@ -73,7 +78,9 @@ func (v *chainView) refresh(ctx context.Context, source chainSource) error {
 		if last.height+blocksKept < tip.Height {
 			v.blocks, last.height = nil, tip.Height-blocksKept
 		}
-		if err := v.extend(ctx, source, min(last.height+1, tip.Height)); err != nil {
+		if err := v.extend(ctx, source, min(last.height+1, tip.Height)); errors.Is(err, context.DeadlineExceeded) {
+			break
+		} else if err != nil {
 			return err
 		}
 		if len(v.blocks) > 0 && v.last().height == tip.Height {
@@ -114,7 +121,7 @@ func (v *chainView) last() viewedBlock {
 	return v.blocks[len(v.blocks)-1]
 }
 
-func (v *chainView) height() uint32 { return uint32(v.last().height) }
+func (v *chainView) height() uint32 { return uint32(max(v.tip, v.last().height)) }
 
 // buried reports whether a transaction has at least that many confirmations.
 func (v *chainView) buried(txid string, confirmations uint32) bool {
