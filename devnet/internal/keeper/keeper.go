@@ -25,7 +25,7 @@ const (
 	name         = "gpnet-keeper"
 	pollInterval = 250 * time.Millisecond
 	// grace is short, since there is little left to save.
-	grace = 2 * time.Second
+	grace = time.Second
 )
 
 func init() {
