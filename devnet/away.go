@@ -18,7 +18,7 @@ var errStopped = errors.New("not running")
 // dialNode connects to a node only while it runs in this directory, and at the
 // address that it has now. The one that it had may be a copy's.
 func (n *Network) dialNode(ctx context.Context, name string) (net.Conn, error) {
-	layout, err := netdir.Load(n.Dir)
+	layout, err := n.reload()
 	if err != nil {
 		return nil, err
 	}
@@ -47,9 +47,9 @@ func (n *Network) explain(name string, err error) string {
 	case s.Code() != codes.Unavailable:
 		return text
 	}
-	layout, loadErr := netdir.Load(n.Dir)
+	layout, loadErr := n.reload()
 	if loadErr != nil {
-		return fmt.Sprintf("the network in %s was deleted or moved", n.Dir)
+		return loadErr.Error()
 	}
 	node, _ := layout.Node(name) // the call was made, so it is known
 	switch {

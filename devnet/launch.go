@@ -12,7 +12,6 @@ import (
 	"slices"
 	"strings"
 	"sync/atomic"
-	"time"
 
 	"github.com/btcsuite/btcd/chaincfg/v2"
 
@@ -96,6 +95,10 @@ func (n *Network) launch(ctx context.Context, names []string) error {
 			return err
 		}
 		names = slices.Delete(slices.Clone(names), i, i+1)
+	} else if len(names) > 0 {
+		if _, err := n.Height(ctx); err != nil {
+			return fmt.Errorf("%w: restart it with `gpnet kill btcd` and `gpnet start btcd`", err)
+		}
 	}
 	return forEach(ctx, names, func(ctx context.Context, _ int, name string) error { return n.launchNode(ctx, n.Node(name)) })
 }
@@ -132,6 +135,10 @@ func (n *Network) run(ctx context.Context, name string, cmd *exec.Cmd, ready fun
 func (n *Network) launchBtcd(ctx context.Context) error {
 	binary, err := n.config.find(Btcd)
 	if err != nil {
+		return err
+	}
+	// Prepare would make a deleted directory anew.
+	if _, err := n.reload(); err != nil {
 		return err
 	}
 	setup, err := regtest.Prepare(regtest.Config{Dir: filepath.Join(n.Dir, Btcd), Listen: n.snapshot().Btcd})
@@ -229,37 +236,17 @@ func (n *Node) waitSynced(ctx context.Context) error {
 		case err != nil:
 			return err
 		case tip < heightOf(info):
-			return fmt.Errorf("it has seen block %d, and btcd's chain ends at %d: give btcd a new tip with `gpnet start btcd` and `gpnet mine`", heightOf(info), tip)
+			return fmt.Errorf("it has seen block %d, and btcd's chain ends at %d: `gpnet mine`, with btcd started, has it drop the blocks that btcd lost", heightOf(info), tip)
 		}
 		return fmt.Errorf("it is at block %d, and its wallet at %d", info.GetBlockHeight(), info.GetWalletHeight())
 	}
 	return newHeadway(network.config.Narrator).follow(ctx, func(ctx context.Context) string {
 		info := last.Load()
 		tip, err := network.Height(ctx)
-		if info == nil || err != nil {
+		if info == nil || err != nil || tip <= heightOf(info) {
 			return ""
 		}
 		return fmt.Sprintf("%s is catching up: at block %s of %s, and its wallet at %s",
 			n.Name, amount.Group(info.GetBlockHeight()), amount.Group(tip), amount.Group(info.GetWalletHeight()))
 	}, func(ctx context.Context) error { return until(ctx, n.Name+" to catch up with the chain", synced) })
-}
-
-// watching runs f, and if a process dies meanwhile, reports that instead of what
-// it does to f.
-func (n *Network) watching(ctx context.Context, f func(context.Context) error) error {
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	names := n.processNames()
-	dead := func() int { return slices.IndexFunc(names, func(name string) bool { return !n.running(name) }) }
-	go func() {
-		for long := (time.Time{}); pause(ctx, long) && dead() < 0; {
-			continue
-		}
-		cancel()
-	}()
-	err := f(ctx)
-	if i := dead(); i >= 0 {
-		return n.failure(names[i], errors.New("it ended unexpectedly"))
-	}
-	return err
 }

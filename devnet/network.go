@@ -14,6 +14,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 
 	"github.com/htlc-gp/gpd/devnet/internal/ports"
 	"github.com/htlc-gp/gpd/devnet/internal/proc"
@@ -43,6 +44,9 @@ type Network struct {
 	config Config
 	// lease is used under the directory's lock.
 	lease ports.Lease
+	// building is the directory that Up is at work in.
+	building atomic.Pointer[netdir.Place]
+	updating sync.Mutex
 
 	mu     sync.Mutex
 	layout netdir.Network
@@ -50,7 +54,7 @@ type Network struct {
 	// endpoint is that of chain, and was last checked when btcd had chainPID.
 	endpoint regtest.Endpoint
 	chainPID int
-	// children has the process that this handle started last under each name.
+	// children are the processes that this handle has started, and has not ended.
 	children map[string]*proc.Child
 }
 
@@ -98,23 +102,14 @@ func (n *Network) Close() error {
 	}
 	n.abandon(n.processNames())
 	// Others may have started processes too, unless the path is another network's by now.
-	layout, err := netdir.Load(n.Dir)
-	if err == nil && !sameNetwork(layout, n.snapshot()) {
+	if _, err := n.reload(); errors.Is(err, errReplaced) {
 		return nil
 	}
-	err = n.kill(n.processNames())
+	err := n.kill(n.processNames())
 	if n.config.Temporary {
 		err = errors.Join(err, os.RemoveAll(n.Dir))
 	}
 	return err
-}
-
-// sameNetwork tells a network from one that was made anew, by its keys.
-func sameNetwork(a, b *netdir.Network) bool {
-	return slices.ContainsFunc(a.Nodes, func(node netdir.Node) bool {
-		other, err := b.Node(node.Name)
-		return err == nil && other.PubKey == node.PubKey
-	})
 }
 
 func (n *Network) disconnect() {
@@ -160,11 +155,9 @@ func (n *Network) Chain() *regtest.Client {
 		switch pid := n.PID(Btcd); {
 		case pid == 0 && !alive(layout):
 			// The lease has ended, so the address may be that of a copy's btcd.
-			closed := regtest.NewClient(regtest.Endpoint{}, "")
-			closed.Close()
-			return closed
-		case pid != 0 && pid != known:
-			_ = n.connectChain() // or the calls fail, and say why
+			return noChain()
+		case pid != known && n.connectChain() != nil:
+			return noChain()
 		}
 	}
 	n.mu.Lock()
@@ -172,12 +165,19 @@ func (n *Network) Chain() *regtest.Client {
 	return n.chain
 }
 
+// noChain is a client that dials nothing, and whose calls all fail.
+func noChain() *regtest.Client {
+	closed := regtest.NewClient(regtest.Endpoint{}, "")
+	closed.Close()
+	return closed
+}
+
 func (n *Network) btcdEndpoint() (regtest.Endpoint, error) {
 	setup, err := regtest.Load(filepath.Join(n.Dir, Btcd))
 	if err != nil {
 		return regtest.Endpoint{}, fmt.Errorf("cannot read btcd's credentials: %w", err)
 	}
-	layout, err := netdir.Load(n.Dir)
+	layout, err := n.reload()
 	if err != nil {
 		return regtest.Endpoint{}, err
 	}
@@ -211,18 +211,45 @@ func (n *Network) snapshot() *netdir.Network {
 	return new(n.layout)
 }
 
+var (
+	errGone     = errors.New("deleted or moved")
+	errReplaced = fmt.Errorf("%w, and another has taken its place", errGone)
+)
+
+// reload reads network.json as it is now, unless the path no longer leads to this network.
+func (n *Network) reload() (*netdir.Network, error) {
+	layout, err := netdir.Load(n.Dir)
+	// Keys tell two networks apart. Until there are any, Up has the directory open.
+	same := func(was, is netdir.Node) bool {
+		return was.Name == is.Name && (was.PubKey == "" || was.PubKey == is.PubKey)
+	}
+	switch building := n.building.Load(); {
+	case errors.Is(err, netdir.ErrNoNetwork):
+		err = errGone
+	case err != nil:
+		return nil, err
+	case !slices.EqualFunc(n.snapshot().Nodes, layout.Nodes, same), building != nil && building.Inode != layout.Here().Inode:
+		err = errReplaced
+	default:
+		return layout, nil
+	}
+	return nil, fmt.Errorf("the network in %s was %w", n.Dir, err)
+}
+
 // update changes network.json, starting from what is on disk.
 func (n *Network) update(change func(*netdir.Network) error) error {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	layout, err := netdir.Load(n.Dir)
+	n.updating.Lock()
+	defer n.updating.Unlock()
+	layout, err := n.reload()
 	if err != nil {
 		return err
 	}
 	if err := change(layout); err != nil {
 		return err
 	}
+	n.mu.Lock()
 	n.layout = *layout
+	n.mu.Unlock()
 	return layout.Save()
 }
 

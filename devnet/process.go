@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"maps"
 	"os"
 	"path/filepath"
 	"slices"
@@ -84,6 +83,9 @@ func (n *Network) control(ctx context.Context, names []string, f func(names []st
 		return err
 	}
 	defer unlock()
+	if _, err := n.reload(); err != nil {
+		return err
+	}
 	return f(checked)
 }
 
@@ -95,7 +97,7 @@ func lock(ctx context.Context, dir string, tell *report.Narrator) (unlock func()
 
 // Stop sends SIGTERM to nodes or to Btcd, and returns once they have ended.
 func (n *Network) Stop(ctx context.Context, names ...string) error {
-	return n.control(ctx, names, func(names []string) error { return stop(ctx, n.snapshot(), names, n.config.Narrator) })
+	return n.control(ctx, names, func(names []string) error { return stop(ctx, n.snapshot(), n.release(names), n.config.Narrator) })
 }
 
 // Kill is Stop with SIGKILL.
@@ -103,14 +105,15 @@ func (n *Network) Kill(ctx context.Context, names ...string) error {
 	return n.control(ctx, names, n.kill)
 }
 
-func (n *Network) kill(names []string) error { return end(n.snapshot(), names, proc.Process.Kill) }
+func (n *Network) kill(names []string) error {
+	return end(n.snapshot(), n.release(names), proc.Process.Kill)
+}
 
 // abandon kills those of the processes that this handle started. It needs no pid
 // file, which may be gone by now, or another network's.
 func (n *Network) abandon(names []string) {
-	n.mu.Lock()
-	children := maps.Clone(n.children)
-	n.mu.Unlock()
+	children := n.started()
+	n.release(names)
 	var group sync.WaitGroup
 	for _, name := range names {
 		if child := children[name]; child != nil {

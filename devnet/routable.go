@@ -28,7 +28,8 @@ func (n *Node) Connect(ctx context.Context, peer *Node) error {
 // backoff and tells them addresses that changed. A misbehaving peer may never
 // resume a channel, so that is waited for only a while, and is no failure.
 func (n *Network) rejoin(ctx context.Context, started []string) error {
-	patience, cancel := context.WithTimeout(ctx, 5*time.Second+time.Duration(len(started))*time.Second/2)
+	limit := 5*time.Second + time.Duration(len(started))*time.Second/2
+	patience, cancel := context.WithTimeoutCause(ctx, limit, fmt.Errorf("gave up after %v", limit))
 	var dials sync.WaitGroup
 	defer dials.Wait()
 	defer cancel()

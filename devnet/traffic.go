@@ -68,9 +68,29 @@ func (t Traffic) check(nodes int) error {
 	return nil
 }
 
+// answering lists the running nodes, less those that it names as not answering.
+func (n *Network) answering(ctx context.Context) []*Node {
+	nodes := n.live()
+	failures, _ := collect(ctx, nodes, func(node *Node, ctx context.Context) (failure, _ error) {
+		ctx, cancel := context.WithTimeout(ctx, heldAfter)
+		defer cancel()
+		_, failure = node.Info(ctx)
+		return failure, nil
+	})
+	var answering []*Node
+	for i, node := range nodes {
+		if failures[i] == nil {
+			answering = append(answering, node)
+		} else {
+			n.config.Narrator.Step("Warning: leaving out %v", failures[i])
+		}
+	}
+	return answering
+}
+
 // Traffic sends payments. If ctx ends first, it reports those sent so far.
 func (n *Network) Traffic(ctx context.Context, t Traffic) (*TrafficReport, error) {
-	nodes := n.live()
+	nodes := n.answering(ctx)
 	if err := t.check(len(nodes)); err != nil {
 		return nil, err
 	}

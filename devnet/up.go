@@ -70,14 +70,20 @@ func Up(ctx context.Context, config Config) (n *Network, err error) {
 		return nil, err
 	}
 	defer unlock()
+	locked := (&netdir.Network{Dir: config.Dir}).Here()
 
 	if n, err = config.openOrCreate(); err != nil {
 		return nil, err
 	}
+	n.building.Store(&locked)
+	defer n.building.Store(nil)
 	stopped := slices.DeleteFunc(n.processNames(), n.running)
 	if err := n.bringUp(ctx, stopped); err != nil {
 		n.disconnect()
 		n.abandon(stopped)
+		if _, gone := n.reload(); errors.Is(gone, errGone) {
+			return nil, gone
+		}
 		return nil, errors.Join(err, dismiss(n.snapshot()))
 	}
 	return n, nil
@@ -92,6 +98,9 @@ func (c Config) makeDir() (string, error) {
 		return "", err
 	}
 	if err := os.MkdirAll(dir, 0o700); err != nil {
+		if target, notLink := os.Readlink(dir); notLink == nil {
+			return "", fmt.Errorf("%s is a link to %s, which is no directory: make that, or choose another --dir", dir, target)
+		}
 		return "", fmt.Errorf("cannot make the network's directory (%w): choose another with --dir", err)
 	}
 	return dir, nil
@@ -206,7 +215,7 @@ func (n *Network) bringUp(ctx context.Context, stopped []string) error {
 	if !fresh {
 		return n.rejoin(ctx, stopped)
 	}
-	return n.watching(ctx, n.Provision)
+	return n.Watch(ctx, n.Provision)
 }
 
 // Down stops every process of the network in dir, which is as for Open. With

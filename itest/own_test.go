@@ -1,6 +1,7 @@
 package itest
 
 import (
+	"bufio"
 	"context"
 	"fmt"
 	"io/fs"
@@ -163,7 +164,11 @@ func TestProcessesFollowTheirDirectoryAndEndWithIt(t *testing.T) {
 	require.NotZero(t, moved.PID("alice"))
 
 	h.must(os.RemoveAll(moved.dir))
-	moved.resume("--line", "2")
+	moved.run("gpnet", "up", "--line", "2")
+	// What still works on the old network, such as a long `gpnet mine`, must leave the new one alone.
+	require.Error(t, moved.MineAtOnce(h.ctx, 1))
+	require.ErrorContains(t, moved.Kill(h.ctx, "alice"), "another has taken its place")
+	moved.attach()
 	h.waitForProcesses(h.dir, 0)
 	h.waitForProcesses(moved.dir, processes)
 	moved.paysAlone()
@@ -236,4 +241,56 @@ func TestAnotherBtcdWorksOrSaysWhyNot(t *testing.T) {
 	require.NoError(t, err, stderr)
 	require.NotContains(t, h.run("gpnet", "down"), "slow to stop")
 	require.Empty(t, processesOf(t, h.dir))
+}
+
+func TestBenchNamesAProcessThatDies(t *testing.T) {
+	t.Parallel()
+	h := newHarness(t)
+	cmd := h.command("gpnet", "bench", "--hops", "1", "--concurrency", "1", "--seconds", "600")
+	var stderr strings.Builder
+	cmd.Stderr = &stderr
+	stdout, err := cmd.StdoutPipe()
+	h.must(err)
+	h.must(cmd.Start())
+	for lines := bufio.NewScanner(stdout); !strings.HasPrefix(lines.Text(), "Paying"); {
+		require.True(t, lines.Scan(), "the benchmark ended early")
+	}
+	h.run("gpnet", "--dir", h.temporaryNetworks()[0], "kill", "bob")
+	require.Error(t, cmd.Wait())
+	require.Contains(t, stderr.String(), "bob failed: it ended unexpectedly")
+	require.Empty(t, h.temporaryNetworks())
+}
+
+// A node outside the network has its channels with the original.
+func TestACopyDoesNotDialOutsiders(t *testing.T) {
+	t.Parallel()
+	h := newHarness(t)
+	h.resume("--line", "2")
+	dir := t.TempDir()
+	outsider := h.command("gpd", h.daemonFlags(dir)...)
+	h.must(outsider.Start())
+	var uri string
+	h.wait("the outsider", func(context.Context) error {
+		stdout, _, err := output(h.command("gpcli", "--datadir", dir, "getinfo", "--json"))
+		if err == nil {
+			uri = h.reply(stdout).str("uris.0")
+		}
+		return err
+	})
+	h.run("gpcli", "--node", "alice", "connect", uri)
+	h.run("gpnet", "down")
+	h.must(outsider.Process.Kill())
+	require.Error(t, outsider.Wait())
+
+	var calls atomic.Int32
+	_, address, _ := strings.Cut(uri, "@")
+	countCalls(t, &calls, address)
+	other := h.copied("-a")
+	other.resume()
+	other.paysAlone()
+	require.Zero(t, calls.Load())
+
+	h.resume()
+	key, _, _ := strings.Cut(uri, "@")
+	h.run("gpcli", "--node", "alice", "disconnect", key) // fails for a peer that she has forgotten
 }

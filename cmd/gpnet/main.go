@@ -111,7 +111,7 @@ func (a *app) attached(run func(ctx context.Context, network *devnet.Network, ar
 func (a *app) running(run func(ctx context.Context, network *devnet.Network, args []string) error) func(*cobra.Command, []string) error {
 	return a.attached(func(ctx context.Context, network *devnet.Network, args []string) error {
 		if _, err := network.Height(ctx); err != nil {
-			return cmp.Or(chainAway(network), fmt.Errorf("btcd does not answer (%w): see its log, or restart it", err))
+			return cmp.Or(chainAway(network), fmt.Errorf("%w: see its log, or restart it", err))
 		}
 		return run(ctx, network, args)
 	})

@@ -35,7 +35,7 @@ func (a *app) printStatus(ctx context.Context, network *devnet.Network) error {
 		if node.PendingChannels > 0 {
 			channels += fmt.Sprintf(", %d pending", node.PendingChannels)
 		}
-		if node.Running && node.Height+1 < s.Height {
+		if node.Running && s.Btcd.Running && (node.Height+1 < s.Height || node.Height > s.Height+1) {
 			state = fmt.Sprintf("at block %d", node.Height)
 		}
 		if node.Misbehave != "" && node.Misbehave != "off" {
@@ -48,10 +48,7 @@ func (a *app) printStatus(ctx context.Context, network *devnet.Network) error {
 	if s.Btcd.Running {
 		heading += fmt.Sprintf(", height %d", s.Height)
 	}
-	if away := chainAway(network); away != nil {
-		return a.out.Result(s, heading, table, "Note: "+away.Error()+".")
-	}
-	return a.out.Result(s, heading, table)
+	return a.out.Result(s, withChainNote(network, heading, table)...)
 }
 
 func state(answers bool, pid int) string {

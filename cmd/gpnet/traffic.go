@@ -38,7 +38,7 @@ func trafficCommand(a *app) *cobra.Command {
 			if err != nil {
 				return err
 			}
-			if err := a.out.Result(r, trafficText(r)...); err != nil || r.Succeeded > 0 {
+			if err := a.out.Result(r, withChainNote(network, trafficText(r)...)...); err != nil || r.Succeeded > 0 {
 				return err
 			}
 			return errors.New("no payment succeeded")

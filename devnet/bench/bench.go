@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/htlc-gp/gpd/devnet"
+	narration "github.com/htlc-gp/gpd/devnet/report"
 	"github.com/htlc-gp/gpd/devnet/topology"
 	"github.com/htlc-gp/gpd/penalty"
 )
@@ -96,7 +97,14 @@ func Run(ctx context.Context, config devnet.Config, o Options) (report *Report, 
 	if err != nil {
 		return nil, err
 	}
-	defer func() { err = errors.Join(err, network.Close()) }()
+	err = network.Watch(ctx, func(ctx context.Context) (err error) {
+		report, err = o.measure(ctx, network, names, began, config.Narrator)
+		return err
+	})
+	return report, errors.Join(err, network.Close())
+}
+
+func (o Options) measure(ctx context.Context, network *devnet.Network, names [][2]string, began time.Time, tell *narration.Narrator) (report *Report, err error) {
 	b, err := newBench(ctx, network, names)
 	if err != nil {
 		return nil, err
@@ -112,14 +120,14 @@ func Run(ctx context.Context, config devnet.Config, o Options) (report *Report, 
 		report.Hops = 2
 	}
 	if o.After != 0 {
-		config.Narrator.Step("Sending %d payments back and forth", o.After)
+		tell.Step("Sending %d payments back and forth", o.After)
 	}
 	if err := b.age(ctx, o.After); err != nil {
 		return nil, err
 	}
 	report.IdleRSS = b.usage().largestRSS()
 	for _, concurrency := range o.Concurrency {
-		config.Narrator.Step("Paying %d at once for %s", concurrency, o.Duration)
+		tell.Step("Paying %d at once for %s", concurrency, o.Duration)
 		profiled := b.profile(ctx, o.ProfileDir, concurrency, o.Duration)
 		report.Phases[concurrency], err = b.phase(ctx, concurrency, o.Duration)
 		if err = errors.Join(err, profiled()); err != nil {

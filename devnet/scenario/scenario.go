@@ -122,7 +122,11 @@ func (s Scenario) Run(ctx context.Context, config devnet.Config) (*Result, error
 	if err != nil {
 		return nil, err
 	}
-	result, err := s.RunOn(ctx, network, config.Narrator)
+	var result *Result
+	err = network.Watch(ctx, func(ctx context.Context) (err error) {
+		result, err = s.RunOn(ctx, network, config.Narrator)
+		return err
+	})
 	return result, errors.Join(err, network.Close())
 }
 
