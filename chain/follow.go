@@ -1,6 +1,7 @@
 package chain
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -79,6 +80,7 @@ func (c *Client) watch(ctx context.Context, name string, inTouch func(bool), cat
 				c.log.Warn("waiting for btcd", "follower", name, "err", err)
 			}
 			wait, retry, trouble = retry, min(2*retry, maxRetry), err.Error()
+			changed = nil // a replay announces each of its blocks
 		default:
 			if trouble != "" {
 				c.log.Info("caught up with btcd again", "follower", name)
@@ -127,7 +129,7 @@ func (h history) next(ctx context.Context, conn *btcrpc.Conn) (*block.Block, err
 			b, err = h.extend(ctx, conn, tip)
 		}
 		if b == nil && err == nil {
-			b, err = h.rewind(ctx, conn)
+			b, err = h.rewind(ctx, conn, tip)
 		}
 		if b != nil || (err != nil && !errors.Is(err, btcrpc.ErrNotFound)) {
 			return b, err
@@ -156,16 +158,23 @@ func (h history) extend(ctx context.Context, conn *btcrpc.Conn, tip block.ID) (*
 }
 
 // rewind is the reorg back to the last block that h shares with btcd, or nil if
-// that is h's tip after all.
+// that is h's tip after all. before is btcd's tip as last read.
 //
 // A btcd that is being replayed is behind us too. But it has never heard of our
 // tip, whereas it remembers one that was invalidated. And it has only one branch:
 // whoever replays adds a second when no more blocks will come.
-func (h history) rewind(ctx context.Context, conn *btcrpc.Conn) (*block.Block, error) {
+func (h history) rewind(ctx context.Context, conn *btcrpc.Conn, before block.ID) (*block.Block, error) {
 	_, err := conn.Header(ctx, h.tip().Hash)
 	forgotten := errors.Is(err, btcrpc.ErrNotFound)
 	if err != nil && !forgotten {
 		return nil, err
+	}
+	// SettledTip holds btcd up for longer with each block, so it is spared a
+	// replay that is plainly going on.
+	if forgotten && before.Height < h[0].Height {
+		if now, err := conn.Tip(ctx); err != nil || now != before {
+			return nil, cmp.Or(err, errReplaying)
+		}
 	}
 	// Asked second, and settled, since the replay may reach our tip just now.
 	tip, forked, err := conn.SettledTip(ctx)
