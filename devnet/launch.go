@@ -97,7 +97,7 @@ func (n *Network) launch(ctx context.Context, names []string) error {
 		names = slices.Delete(slices.Clone(names), i, i+1)
 	} else if len(names) > 0 {
 		if _, err := n.Height(ctx); err != nil {
-			return fmt.Errorf("%w: restart it with `gpnet kill btcd` and `gpnet start btcd`", err)
+			return err
 		}
 	}
 	return forEach(ctx, names, func(ctx context.Context, _ int, name string) error { return n.launchNode(ctx, n.Node(name)) })
@@ -232,11 +232,8 @@ func (n *Node) waitSynced(ctx context.Context) error {
 		if last.Store(info); info.GetSyncedToChain() {
 			return nil
 		}
-		switch tip, err := network.Height(ctx); {
-		case err != nil:
+		if _, err := network.Height(ctx); err != nil {
 			return err
-		case tip < heightOf(info):
-			return fmt.Errorf("it has seen block %d, and btcd's chain ends at %d: `gpnet mine`, with btcd started, has it drop the blocks that btcd lost", heightOf(info), tip)
 		}
 		return fmt.Errorf("it is at block %d, and its wallet at %d", info.GetBlockHeight(), info.GetWalletHeight())
 	}

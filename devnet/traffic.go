@@ -71,18 +71,13 @@ func (t Traffic) check(nodes int) error {
 // answering lists the running nodes, less those that it names as not answering.
 func (n *Network) answering(ctx context.Context) []*Node {
 	nodes := n.live()
-	failures, _ := collect(ctx, nodes, func(node *Node, ctx context.Context) (failure, _ error) {
-		ctx, cancel := context.WithTimeout(ctx, heldAfter)
-		defer cancel()
-		_, failure = node.Info(ctx)
-		return failure, nil
-	})
+	failures, _ := collect(ctx, nodes, func(node *Node, ctx context.Context) (failure, _ error) { return node.Ping(ctx), nil })
 	var answering []*Node
 	for i, node := range nodes {
 		if failures[i] == nil {
 			answering = append(answering, node)
 		} else {
-			n.config.Narrator.Step("Warning: leaving out %v", failures[i])
+			n.config.Narrator.Step("Warning: %v", failures[i])
 		}
 	}
 	return answering

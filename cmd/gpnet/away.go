@@ -1,7 +1,7 @@
 package main
 
 import (
-	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"slices"
@@ -11,36 +11,28 @@ import (
 	"github.com/htlc-gp/gpd/internal/netdir"
 )
 
-// chainAway says why there is no btcd, and is nil if its process runs or is not gpnet's.
-func chainAway(network *devnet.Network) error {
-	runs := func(node *devnet.Node) bool { return network.PID(node.Name) != 0 }
-	stranger := func(node netdir.Node) bool {
-		known := network.Node(node.Name).PubKey()
-		return known != "" && known != node.PubKey
+// withChainNote adds to a result that btcd is away, if it has no process.
+func withChainNote(ctx context.Context, network *devnet.Network, paragraphs ...any) []any {
+	if network.PID(devnet.Btcd) != 0 {
+		return paragraphs
 	}
-	switch layout, err := netdir.Load(network.Dir); {
-	case errors.Is(err, netdir.ErrNoNetwork), err == nil && slices.ContainsFunc(layout.Nodes, stranger):
-		return fmt.Errorf("the network in %s was deleted or moved", network.Dir)
-	case err != nil || layout.External || network.PID(devnet.Btcd) != 0:
-		return nil
-	case slices.ContainsFunc(network.Nodes(), runs):
-		return errors.New("btcd is not running: start it with `gpnet start btcd`")
-	}
-	return fmt.Errorf("the network in %s is not running: start it with `gpnet up`", network.Dir)
-}
-
-// withChainNote adds to a result why there is no btcd, if there is none.
-func withChainNote(network *devnet.Network, paragraphs ...any) []any {
-	if away := chainAway(network); away != nil {
-		return append(paragraphs, "Note: "+away.Error()+".")
+	if _, err := network.Height(ctx); errors.Is(err, btcrpc.ErrUnavailable) {
+		return append(paragraphs, "Note: "+err.Error()+".")
 	}
 	return paragraphs
 }
 
-// explainChain replaces a failure to reach btcd by its cause.
+// explainChain says so if btcd is away because the network's directory is.
 func explainChain(network *devnet.Network, err error) error {
-	if errors.Is(err, btcrpc.ErrUnavailable) && !errors.As(err, new(*devnet.ProcessError)) {
-		return cmp.Or(chainAway(network), err)
+	if !errors.Is(err, btcrpc.ErrUnavailable) {
+		return err
+	}
+	stranger := func(node netdir.Node) bool {
+		known := network.Node(node.Name).PubKey()
+		return known != "" && known != node.PubKey
+	}
+	if layout, missing := netdir.Load(network.Dir); errors.Is(missing, netdir.ErrNoNetwork) || missing == nil && slices.ContainsFunc(layout.Nodes, stranger) {
+		return fmt.Errorf("the network in %s was deleted or moved", network.Dir)
 	}
 	return err
 }

@@ -2,7 +2,6 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"os"
@@ -105,16 +104,6 @@ func (a *app) attached(run func(ctx context.Context, network *devnet.Network, ar
 		network.Narrate(a.out)
 		return explainChain(network, run(cmd.Context(), network, args))
 	}
-}
-
-// running is attached for a command that needs the chain.
-func (a *app) running(run func(ctx context.Context, network *devnet.Network, args []string) error) func(*cobra.Command, []string) error {
-	return a.attached(func(ctx context.Context, network *devnet.Network, args []string) error {
-		if _, err := network.Height(ctx); err != nil {
-			return cmp.Or(chainAway(network), fmt.Errorf("%w: see its log, or restart it", err))
-		}
-		return run(ctx, network, args)
-	})
 }
 
 // arguments accepts from least to most of them, or any more if most is negative.

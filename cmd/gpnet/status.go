@@ -48,7 +48,7 @@ func (a *app) printStatus(ctx context.Context, network *devnet.Network) error {
 	if s.Btcd.Running {
 		heading += fmt.Sprintf(", height %d", s.Height)
 	}
-	return a.out.Result(s, withChainNote(network, heading, table)...)
+	return a.out.Result(s, withChainNote(ctx, network, heading, table)...)
 }
 
 func state(answers bool, pid int) string {

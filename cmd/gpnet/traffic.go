@@ -26,7 +26,7 @@ func trafficCommand(a *app) *cobra.Command {
 		Short:   "Send seeded random payments between the running nodes",
 		Example: "  gpnet traffic --seconds 30 --seed 7 --max 50k",
 		Args:    arguments(0, 0),
-		RunE: a.running(func(ctx context.Context, network *devnet.Network, _ []string) (err error) {
+		RunE: a.attached(func(ctx context.Context, network *devnet.Network, _ []string) (err error) {
 			traffic.Duration = time.Duration(min(seconds, 1e9) * float64(time.Second))
 			if traffic.Min, err = amount.ParseSat(least); err != nil {
 				return fmt.Errorf("--min: %w", err)
@@ -34,11 +34,14 @@ func trafficCommand(a *app) *cobra.Command {
 			if traffic.Max, err = amount.ParseSat(most); err != nil {
 				return fmt.Errorf("--max: %w", err)
 			}
+			if _, err := network.Height(ctx); err != nil {
+				return err
+			}
 			r, err := network.Traffic(ctx, traffic)
 			if err != nil {
 				return err
 			}
-			if err := a.out.Result(r, withChainNote(network, trafficText(r)...)...); err != nil || r.Succeeded > 0 {
+			if err := a.out.Result(r, withChainNote(ctx, network, trafficText(r)...)...); err != nil || r.Succeeded > 0 {
 				return err
 			}
 			return errors.New("no payment succeeded")

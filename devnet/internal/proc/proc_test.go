@@ -22,12 +22,16 @@ func start(t *testing.T, script string) (Process, context.Context) {
 	return p, child.Life
 }
 
-func TestStopKillsAProgramThatIgnoresSIGTERM(t *testing.T) {
-	p, life := start(t, "trap '' TERM; echo ready; exec sleep 60")
+func waitReady(t *testing.T, p Process) {
 	require.Eventually(t, func() bool {
 		text, _, _ := p.Tail(1)
 		return text == "ready\n"
 	}, 10*time.Second, time.Millisecond)
+}
+
+func TestStopKillsAProgramThatIgnoresSIGTERM(t *testing.T) {
+	p, life := start(t, "trap '' TERM; echo ready; exec sleep 60")
+	waitReady(t, p)
 	require.NotZero(t, p.PID())
 	require.NoError(t, p.Stop(10*time.Millisecond))
 	require.Zero(t, p.PID())
@@ -66,10 +70,7 @@ func TestPIDThatDoesNotHoldTheLockIsLeftAlone(t *testing.T) {
 
 func TestStopReachesTheProgramBehindAScript(t *testing.T) {
 	p, _ := start(t, "sleep 600 & echo ready; wait")
-	require.Eventually(t, func() bool {
-		text, _, _ := p.Tail(1)
-		return text == "ready\n"
-	}, 10*time.Second, time.Millisecond)
+	waitReady(t, p)
 	require.NoError(t, p.Stop(time.Minute))
 	require.Zero(t, p.PID())
 }
