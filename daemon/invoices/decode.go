@@ -21,15 +21,20 @@ import (
 // Decode reads a request and checks its signature. It allows upper case, a
 // "lightning:" in front and space around. Whether the request has expired, and
 // is for the right network and protocol, is the caller's to judge.
-func Decode(text string) (*Request, error) {
-	r, err := decode(text)
+func Decode(text string) (*Request, error) { return invalidIf(decode(text, true)) }
+
+// DecodeStored is Decode for a request that the node has accepted before. It
+// lets pass the malformed fields that an earlier release did.
+func DecodeStored(text string) (*Request, error) { return invalidIf(decode(text, false)) }
+
+func invalidIf(r *Request, err error) (*Request, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%w: %w", ErrInvalid, err)
 	}
 	return r, nil
 }
 
-func decode(text string) (*Request, error) {
+func decode(text string, strict bool) (*Request, error) {
 	prefix, words, err := unwrap(text)
 	if err != nil {
 		return nil, err
@@ -44,7 +49,7 @@ func decode(text string) (*Request, error) {
 	signed, signature := words[:len(words)-signatureWords], words[len(words)-signatureWords:]
 	created, _ := parseNumber(signed[:timestampWords], 1<<(5*timestampWords))
 	r.Created = time.Unix(int64(created), 0)
-	seen, err := r.readFields(signed[timestampWords:])
+	seen, err := r.readFields(signed[timestampWords:], strict)
 	if err != nil {
 		return nil, err
 	}
@@ -85,9 +90,8 @@ func hasPrefixFold(text, prefix string) bool {
 // fixedWords are the lengths of the fields that have only one.
 var fixedWords = map[byte]int{tagHash: 52, tagSecret: 52, tagDescriptionHash: 52, tagCancel: 52, tagPayee: 53}
 
-// readFields gives the tags that it read. The first field of a kind holds. One
-// of the wrong length is skipped, so a required one then counts as missing.
-func (r *Request) readFields(words []byte) (map[byte]bool, error) {
+// readFields gives the tags that it read. The first field of a kind holds.
+func (r *Request) readFields(words []byte, strict bool) (map[byte]bool, error) {
 	seen := map[byte]bool{}
 	for len(words) > 0 {
 		if len(words) < 3 {
@@ -99,7 +103,14 @@ func (r *Request) readFields(words []byte) (map[byte]bool, error) {
 		}
 		data := words[3 : 3+size]
 		words = words[3+size:]
-		if want, fixed := fixedWords[tag]; fixed && size != want || seen[tag] && tag != tagHint {
+		want, fixed := fixedWords[tag]
+		misfit := fixed && size != want
+		switch {
+		case strict && misfit:
+			return nil, fmt.Errorf("field %c has a length of %d, and must have %d", tag, size, want)
+		case strict && size != 0 && data[0] == 0 && (tag == tagExpiry || tag == tagFinalExpiry || tag == tagFeatures):
+			return nil, fmt.Errorf("field %c starts with a zero", tag)
+		case misfit, seen[tag] && tag != tagHint:
 			continue
 		}
 		seen[tag] = true
@@ -136,6 +147,8 @@ func (r *Request) readField(tag byte, words []byte) (err error) {
 		if r.FinalExpiry = penalty.Blocks(blocks); !ok {
 			return errors.New("the final expiry is too large")
 		}
+	case tagMetadata:
+		r.HasMetadata = true
 	case tagHint:
 		return r.readHint(toBytes(words))
 	case tagFeatures:
@@ -167,6 +180,7 @@ func (r *Request) readHint(data []byte) error {
 
 func (r *Request) checkComplete(seen map[byte]bool) error {
 	hasCancel := r.Cancel != channel.CancelHash{}
+	hasOldBit := slices.Contains(r.Features, FeatureGriefingPenalty)
 	switch {
 	case !seen[tagHash]:
 		return errors.New("it has no payment hash")
@@ -174,8 +188,10 @@ func (r *Request) checkComplete(seen map[byte]bool) error {
 		return errors.New("it has no payment secret")
 	case seen[tagDescription] == seen[tagDescriptionHash]:
 		return errors.New("it needs either a description or a description hash")
-	case hasCancel != slices.Contains(r.Features, FeatureGriefingPenalty):
-		return fmt.Errorf("it needs both a cancellation hash and feature %d, or neither", uint16(FeatureGriefingPenalty))
+	case hasOldBit && !hasCancel:
+		return fmt.Errorf("it requires unknown feature %d", uint16(FeatureGriefingPenalty))
+	case hasCancel != (hasOldBit || slices.Contains(r.Features, FeatureDeposits)):
+		return fmt.Errorf("it needs both a cancellation hash and feature %d, or neither", uint16(FeatureDeposits))
 	case hasCancel && [32]byte(r.Cancel) == r.Hash:
 		return errors.New("its cancellation hash equals its payment hash")
 	}

@@ -1,6 +1,7 @@
 package invoices
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -83,9 +84,8 @@ func (r *Request) words() []byte {
 	if r.Expiry != 0 && r.Expiry != DefaultExpiry {
 		add(tagExpiry, numberWords(uint64(r.Expiry/time.Second), 0))
 	}
-	if r.FinalExpiry != 0 && r.FinalExpiry != impliedFinalExpiry {
-		add(tagFinalExpiry, numberWords(uint64(r.FinalExpiry), 0))
-	}
+	// Readers do not agree on what a missing one means: lnd takes 24.
+	add(tagFinalExpiry, numberWords(uint64(cmp.Or(r.FinalExpiry, impliedFinalExpiry)), 0))
 	for _, route := range r.Hints {
 		add(tagHint, toWords(encodeHint(route)))
 	}

@@ -17,7 +17,12 @@ const (
 	FeaturePaymentSecret Feature = 14
 	FeatureMultiPart     Feature = 16
 	FeatureMetadata      Feature = 48
-	// FeatureGriefingPenalty keeps a wallet that knows no deposits from paying.
+	// FeatureDeposits keeps a wallet that knows no deposits from paying. bLIP-2
+	// hands out bits upward from 256, and this one is well clear of them.
+	FeatureDeposits Feature = 400
+	// FeatureGriefingPenalty is the bit that gpd's first release wrote and needs
+	// in its place. bLIP-2 gives it to hosted channels, so it has this meaning
+	// only beside a cancellation hash, and is written only if Features lists it.
 	FeatureGriefingPenalty Feature = 256
 )
 
@@ -26,6 +31,7 @@ var featureNames = map[Feature]string{
 	FeaturePaymentSecret:   "payment-secret",
 	FeatureMultiPart:       "multi-part",
 	FeatureMetadata:        "payment-metadata",
+	FeatureDeposits:        "griefing-penalty",
 	FeatureGriefingPenalty: "griefing-penalty",
 }
 
@@ -42,8 +48,8 @@ func (f Feature) String() string {
 // featureWords packs the request's features and those that its fields call for.
 func (r *Request) featureWords() []byte {
 	features := append(slices.Clone(r.Features), FeatureTLVOnion, FeaturePaymentSecret)
-	if r.Cancel != (channel.CancelHash{}) {
-		features = append(features, FeatureGriefingPenalty)
+	if r.Cancel != (channel.CancelHash{}) && !slices.Contains(features, FeatureGriefingPenalty) {
+		features = append(features, FeatureDeposits)
 	}
 	words := make([]byte, slices.Max(features)/5+1)
 	for _, f := range features {

@@ -26,9 +26,11 @@ type Issuer struct {
 func (i Issuer) Issue(r Request, x *channel.Preimage) (*Invoice, error) {
 	switch {
 	case r.Amount > penalty.MaxMSat:
-		return nil, step.Refuse(step.Invalid, "amount %d msat is more than all the bitcoin there is", r.Amount)
+		return nil, step.Refuse(step.Invalid, "the amount is more than 21 million bitcoin")
+	case len(r.Description) > MaxDescription:
+		return nil, step.Refuse(step.Invalid, "the memo has %d bytes, and an invoice holds %d: shorten it, or give its SHA-256 with --description_hash", len(r.Description), MaxDescription)
 	case r.FinalExpiry < MinFinalExpiry || r.FinalExpiry > penalty.MaxExpiry:
-		return nil, step.Refuse(step.Invalid, "final expiry %d is outside %d to %d blocks", r.FinalExpiry, MinFinalExpiry, penalty.MaxExpiry)
+		return nil, step.Refuse(step.Invalid, "final expiry %d is outside %d to %d blocks (--cltv_expiry_delta)", r.FinalExpiry, MinFinalExpiry, penalty.MaxExpiry)
 	}
 	var drawn [3 * 32]byte
 	if _, err := io.ReadFull(i.Rand, drawn[:]); err != nil {
@@ -48,11 +50,15 @@ func (i Issuer) Issue(r Request, x *channel.Preimage) (*Invoice, error) {
 		r.Expiry = DefaultExpiry
 	}
 	r.Network, r.Cancel, r.PaymentSecret = Regtest, inv.CancelHash(), [32]byte(drawn[64:])
+	// With a hash in the text, the memo is only the payee's own note.
+	if inv.Memo = r.Description; r.DescriptionHash != [32]byte{} {
+		r.Description = ""
+	}
 	text, err := r.Encode(i.Key)
 	if err != nil {
 		return nil, step.Refuse(step.Invalid, "%v", err)
 	}
-	inv.Text, inv.Memo, inv.Hash, inv.PaymentSecret = text, r.Description, r.Hash, r.PaymentSecret
+	inv.Text, inv.Hash, inv.PaymentSecret = text, r.Hash, r.PaymentSecret
 	inv.Amount, inv.FinalExpiry = r.Amount, r.FinalExpiry
 	inv.Created, inv.Expires = r.Created.Unix(), r.ExpiresAt().Unix()
 	return inv, nil

@@ -1,5 +1,5 @@
 // Package invoices reads and writes BOLT 11 payment requests. One for HTLC-GP
-// carries its cancellation hash in field "y" and requires feature 256.
+// carries its cancellation hash in field "y" and requires FeatureDeposits.
 package invoices
 
 import (
@@ -71,6 +71,8 @@ type Request struct {
 	// Features lists the bits that are set, in order. Encode adds those that
 	// the other fields call for.
 	Features []Feature
+	// HasMetadata is set by Decode if the payee wants field "m" sent back to it.
+	HasMetadata bool
 }
 
 // HintHop is one channel of a hinted route, with the policy of Node, at which

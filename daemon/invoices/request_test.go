@@ -1,6 +1,7 @@
 package invoices
 
 import (
+	"bytes"
 	"encoding/hex"
 	"encoding/json"
 	"slices"
@@ -51,6 +52,11 @@ func TestValidVectors(t *testing.T) {
 	var got []*Request
 	for i, v := range list {
 		r, err := Decode(v.Invoice)
+		if strings.Contains(v.Name, "must be ignored") {
+			// This example is older than the rule that a reader fails a field of the wrong length.
+			require.ErrorContains(t, err, "field p has a length of 51, and must have 52")
+			r, err = DecodeStored(v.Invoice)
+		}
 		require.NoError(t, err, v.Name)
 		require.Equal(t, amounts[i], r.Amount, v.Name)
 		if !strings.Contains(v.Name, "high-S") { // that one's recovery id gives another key
@@ -75,9 +81,13 @@ func TestValidVectors(t *testing.T) {
 	require.Equal(t, []Feature{8, 14, 99}, got[10].Features)
 	require.Equal(t, got[10], got[12], "fields that must be ignored")
 
-	// The first four have their fields in our order.
+	require.True(t, got[13].HasMetadata)
+
+	// The first four have their fields in our order, but leave out c.
 	for i, v := range list[:4] {
-		text, err := got[i].Encode(key)
+		before, after, found := bytes.Cut(got[i].words(), []byte{24, 0, 1, 18})
+		require.True(t, found, "a final expiry of 18 is written too")
+		text, err := sign(v.Invoice[:strings.LastIndex(v.Invoice, "1")], slices.Concat(before, after), key)
 		require.NoError(t, err)
 		require.Equal(t, v.Invoice, text)
 	}
@@ -104,7 +114,7 @@ func sample() *Request {
 		Hash: channel.PaymentHash{1}, PaymentSecret: [32]byte{2}, Cancel: channel.CancelHash{3},
 		Description: strings.Repeat("d", MaxDescription), FinalExpiry: 40,
 		Hints:    [][]HintHop{{{payee, 7, 1000, 1, 40}}, {{payee, 8, 0, 0, 1}, {payee, 9, 5, 6, 7}}},
-		Features: []Feature{FeatureTLVOnion, FeaturePaymentSecret, FeatureGriefingPenalty},
+		Features: []Feature{FeatureTLVOnion, FeaturePaymentSecret, FeatureDeposits},
 	}
 }
 
@@ -150,6 +160,8 @@ func TestDecodeRefusesWellSignedNonsense(t *testing.T) {
 	with := func(tag byte, data []byte) []byte { return appendField(plain.words(), tag, data) }
 	sameHashes, noCancel := sample(), sample()
 	sameHashes.Cancel, noCancel.Cancel = channel.CancelHash(sameHashes.Hash), channel.CancelHash{}
+	hosted := *plain
+	hosted.Features = []Feature{256}
 	_, other := btcec.PrivKeyFromBytes([]byte{1})
 
 	for _, c := range []struct {
@@ -160,8 +172,17 @@ func TestDecodeRefusesWellSignedNonsense(t *testing.T) {
 		{"is zero", "lnbcrt0m", plain.words()},
 		{"21 million", "lnbcrt21000001", plain.words()},
 		{"21 million", "lnbcrt99999999999999999999n", plain.words()},
-		{"both a cancellation hash and feature 256", "lnbcrt", with(tagCancel, toWords(payee[:32]))},
-		{"both a cancellation hash and feature 256", "lnbcrt", noCancel.words()},
+		{"both a cancellation hash and feature 400", "lnbcrt", with(tagCancel, toWords(payee[:32]))},
+		{"both a cancellation hash and feature 400", "lnbcrt", noCancel.words()},
+		{"unknown feature 256", "lnbcrt", hosted.words()},
+		{"field p has a length of 53", "lnbcrt", with(tagHash, make([]byte, 53))},
+		{"field s has a length of 51", "lnbcrt", with(tagSecret, make([]byte, 51))},
+		{"field h has a length of 0", "lnbcrt", with(tagDescriptionHash, nil)},
+		{"field n has a length of 52", "lnbcrt", with(tagPayee, make([]byte, 52))},
+		{"field y has a length of 1", "lnbcrt", with(tagCancel, []byte{1})},
+		{"field x starts with a zero", "lnbcrt", with(tagExpiry, []byte{0, 1})},
+		{"field c starts with a zero", "lnbcrt", with(tagFinalExpiry, []byte{0, 18})},
+		{"field 9 starts with a zero", "lnbcrt", with(tagFeatures, []byte{0, 16, 8, 0})},
 		{"equals its payment hash", "lnbcrt", sameHashes.words()},
 		{"either a description", "lnbcrt", with(tagDescriptionHash, make([]byte, 52))},
 		{"expiry is too large", "lnbcrt", with(tagExpiry, numberWords(1<<40, 0))},

@@ -30,6 +30,7 @@ const (
 	tagPayee           = 'n'
 	tagExpiry          = 'x'
 	tagFinalExpiry     = 'c'
+	tagMetadata        = 'm'
 	tagHint            = 'r'
 	tagFeatures        = '9'
 	tagCancel          = 'y'

@@ -81,7 +81,7 @@ func Load(env *step.Env, cfg Config, sw *forwarding.Switch) (*Sender, error) {
 	flights := step.All[flight](env.Store, step.InFlight.Key())
 	slices.SortFunc(flights, func(a, b *flight) int { return cmp.Compare(a.Payment.Index, b.Payment.Index) })
 	for _, f := range flights {
-		request, err := invoices.Decode(f.Invoice)
+		request, err := invoices.DecodeStored(f.Invoice)
 		if err != nil || f.SessionKey != nil && (f.Payment.Route() == nil || len(f.Payment.Route().Hops) == 0) {
 			return nil, cmp.Or(env.Store.Err(), fmt.Errorf("stored payment %s is damaged", f.Payment.Hash))
 		}
@@ -130,6 +130,8 @@ func (s *Sender) check(o *Order) (value penalty.MSat, err error) {
 			theirs = "it has a cancellation hash, so the payee runs " + channel.HTLCGP.String()
 		}
 		err = step.Refuse(step.Invalid, "the invoice is for another protocol than this node's %s: %s. Both need the same gpd --protocol", s.cfg.Protocol, theirs)
+	case r.HasMetadata:
+		err = step.Refuse(step.Invalid, "the invoice asks for payment metadata, which gpd cannot send: it was not made by gpd")
 	case o.Invoice != "" && r.Expired(s.env.Now):
 		err = step.Refuse(step.Conflict, "the invoice expired at %s: ask the payee for a new one", r.ExpiresAt().UTC().Format(time.RFC3339))
 	case value == 0:

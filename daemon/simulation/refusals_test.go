@@ -87,9 +87,10 @@ func TestRefusalNamesTheStateOfOurChannel(t *testing.T) {
 
 func TestRefusalNamesWhatTheInvoiceAsks(t *testing.T) {
 	_, alice, bob, _ := script(t, gp)
-	plain := bob.invoice(10_000)
-	plain.Cancel = channel.CancelHash{}
+	plain, tagged := bob.invoice(10_000), bob.invoice(10_000)
+	plain.Cancel, tagged.HasMetadata = channel.CancelHash{}, true
 	require.ErrorContains(t, alice.submit(plain.order()), "the payee runs plain HTLCs")
+	require.ErrorContains(t, alice.submit(tagged.order()), "payment metadata")
 
 	_, alice, bob, _ = script(t, line(channel.HTLC))
 	penal := bob.invoice(10_000)
