@@ -1,21 +1,21 @@
 package rpc
 
 import (
+	"cmp"
 	"context"
-	"math"
+	"fmt"
 
 	"github.com/htlc-gp/gpd/daemon/config"
+	"github.com/htlc-gp/gpd/daemon/invoices"
 	"github.com/htlc-gp/gpd/daemon/link"
 	"github.com/htlc-gp/gpd/daemon/node"
+	"github.com/htlc-gp/gpd/daemon/payments"
 	"github.com/htlc-gp/gpd/daemon/routing"
 	"github.com/htlc-gp/gpd/penalty"
 	pb "github.com/htlc-gp/gpd/proto/gpd/control/v1"
 )
 
 const typicalHops = 3
-
-// lightestMask is the most to which any sender falls back when deposits do not fit.
-var lightestMask = penalty.Mask{Slack: math.MaxUint32}.Lightened()
 
 func (s *service) ChannelBalance(ctx context.Context, _ *pb.ChannelBalanceRequest) (*pb.ChannelBalanceResponse, error) {
 	var (
@@ -28,7 +28,7 @@ func (s *service) ChannelBalance(ctx context.Context, _ *pb.ChannelBalanceReques
 	}
 	b := &pb.ChannelBalanceResponse{}
 	typical := direct
-	typical.hops, typical.mask = typicalHops, lightestMask
+	typical.hops, typical.mask = typicalHops, payments.LightestMask()
 	for _, c := range all {
 		addBalances(b, &c)
 		for _, o := range outlets {
@@ -48,6 +48,29 @@ func (s *service) ChannelBalance(ctx context.Context, _ *pb.ChannelBalanceReques
 		b.ReceiveDepositMsat = uint64(deposit)
 	}
 	return b, nil
+}
+
+// receiveWarning says if a new invoice is more than the node's channels can take.
+func (s *service) receiveWarning(n *node.Node, inv *invoices.Invoice) string {
+	// An invoice for any amount needs room for a satoshi.
+	amount := cmp.Or(inv.Amount, 1000)
+	typical := sampleRoute{hops: typicalHops, gamma: n.Gamma(), mask: payments.LightestMask(), policy: s.deps.Config.Policy, final: inv.FinalExpiry}
+	if typical.final+typical.policy.ExpiryDelta > penalty.MaxExpiry {
+		return fmt.Sprintf("a route may lock funds for %d blocks, so a final expiry of %d leaves too few for a forwarder: only a direct peer can pay", penalty.MaxExpiry, typical.final)
+	}
+	_, deposit := typical.terms(typicalHops-1, amount)
+	var most uint64
+	for _, o := range n.Switch.Outlets().Free {
+		if amount <= o.Receive && deposit <= min(o.OwnDeposit, amount.Times(uint64(o.DepositMultiple))) {
+			return ""
+		}
+		most = max(most, typical.largest(typicalHops-1, room{payment: o.Receive, deposit: o.OwnDeposit, multiple: o.DepositMultiple}))
+	}
+	if why := n.Payments.Unreceivable(amount, inv.FinalExpiry); why != "" {
+		return "this node cannot receive the amount now: " + why
+	}
+	return fmt.Sprintf("a sender %d hops away would ask a deposit of %d sat of this node, with the default mask ψ. It has room to receive %d sat that way, "+
+		"so the sender may need --psi-msat 0 or a shorter route", typicalHops, deposit.Sat(), most/1000)
 }
 
 func addBalances(b *pb.ChannelBalanceResponse, c *link.Status) {

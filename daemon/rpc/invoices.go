@@ -11,6 +11,7 @@ import (
 	"github.com/htlc-gp/gpd/daemon/invoices"
 	"github.com/htlc-gp/gpd/daemon/link"
 	"github.com/htlc-gp/gpd/daemon/node"
+	"github.com/htlc-gp/gpd/daemon/step"
 	"github.com/htlc-gp/gpd/penalty"
 	pb "github.com/htlc-gp/gpd/proto/gpd/control/v1"
 )
@@ -31,6 +32,8 @@ type invoiceTerms interface {
 	GetExpirySeconds() uint32
 	GetCltvExpiry() uint32
 	GetPrivate() bool
+	GetDescriptionHash() string
+	GetLegacyFeatureBit() bool
 }
 
 func (s *service) AddInvoice(ctx context.Context, r *pb.AddInvoiceRequest) (*pb.AddInvoiceResponse, error) {
@@ -58,6 +61,7 @@ func (s *service) AddHoldInvoice(ctx context.Context, r *pb.AddHoldInvoiceReques
 	}
 	return &pb.AddHoldInvoiceResponse{
 		PaymentRequest: added.PaymentRequest, PaymentHash: added.PaymentHash, CancellationHash: added.CancellationHash, AddIndex: added.AddIndex,
+		Warning: added.Warning,
 	}, nil
 }
 
@@ -68,7 +72,15 @@ func (s *service) addInvoice(ctx context.Context, t invoiceTerms, hold channel.P
 		FinalExpiry: cmp.Or(penalty.Blocks(t.GetCltvExpiry()), s.deps.Config.Payments.FinalExpiry),
 	}
 	if least := s.deps.Config.Chain.LeastExpiry(); request.FinalExpiry < least {
-		return nil, invalid("final expiry %d is below the safe minimum of %d blocks", request.FinalExpiry, least)
+		return nil, invalid("final expiry %d is below the safe minimum of %d blocks: give --cltv_expiry_delta %[2]d or more", request.FinalExpiry, least)
+	}
+	if t.GetDescriptionHash() != "" {
+		if request.DescriptionHash, err = parse32[[32]byte]("description hash", t.GetDescriptionHash()); err != nil {
+			return nil, err
+		}
+	}
+	if t.GetLegacyFeatureBit() && s.issuer.Protocol.TwoRounds() {
+		request.Features = []invoices.Feature{invoices.FeatureGriefingPenalty}
 	}
 	if t.GetPrivate() || s.deps.Graph.Degree(s.self) == 0 {
 		if request.Hints, err = s.hints(ctx); err != nil {
@@ -79,10 +91,19 @@ func (s *service) addInvoice(ctx context.Context, t invoiceTerms, hold channel.P
 	if err != nil {
 		return nil, err
 	}
-	if err := s.do(ctx, func(n *node.Node) error { return n.Invoices.Add(inv) }); err != nil {
+	var warning string
+	if err := s.do(ctx, func(n *node.Node) error {
+		if paid, _ := n.Payments.Get(inv.Hash); paid != nil && paid.Preimage != nil && paid.Payee != s.self {
+			return step.Refuse(step.Exists, "this node has paid an invoice with that payment hash, so others know its preimage and a forwarder could keep the money: use a new one")
+		}
+		warning = s.receiveWarning(n, inv)
+		return n.Invoices.Add(inv)
+	}); err != nil {
 		return nil, err
 	}
-	return &pb.AddInvoiceResponse{PaymentRequest: inv.Text, PaymentHash: inv.Hash.String(), CancellationHash: text(inv.CancelHash()), AddIndex: inv.Index}, nil
+	return &pb.AddInvoiceResponse{
+		PaymentRequest: inv.Text, PaymentHash: inv.Hash.String(), CancellationHash: text(inv.CancelHash()), AddIndex: inv.Index, Warning: warning,
+	}, nil
 }
 
 // hints names the private channels, those with the most to send us first.
@@ -151,6 +172,7 @@ func (s *service) ListInvoices(ctx context.Context, r *pb.ListInvoicesRequest) (
 	for _, inv := range list {
 		response.Invoices = append(response.Invoices, invoiceMessage(inv))
 	}
+	response.Invoices = fitPage(response.Invoices, r.Page)
 	response.FirstIndexOffset, response.LastIndexOffset = bounds(response.Invoices, (*pb.Invoice).GetAddIndex)
 	return response, err
 }

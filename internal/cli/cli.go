@@ -39,7 +39,7 @@ var groups = []struct {
 	{"Peers", []command{connect, disconnect, listPeers, describeGraph, getNodeInfo, getChanInfo, getNetworkInfo}},
 	{"Channels", []command{openChannel, closeChannel, closeAllChannels, listChannels, pendingChannels, closedChannels, channelBalance, updateChanPolicy, feeReport}},
 	{"Invoices", []command{addInvoice, addHoldInvoice, settleInvoice, cancelInvoice, lookupInvoice, listInvoices, decodePayReq}},
-	{"Payments", []command{payInvoice, queryRoutes, sendToRoute, trackPayment, listPayments}},
+	{"Payments", []command{payInvoice, queryRoutes, sendToRoute, trackPayment, listPayments, queryMC, resetMC}},
 	{"Accounts", []command{ledger, fwdingHistory, events}},
 }
 

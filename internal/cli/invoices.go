@@ -3,21 +3,50 @@ package cli
 import (
 	"fmt"
 
+	"google.golang.org/protobuf/proto"
+
 	"github.com/htlc-gp/gpd/internal/amount"
 	pb "github.com/htlc-gp/gpd/proto/gpd/control/v1"
 )
 
 // invoiceTerms declares the flags that both kinds of invoice take.
-func invoiceTerms(f flags) func() (*pb.AddInvoiceRequest, error) {
-	value := f.paymentAmount("what to be paid (default: the sender chooses)")
+func invoiceTerms(f flags) func(s *session) (*pb.AddInvoiceRequest, error) {
+	value := f.optionalAmount("", "what to be paid (default, or 0: the sender chooses)")
 	memo := f.String("memo", "", "a `description` for the sender")
+	descriptionHash := f.String("description_hash", "", "the SHA-256 of a description, in `hex`, to show the sender in place of the memo")
 	expiry := f.seconds("expiry", "how long the invoice can be paid (default 1h)")
 	blocks := f.number("cltv_expiry_delta", "the last contract's locktime, in blocks (default: the node's)")
 	private := f.Bool("private", false, "add route hints for private channels")
-	return func() (*pb.AddInvoiceRequest, error) {
+	legacy := f.Bool("legacy_feature_bit", false, "let a node that runs gpd's first release pay it")
+	return func(s *session) (*pb.AddInvoiceRequest, error) {
 		msat, err := value()
-		return &pb.AddInvoiceRequest{AmountMsat: msat, Memo: *memo, ExpirySeconds: expiry.value, CltvExpiry: blocks.value, Private: *private}, err
+		if err != nil {
+			return nil, err
+		}
+		return &pb.AddInvoiceRequest{
+			AmountMsat: msat, Memo: *memo, DescriptionHash: *descriptionHash, ExpirySeconds: expiry.value,
+			CltvExpiry: blocks.value, Private: *private, LegacyFeatureBit: *legacy,
+		}, s.needRecentNode("--description_hash", *descriptionHash != "")
 	}
+}
+
+// addedInvoice is the response for either kind of invoice.
+type addedInvoice interface {
+	proto.Message
+	GetPaymentHash() string
+	GetCancellationHash() string
+	GetPaymentRequest() string
+	GetWarning() string
+}
+
+func (s *session) showAdded(r addedInvoice, err error) error {
+	return s.show(r, err, func() {
+		s.fields("Payment hash", r.GetPaymentHash(), "Cancellation hash", r.GetCancellationHash(), "Invoice", r.GetPaymentRequest())
+		if r.GetWarning() != "" {
+			_ = s.out.Flush() // the error is kept for the end
+			s.warn("warning: " + r.GetWarning())
+		}
+	})
 }
 
 var addInvoice = command{
@@ -29,15 +58,13 @@ var addInvoice = command{
 		terms := invoiceTerms(f)
 		preimage := f.String("preimage", "", "32 bytes in `hex` (default: random)")
 		return func(s *session) error {
-			request, err := terms()
+			request, err := terms(s)
 			if err != nil {
 				return err
 			}
 			request.Preimage = *preimage
 			r, err := s.node.AddInvoice(s.ctx, request)
-			return s.show(r, err, func() {
-				s.fields("Payment hash", r.PaymentHash, "Cancellation hash", r.CancellationHash, "Invoice", r.PaymentRequest)
-			})
+			return s.showAdded(r, err)
 		}
 	},
 }
@@ -54,16 +81,15 @@ deadline that lookupinvoice shows, so as not to lose the deposit.`,
 		hash := f.String("hash", "", "the SHA-256 of the preimage, in `hex`")
 		terms := invoiceTerms(f)
 		return func(s *session) error {
-			t, err := terms()
+			t, err := terms(s)
 			if err != nil {
 				return err
 			}
 			r, err := s.node.AddHoldInvoice(s.ctx, &pb.AddHoldInvoiceRequest{
 				PaymentHash: *hash, AmountMsat: t.AmountMsat, Memo: t.Memo, ExpirySeconds: t.ExpirySeconds, CltvExpiry: t.CltvExpiry, Private: t.Private,
+				DescriptionHash: t.DescriptionHash, LegacyFeatureBit: t.LegacyFeatureBit,
 			})
-			return s.show(r, err, func() {
-				s.fields("Payment hash", r.PaymentHash, "Cancellation hash", r.CancellationHash, "Invoice", r.PaymentRequest)
-			})
+			return s.showAdded(r, err)
 		}
 	},
 }
@@ -78,6 +104,9 @@ var settleInvoice = command{
 		preimage := f.String("preimage", "", "32 bytes in `hex`")
 		return func(s *session) error {
 			result, err := s.node.SettleInvoice(s.ctx, &pb.SettleInvoiceRequest{Preimage: *preimage})
+			if err == nil && result.GetInvoice().GetState() == pb.InvoiceState_INVOICE_STATE_ACCEPTED {
+				s.note("it is not settled yet: the node has the preimage, and settles once it has caught up with btcd, unless the deadline has passed by then")
+			}
 			return s.showInvoice(result.GetInvoice(), err)
 		}
 	},
@@ -147,10 +176,12 @@ var listInvoices = command{
 	define: func(f flags) action {
 		pending := f.Bool("pending_only", false, "only those that are open or accepted")
 		paging := f.paging("max_invoices").newestFirst(f)
+		created := f.creationDates()
 		return func(s *session) error {
-			list, first, last, err := collect(paging, func(page *pb.Page) (*pb.ListInvoicesResponse, error) {
-				return s.node.ListInvoices(s.ctx, &pb.ListInvoicesRequest{Page: page, PendingOnly: *pending})
-			}, (*pb.ListInvoicesResponse).GetInvoices)
+			list, first, last, err := collectMatching(paging, func(page *pb.Page) ([]*pb.Invoice, error) {
+				r, err := s.node.ListInvoices(s.ctx, &pb.ListInvoicesRequest{Page: page, PendingOnly: *pending})
+				return r.GetInvoices(), err
+			}, (*pb.Invoice).GetAddIndex, func(i *pb.Invoice) bool { return created(i.CreationDate) })
 			return s.show(&pb.ListInvoicesResponse{Invoices: list, FirstIndexOffset: first, LastIndexOffset: last}, err, func() {
 				t := newTable(">INDEX", "STATE", ">AMOUNT (SAT)", "PAYMENT HASH", "MEMO")
 				for _, i := range list {
@@ -176,11 +207,6 @@ var decodePayReq = command{
 			return s.show(r, err, func() { s.printDecoded(r) })
 		}
 	},
-}
-
-// invoice declares --pay_req.
-func (f flags) invoice() *option[string] {
-	return declare(f, "pay_req", "invoice", "the invoice, or - to read it from standard input", f.session.orStdin)
 }
 
 func (s *session) printDecoded(r *pb.DecodePayReqResponse) {

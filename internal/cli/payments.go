@@ -2,8 +2,8 @@ package cli
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
-	"slices"
 	"strings"
 	"time"
 
@@ -24,11 +24,12 @@ Interrupting it does not stop the payment.`,
 	required:   []string{"pay_req"},
 	define: func(f flags) action {
 		invoice := f.invoice()
-		value := f.paymentAmount("what to pay, if the invoice does not say")
+		value := f.optionalAmount("a", "what to pay, if the invoice does not say")
 		options := routeOptions(f)
 		timeout := f.seconds("timeout", "start no attempt after this long (default 1m)")
 		force := f.BoolP("force", "f", false, "do not ask first")
-		f.Bool("allow_self_payment", true, "accepted for lncli's sake: this node's own invoices can always be paid")
+		allowSelf := f.Bool("allow_self_payment", true, "let the invoice be this node's own")
+		f.number("max_parts", "any bound is kept, since a payment always has one part")
 		view := f.paymentView()
 		return func(s *session) (err error) {
 			request := &pb.PayInvoiceRequest{PaymentRequest: invoice.value, TimeoutSeconds: timeout.value}
@@ -37,6 +38,11 @@ Interrupting it does not stop the payment.`,
 			}
 			if request.Options, err = options(s, invoice.value, request.AmountMsat); err != nil {
 				return err
+			}
+			if !*allowSelf {
+				if err := s.refuseOwnInvoice(invoice.value); err != nil {
+					return err
+				}
 			}
 			if !*force && s.interactive() {
 				if err := s.confirmPayment(request); err != nil {
@@ -52,13 +58,30 @@ Interrupting it does not stop the payment.`,
 	},
 }
 
+func (s *session) refuseOwnInvoice(invoice string) error {
+	r, err := s.node.DecodePayReq(s.ctx, &pb.DecodePayReqRequest{PaymentRequest: invoice})
+	if err != nil {
+		return err
+	}
+	info, err := s.node.GetInfo(s.ctx, &pb.GetInfoRequest{})
+	if err == nil && info.IdentityPubkey == r.Destination {
+		return errors.New("the invoice is this node's own, and --allow_self_payment is false")
+	}
+	return err
+}
+
 func (s *session) confirmPayment(request *pb.PayInvoiceRequest) error {
 	r, err := s.node.DecodePayReq(s.ctx, &pb.DecodePayReqRequest{PaymentRequest: request.PaymentRequest})
 	msat := cmp.Or(request.AmountMsat, r.GetNumMsat())
-	if err != nil || msat == 0 {
-		return err // with no amount, the node refuses and says why
+	if err != nil || msat == 0 || r.NumMsat != 0 && r.NumMsat != msat {
+		return err // with no amount or the wrong one, the node refuses and says why
 	}
-	return s.confirm(fmt.Sprintf("Pay %s to %s%s?", sats(msat), abridged(r.Destination), when(r.Description != "", fmt.Sprintf(" for %q", r.Description))))
+	fees := "the default limit of 5% or 1,000 sat"
+	if limit := request.Options.FeeLimitMsat; limit != nil {
+		fees = sats(*limit)
+	}
+	return s.confirm(fmt.Sprintf("Pay %s to %s%s, and up to %s in fees?",
+		sats(msat), abridged(r.Destination), when(r.Description != "", fmt.Sprintf(" for %q", r.Description)), fees))
 }
 
 var trackPayment = command{
@@ -192,21 +215,45 @@ var listPayments = command{
 	define: func(f flags) action {
 		incomplete := f.Bool("include_incomplete", true, "also those that have not succeeded")
 		paging := f.paging("max_payments").newestFirst(f)
-		return func(s *session) error {
-			list, first, last, err := collect(paging, func(page *pb.Page) (*pb.ListPaymentsResponse, error) {
-				return s.node.ListPayments(s.ctx, &pb.ListPaymentsRequest{Page: page})
-			}, (*pb.ListPaymentsResponse).GetPayments)
-			list = slices.DeleteFunc(list, func(p *pb.Payment) bool {
-				return !*incomplete && p.Status != pb.PaymentStatus_PAYMENT_STATUS_SUCCEEDED
+		created := f.creationDates()
+		count := f.Bool("count_total_payments", false, "also count all payments, whatever the other flags")
+		omitHops := f.Bool("omit_hops", false, "with --json, leave the hops out of each route")
+		return func(s *session) (err error) {
+			if err := s.needRecentNode("--count_total_payments", *count); err != nil {
+				return err
+			}
+			all := &pb.ListPaymentsResponse{}
+			all.Payments, all.FirstIndexOffset, all.LastIndexOffset, err = collectMatching(paging, func(page *pb.Page) ([]*pb.Payment, error) {
+				r, err := s.node.ListPayments(s.ctx, &pb.ListPaymentsRequest{Page: page, CountTotalPayments: *count && all.TotalNumPayments == 0})
+				all.TotalNumPayments += r.GetTotalNumPayments()
+				return r.GetPayments(), err
+			}, (*pb.Payment).GetPaymentIndex, func(p *pb.Payment) bool {
+				return (*incomplete || p.Status == pb.PaymentStatus_PAYMENT_STATUS_SUCCEEDED) && created(p.CreationTimeNs/int64(time.Second))
 			})
-			return s.show(&pb.ListPaymentsResponse{Payments: list, FirstIndexOffset: first, LastIndexOffset: last}, err, func() {
+			if *omitHops {
+				dropHops(all.Payments)
+			}
+			return s.show(all, err, func() {
 				t := newTable(">INDEX", "TIME", "STATUS", ">AMOUNT (SAT)", ">FEE", ">COMPENSATION", "PAYMENT HASH")
-				for _, p := range list {
+				for _, p := range all.Payments {
 					t.add(p.PaymentIndex, dateNs(p.CreationTimeNs), words(p.Status), amount.Sats(p.AmountMsat),
 						amount.Sats(p.FeeMsat), amount.Sats(p.CompensationMsat), p.PaymentHash)
 				}
 				s.table(t, "No payments.")
+				if *count {
+					s.say("Payments in all: %d", all.TotalNumPayments)
+				}
 			})
 		}
 	},
+}
+
+func dropHops(list []*pb.Payment) {
+	for _, p := range list {
+		for _, attempt := range append(p.Attempts, &pb.Attempt{Route: p.Route}) {
+			if attempt.Route != nil {
+				attempt.Route.Hops = nil
+			}
+		}
+	}
 }

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -25,11 +26,18 @@ func routeOptions(f flags) func(s *session, invoice string, msat uint64) (*pb.Ro
 	feeLimit := f.amount("fee_limit", "the most to pay in fees (default: 5%, or 1000 sat if that is more)")
 	percent := f.number("fee_limit_percent", "the same, in percent of the amount")
 	depositLimit := f.amount("deposit_limit", "the largest deposit to ask of any hop")
-	outgoing := f.chanID("outgoing_chan_id", "the channel to leave by")
+	blocks := f.number("cltv_limit", "the most blocks that this node's money may be locked for")
+	outgoing := repeatable(f.chanID("outgoing_chan_id", "the channel to leave by; repeat it to allow several"))
 	lastHop := f.nodeName("last_hop", "the `key` of the node before the payee")
 	hops := f.hops()
 	return func(s *session, invoice string, msat uint64) (o *pb.RouteOptions, err error) {
-		o = &pb.RouteOptions{PsiMsat: psi.pointer(), FeeLimitMsat: feeLimit.pointer(), DepositLimitMsat: depositLimit.pointer(), OutgoingChanId: outgoing.value}
+		o = &pb.RouteOptions{PsiMsat: psi.pointer(), FeeLimitMsat: feeLimit.pointer(), DepositLimitMsat: depositLimit.pointer(), CltvLimit: blocks.value}
+		if ids := *outgoing; len(ids) != 0 {
+			o.OutgoingChanId, o.OutgoingChanIds = ids[0], ids[1:]
+		}
+		if err := s.needRecentNode("--cltv_limit or a second --outgoing_chan_id", o.CltvLimit != 0 || len(o.OutgoingChanIds) != 0); err != nil {
+			return nil, err
+		}
 		if o.LastHopPubkey, err = s.target.key(*lastHop); err != nil {
 			return nil, err
 		}
@@ -77,8 +85,17 @@ the node would gain if the payee griefed.`,
 		value := f.paymentAmount("what the payee gets, unless an invoice says")
 		final := f.number("final_cltv_delta", "the last contract's locktime, without an invoice")
 		options := routeOptions(f)
+		useMemory := f.Bool("use_mc", true, "heed what querymc lists, as a payment does")
+		pairs := f.StringSlice("ignore_pair", nil, "leave out the channels `FROM:TO`, in that direction; may be repeated")
+		hints := declare(f, "route_hints", "json", "private channels, as the list that decodepayreq --json prints", parseHints)
 		return func(s *session) (err error) {
-			request := &pb.QueryRoutesRequest{PaymentRequest: invoice.value, FinalCltvDelta: final.value}
+			request := &pb.QueryRoutesRequest{PaymentRequest: invoice.value, FinalCltvDelta: final.value, IgnoreMissionControl: !*useMemory, RouteHints: hints.value}
+			if request.IgnoredPairs, err = s.nodePairs(*pairs); err != nil {
+				return err
+			}
+			if err := s.needRecentNode("--use_mc=false, --ignore_pair or --route_hints", !*useMemory || len(*pairs) != 0 || hints.given); err != nil {
+				return err
+			}
 			if request.AmountMsat, err = value(); err != nil {
 				return err
 			}
@@ -89,9 +106,36 @@ the node would gain if the payee griefed.`,
 				return err
 			}
 			result, err := s.node.QueryRoutes(s.ctx, request)
+			if result.GetNote() != "" {
+				s.note(result.Note)
+			}
 			return s.show(result.GetRoute(), err, func() { s.printRoute(result.Route) })
 		}
 	},
+}
+
+func (s *session) nodePairs(texts []string) (pairs []*pb.NodePair, err error) {
+	for _, text := range texts {
+		from, to, _ := strings.Cut(text, ":")
+		if from == "" || to == "" {
+			return nil, fmt.Errorf("--ignore_pair: %q is not two nodes with a colon between", text)
+		}
+		from, fromErr := s.target.key(from)
+		to, toErr := s.target.key(to)
+		if err := cmp.Or(fromErr, toErr); err != nil {
+			return nil, err
+		}
+		pairs = append(pairs, &pb.NodePair{From: from, To: to})
+	}
+	return pairs, nil
+}
+
+func parseHints(text string) ([]*pb.RouteHint, error) {
+	var holder pb.DecodePayReqResponse
+	if !json.Valid([]byte(text)) || protojson.Unmarshal([]byte(`{"route_hints":`+text+`}`), &holder) != nil {
+		return nil, fmt.Errorf(`%.20q is not a list such as [{"hop_hints":[{"node_id":"02…","chan_id":1,"cltv_expiry_delta":40}]}]`, text)
+	}
+	return holder.RouteHints, nil
 }
 
 // setDestination tells a node from an invoice.
@@ -104,7 +148,7 @@ func (s *session) setDestination(request *pb.QueryRoutesRequest, dest string) (e
 	case dest == "":
 		return nil
 	}
-	if dest, err = s.orStdin(dest); err != nil {
+	if dest, err = s.invoiceText(dest); err != nil {
 		return err
 	}
 	lower := strings.ToLower(strings.TrimSpace(dest))
@@ -130,16 +174,19 @@ var sendToRoute = command{
 	name:  "sendtoroute",
 	short: "Pay an invoice over a given route",
 	long: `Give the nodes with --hops, or with --routes what queryroutes --json printed. The route keeps
-its nodes, channels and ψ. Its amounts and expiries are worked out afresh.`,
+its nodes, channels and ψ. Its amounts and expiries are worked out afresh, but neither the payee
+nor the forwarders get more than it states.`,
 	examples:   []string{"--node alice sendtoroute lnbcrt1m1... --hops dave,charlie,bob", "sendtoroute lnbcrt1m1... --routes - < route.json"},
 	positional: []string{"pay_req", "routes"},
 	required:   []string{"pay_req"},
 	define: func(f flags) action {
 		invoice := f.invoice()
-		given := declare(f, "routes", "json", "a route as JSON, or - to read it from standard input", f.session.parseRoute)
+		given := &option[*pb.SendToRouteRequest]{kind: "json", parse: f.session.parseRoute}
+		f.VarP(given, "routes", "r", "a route as JSON, or - to read it from standard input")
 		hops := f.hops()
 		value := f.paymentAmount("what to pay, if the invoice does not say")
 		psi := f.psi()
+		feeLimit := f.amount("fee_limit", "the most to pay in fees (default: what the route states, or as for payinvoice)")
 		view := f.paymentView()
 		return func(s *session) error {
 			request := &pb.SendToRouteRequest{PaymentRequest: invoice.value, Route: &pb.Route{}}
@@ -149,6 +196,10 @@ its nodes, channels and ψ. Its amounts and expiries are worked out afresh.`,
 			}
 			if psi.given {
 				request.PsiMsat = psi.pointer()
+			}
+			request.FeeLimitMsat = feeLimit.pointer()
+			if err := s.needRecentNode("--fee_limit", feeLimit.given); err != nil {
+				return err
 			}
 			keys, err := hops(s)
 			if err != nil {

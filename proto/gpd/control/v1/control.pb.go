@@ -24,7 +24,7 @@ var File_gpd_control_v1_control_proto protoreflect.FileDescriptor
 
 const file_gpd_control_v1_control_proto_rawDesc = "" +
 	"\n" +
-	"\x1cgpd/control/v1/control.proto\x12\x0egpd.control.v1\x1a\x1dgpd/control/v1/channels.proto\x1a\x1agpd/control/v1/graph.proto\x1a\x1dgpd/control/v1/invoices.proto\x1a\x1bgpd/control/v1/ledger.proto\x1a\x19gpd/control/v1/node.proto\x1a\x1dgpd/control/v1/payments.proto2\xf2\x17\n" +
+	"\x1cgpd/control/v1/control.proto\x12\x0egpd.control.v1\x1a\x1dgpd/control/v1/channels.proto\x1a\x1agpd/control/v1/graph.proto\x1a\x1dgpd/control/v1/invoices.proto\x1a\x1bgpd/control/v1/ledger.proto\x1a\x19gpd/control/v1/node.proto\x1a\x1dgpd/control/v1/payments.proto2\xd7\x19\n" +
 	"\x0eControlService\x12O\n" +
 	"\aGetInfo\x12\x1e.gpd.control.v1.GetInfoRequest\x1a\x1f.gpd.control.v1.GetInfoResponse\"\x03\x90\x02\x01\x12A\n" +
 	"\x04Stop\x12\x1b.gpd.control.v1.StopRequest\x1a\x1c.gpd.control.v1.StopResponse\x12P\n" +
@@ -58,7 +58,9 @@ const file_gpd_control_v1_control_proto_rawDesc = "" +
 	"\vSendToRoute\x12\".gpd.control.v1.SendToRouteRequest\x1a#.gpd.control.v1.SendToRouteResponse0\x01\x12`\n" +
 	"\fTrackPayment\x12#.gpd.control.v1.TrackPaymentRequest\x1a$.gpd.control.v1.TrackPaymentResponse\"\x03\x90\x02\x010\x01\x12^\n" +
 	"\fListPayments\x12#.gpd.control.v1.ListPaymentsRequest\x1a$.gpd.control.v1.ListPaymentsResponse\"\x03\x90\x02\x01\x12[\n" +
-	"\vQueryRoutes\x12\".gpd.control.v1.QueryRoutesRequest\x1a#.gpd.control.v1.QueryRoutesResponse\"\x03\x90\x02\x01\x12m\n" +
+	"\vQueryRoutes\x12\".gpd.control.v1.QueryRoutesRequest\x1a#.gpd.control.v1.QueryRoutesResponse\"\x03\x90\x02\x01\x12s\n" +
+	"\x13QueryMissionControl\x12*.gpd.control.v1.QueryMissionControlRequest\x1a+.gpd.control.v1.QueryMissionControlResponse\"\x03\x90\x02\x01\x12n\n" +
+	"\x13ResetMissionControl\x12*.gpd.control.v1.ResetMissionControlRequest\x1a+.gpd.control.v1.ResetMissionControlResponse\x12m\n" +
 	"\x11ForwardingHistory\x12(.gpd.control.v1.ForwardingHistoryRequest\x1a).gpd.control.v1.ForwardingHistoryResponse\"\x03\x90\x02\x01\x12a\n" +
 	"\rDescribeGraph\x12$.gpd.control.v1.DescribeGraphRequest\x1a%.gpd.control.v1.DescribeGraphResponse\"\x03\x90\x02\x01\x12L\n" +
 	"\x06Ledger\x12\x1d.gpd.control.v1.LedgerRequest\x1a\x1e.gpd.control.v1.LedgerResponse\"\x03\x90\x02\x01\x12N\n" +
@@ -94,43 +96,47 @@ var file_gpd_control_v1_control_proto_goTypes = []any{
 	(*TrackPaymentRequest)(nil),         // 26: gpd.control.v1.TrackPaymentRequest
 	(*ListPaymentsRequest)(nil),         // 27: gpd.control.v1.ListPaymentsRequest
 	(*QueryRoutesRequest)(nil),          // 28: gpd.control.v1.QueryRoutesRequest
-	(*ForwardingHistoryRequest)(nil),    // 29: gpd.control.v1.ForwardingHistoryRequest
-	(*DescribeGraphRequest)(nil),        // 30: gpd.control.v1.DescribeGraphRequest
-	(*LedgerRequest)(nil),               // 31: gpd.control.v1.LedgerRequest
-	(*EventsRequest)(nil),               // 32: gpd.control.v1.EventsRequest
-	(*GetInfoResponse)(nil),             // 33: gpd.control.v1.GetInfoResponse
-	(*StopResponse)(nil),                // 34: gpd.control.v1.StopResponse
-	(*MisbehaveResponse)(nil),           // 35: gpd.control.v1.MisbehaveResponse
-	(*SetFeeRateResponse)(nil),          // 36: gpd.control.v1.SetFeeRateResponse
-	(*NewAddressResponse)(nil),          // 37: gpd.control.v1.NewAddressResponse
-	(*WalletBalanceResponse)(nil),       // 38: gpd.control.v1.WalletBalanceResponse
-	(*SendCoinsResponse)(nil),           // 39: gpd.control.v1.SendCoinsResponse
-	(*ConnectPeerResponse)(nil),         // 40: gpd.control.v1.ConnectPeerResponse
-	(*DisconnectPeerResponse)(nil),      // 41: gpd.control.v1.DisconnectPeerResponse
-	(*ListPeersResponse)(nil),           // 42: gpd.control.v1.ListPeersResponse
-	(*OpenChannelResponse)(nil),         // 43: gpd.control.v1.OpenChannelResponse
-	(*CloseChannelResponse)(nil),        // 44: gpd.control.v1.CloseChannelResponse
-	(*ListChannelsResponse)(nil),        // 45: gpd.control.v1.ListChannelsResponse
-	(*PendingChannelsResponse)(nil),     // 46: gpd.control.v1.PendingChannelsResponse
-	(*ClosedChannelsResponse)(nil),      // 47: gpd.control.v1.ClosedChannelsResponse
-	(*ChannelBalanceResponse)(nil),      // 48: gpd.control.v1.ChannelBalanceResponse
-	(*UpdateChannelPolicyResponse)(nil), // 49: gpd.control.v1.UpdateChannelPolicyResponse
-	(*AddInvoiceResponse)(nil),          // 50: gpd.control.v1.AddInvoiceResponse
-	(*AddHoldInvoiceResponse)(nil),      // 51: gpd.control.v1.AddHoldInvoiceResponse
-	(*SettleInvoiceResponse)(nil),       // 52: gpd.control.v1.SettleInvoiceResponse
-	(*CancelInvoiceResponse)(nil),       // 53: gpd.control.v1.CancelInvoiceResponse
-	(*LookupInvoiceResponse)(nil),       // 54: gpd.control.v1.LookupInvoiceResponse
-	(*ListInvoicesResponse)(nil),        // 55: gpd.control.v1.ListInvoicesResponse
-	(*DecodePayReqResponse)(nil),        // 56: gpd.control.v1.DecodePayReqResponse
-	(*PayInvoiceResponse)(nil),          // 57: gpd.control.v1.PayInvoiceResponse
-	(*SendToRouteResponse)(nil),         // 58: gpd.control.v1.SendToRouteResponse
-	(*TrackPaymentResponse)(nil),        // 59: gpd.control.v1.TrackPaymentResponse
-	(*ListPaymentsResponse)(nil),        // 60: gpd.control.v1.ListPaymentsResponse
-	(*QueryRoutesResponse)(nil),         // 61: gpd.control.v1.QueryRoutesResponse
-	(*ForwardingHistoryResponse)(nil),   // 62: gpd.control.v1.ForwardingHistoryResponse
-	(*DescribeGraphResponse)(nil),       // 63: gpd.control.v1.DescribeGraphResponse
-	(*LedgerResponse)(nil),              // 64: gpd.control.v1.LedgerResponse
-	(*EventsResponse)(nil),              // 65: gpd.control.v1.EventsResponse
+	(*QueryMissionControlRequest)(nil),  // 29: gpd.control.v1.QueryMissionControlRequest
+	(*ResetMissionControlRequest)(nil),  // 30: gpd.control.v1.ResetMissionControlRequest
+	(*ForwardingHistoryRequest)(nil),    // 31: gpd.control.v1.ForwardingHistoryRequest
+	(*DescribeGraphRequest)(nil),        // 32: gpd.control.v1.DescribeGraphRequest
+	(*LedgerRequest)(nil),               // 33: gpd.control.v1.LedgerRequest
+	(*EventsRequest)(nil),               // 34: gpd.control.v1.EventsRequest
+	(*GetInfoResponse)(nil),             // 35: gpd.control.v1.GetInfoResponse
+	(*StopResponse)(nil),                // 36: gpd.control.v1.StopResponse
+	(*MisbehaveResponse)(nil),           // 37: gpd.control.v1.MisbehaveResponse
+	(*SetFeeRateResponse)(nil),          // 38: gpd.control.v1.SetFeeRateResponse
+	(*NewAddressResponse)(nil),          // 39: gpd.control.v1.NewAddressResponse
+	(*WalletBalanceResponse)(nil),       // 40: gpd.control.v1.WalletBalanceResponse
+	(*SendCoinsResponse)(nil),           // 41: gpd.control.v1.SendCoinsResponse
+	(*ConnectPeerResponse)(nil),         // 42: gpd.control.v1.ConnectPeerResponse
+	(*DisconnectPeerResponse)(nil),      // 43: gpd.control.v1.DisconnectPeerResponse
+	(*ListPeersResponse)(nil),           // 44: gpd.control.v1.ListPeersResponse
+	(*OpenChannelResponse)(nil),         // 45: gpd.control.v1.OpenChannelResponse
+	(*CloseChannelResponse)(nil),        // 46: gpd.control.v1.CloseChannelResponse
+	(*ListChannelsResponse)(nil),        // 47: gpd.control.v1.ListChannelsResponse
+	(*PendingChannelsResponse)(nil),     // 48: gpd.control.v1.PendingChannelsResponse
+	(*ClosedChannelsResponse)(nil),      // 49: gpd.control.v1.ClosedChannelsResponse
+	(*ChannelBalanceResponse)(nil),      // 50: gpd.control.v1.ChannelBalanceResponse
+	(*UpdateChannelPolicyResponse)(nil), // 51: gpd.control.v1.UpdateChannelPolicyResponse
+	(*AddInvoiceResponse)(nil),          // 52: gpd.control.v1.AddInvoiceResponse
+	(*AddHoldInvoiceResponse)(nil),      // 53: gpd.control.v1.AddHoldInvoiceResponse
+	(*SettleInvoiceResponse)(nil),       // 54: gpd.control.v1.SettleInvoiceResponse
+	(*CancelInvoiceResponse)(nil),       // 55: gpd.control.v1.CancelInvoiceResponse
+	(*LookupInvoiceResponse)(nil),       // 56: gpd.control.v1.LookupInvoiceResponse
+	(*ListInvoicesResponse)(nil),        // 57: gpd.control.v1.ListInvoicesResponse
+	(*DecodePayReqResponse)(nil),        // 58: gpd.control.v1.DecodePayReqResponse
+	(*PayInvoiceResponse)(nil),          // 59: gpd.control.v1.PayInvoiceResponse
+	(*SendToRouteResponse)(nil),         // 60: gpd.control.v1.SendToRouteResponse
+	(*TrackPaymentResponse)(nil),        // 61: gpd.control.v1.TrackPaymentResponse
+	(*ListPaymentsResponse)(nil),        // 62: gpd.control.v1.ListPaymentsResponse
+	(*QueryRoutesResponse)(nil),         // 63: gpd.control.v1.QueryRoutesResponse
+	(*QueryMissionControlResponse)(nil), // 64: gpd.control.v1.QueryMissionControlResponse
+	(*ResetMissionControlResponse)(nil), // 65: gpd.control.v1.ResetMissionControlResponse
+	(*ForwardingHistoryResponse)(nil),   // 66: gpd.control.v1.ForwardingHistoryResponse
+	(*DescribeGraphResponse)(nil),       // 67: gpd.control.v1.DescribeGraphResponse
+	(*LedgerResponse)(nil),              // 68: gpd.control.v1.LedgerResponse
+	(*EventsResponse)(nil),              // 69: gpd.control.v1.EventsResponse
 }
 var file_gpd_control_v1_control_proto_depIdxs = []int32{
 	0,  // 0: gpd.control.v1.ControlService.GetInfo:input_type -> gpd.control.v1.GetInfoRequest
@@ -162,45 +168,49 @@ var file_gpd_control_v1_control_proto_depIdxs = []int32{
 	26, // 26: gpd.control.v1.ControlService.TrackPayment:input_type -> gpd.control.v1.TrackPaymentRequest
 	27, // 27: gpd.control.v1.ControlService.ListPayments:input_type -> gpd.control.v1.ListPaymentsRequest
 	28, // 28: gpd.control.v1.ControlService.QueryRoutes:input_type -> gpd.control.v1.QueryRoutesRequest
-	29, // 29: gpd.control.v1.ControlService.ForwardingHistory:input_type -> gpd.control.v1.ForwardingHistoryRequest
-	30, // 30: gpd.control.v1.ControlService.DescribeGraph:input_type -> gpd.control.v1.DescribeGraphRequest
-	31, // 31: gpd.control.v1.ControlService.Ledger:input_type -> gpd.control.v1.LedgerRequest
-	32, // 32: gpd.control.v1.ControlService.Events:input_type -> gpd.control.v1.EventsRequest
-	33, // 33: gpd.control.v1.ControlService.GetInfo:output_type -> gpd.control.v1.GetInfoResponse
-	34, // 34: gpd.control.v1.ControlService.Stop:output_type -> gpd.control.v1.StopResponse
-	35, // 35: gpd.control.v1.ControlService.Misbehave:output_type -> gpd.control.v1.MisbehaveResponse
-	36, // 36: gpd.control.v1.ControlService.SetFeeRate:output_type -> gpd.control.v1.SetFeeRateResponse
-	37, // 37: gpd.control.v1.ControlService.NewAddress:output_type -> gpd.control.v1.NewAddressResponse
-	38, // 38: gpd.control.v1.ControlService.WalletBalance:output_type -> gpd.control.v1.WalletBalanceResponse
-	39, // 39: gpd.control.v1.ControlService.SendCoins:output_type -> gpd.control.v1.SendCoinsResponse
-	40, // 40: gpd.control.v1.ControlService.ConnectPeer:output_type -> gpd.control.v1.ConnectPeerResponse
-	41, // 41: gpd.control.v1.ControlService.DisconnectPeer:output_type -> gpd.control.v1.DisconnectPeerResponse
-	42, // 42: gpd.control.v1.ControlService.ListPeers:output_type -> gpd.control.v1.ListPeersResponse
-	43, // 43: gpd.control.v1.ControlService.OpenChannel:output_type -> gpd.control.v1.OpenChannelResponse
-	44, // 44: gpd.control.v1.ControlService.CloseChannel:output_type -> gpd.control.v1.CloseChannelResponse
-	45, // 45: gpd.control.v1.ControlService.ListChannels:output_type -> gpd.control.v1.ListChannelsResponse
-	46, // 46: gpd.control.v1.ControlService.PendingChannels:output_type -> gpd.control.v1.PendingChannelsResponse
-	47, // 47: gpd.control.v1.ControlService.ClosedChannels:output_type -> gpd.control.v1.ClosedChannelsResponse
-	48, // 48: gpd.control.v1.ControlService.ChannelBalance:output_type -> gpd.control.v1.ChannelBalanceResponse
-	49, // 49: gpd.control.v1.ControlService.UpdateChannelPolicy:output_type -> gpd.control.v1.UpdateChannelPolicyResponse
-	50, // 50: gpd.control.v1.ControlService.AddInvoice:output_type -> gpd.control.v1.AddInvoiceResponse
-	51, // 51: gpd.control.v1.ControlService.AddHoldInvoice:output_type -> gpd.control.v1.AddHoldInvoiceResponse
-	52, // 52: gpd.control.v1.ControlService.SettleInvoice:output_type -> gpd.control.v1.SettleInvoiceResponse
-	53, // 53: gpd.control.v1.ControlService.CancelInvoice:output_type -> gpd.control.v1.CancelInvoiceResponse
-	54, // 54: gpd.control.v1.ControlService.LookupInvoice:output_type -> gpd.control.v1.LookupInvoiceResponse
-	55, // 55: gpd.control.v1.ControlService.ListInvoices:output_type -> gpd.control.v1.ListInvoicesResponse
-	56, // 56: gpd.control.v1.ControlService.DecodePayReq:output_type -> gpd.control.v1.DecodePayReqResponse
-	57, // 57: gpd.control.v1.ControlService.PayInvoice:output_type -> gpd.control.v1.PayInvoiceResponse
-	58, // 58: gpd.control.v1.ControlService.SendToRoute:output_type -> gpd.control.v1.SendToRouteResponse
-	59, // 59: gpd.control.v1.ControlService.TrackPayment:output_type -> gpd.control.v1.TrackPaymentResponse
-	60, // 60: gpd.control.v1.ControlService.ListPayments:output_type -> gpd.control.v1.ListPaymentsResponse
-	61, // 61: gpd.control.v1.ControlService.QueryRoutes:output_type -> gpd.control.v1.QueryRoutesResponse
-	62, // 62: gpd.control.v1.ControlService.ForwardingHistory:output_type -> gpd.control.v1.ForwardingHistoryResponse
-	63, // 63: gpd.control.v1.ControlService.DescribeGraph:output_type -> gpd.control.v1.DescribeGraphResponse
-	64, // 64: gpd.control.v1.ControlService.Ledger:output_type -> gpd.control.v1.LedgerResponse
-	65, // 65: gpd.control.v1.ControlService.Events:output_type -> gpd.control.v1.EventsResponse
-	33, // [33:66] is the sub-list for method output_type
-	0,  // [0:33] is the sub-list for method input_type
+	29, // 29: gpd.control.v1.ControlService.QueryMissionControl:input_type -> gpd.control.v1.QueryMissionControlRequest
+	30, // 30: gpd.control.v1.ControlService.ResetMissionControl:input_type -> gpd.control.v1.ResetMissionControlRequest
+	31, // 31: gpd.control.v1.ControlService.ForwardingHistory:input_type -> gpd.control.v1.ForwardingHistoryRequest
+	32, // 32: gpd.control.v1.ControlService.DescribeGraph:input_type -> gpd.control.v1.DescribeGraphRequest
+	33, // 33: gpd.control.v1.ControlService.Ledger:input_type -> gpd.control.v1.LedgerRequest
+	34, // 34: gpd.control.v1.ControlService.Events:input_type -> gpd.control.v1.EventsRequest
+	35, // 35: gpd.control.v1.ControlService.GetInfo:output_type -> gpd.control.v1.GetInfoResponse
+	36, // 36: gpd.control.v1.ControlService.Stop:output_type -> gpd.control.v1.StopResponse
+	37, // 37: gpd.control.v1.ControlService.Misbehave:output_type -> gpd.control.v1.MisbehaveResponse
+	38, // 38: gpd.control.v1.ControlService.SetFeeRate:output_type -> gpd.control.v1.SetFeeRateResponse
+	39, // 39: gpd.control.v1.ControlService.NewAddress:output_type -> gpd.control.v1.NewAddressResponse
+	40, // 40: gpd.control.v1.ControlService.WalletBalance:output_type -> gpd.control.v1.WalletBalanceResponse
+	41, // 41: gpd.control.v1.ControlService.SendCoins:output_type -> gpd.control.v1.SendCoinsResponse
+	42, // 42: gpd.control.v1.ControlService.ConnectPeer:output_type -> gpd.control.v1.ConnectPeerResponse
+	43, // 43: gpd.control.v1.ControlService.DisconnectPeer:output_type -> gpd.control.v1.DisconnectPeerResponse
+	44, // 44: gpd.control.v1.ControlService.ListPeers:output_type -> gpd.control.v1.ListPeersResponse
+	45, // 45: gpd.control.v1.ControlService.OpenChannel:output_type -> gpd.control.v1.OpenChannelResponse
+	46, // 46: gpd.control.v1.ControlService.CloseChannel:output_type -> gpd.control.v1.CloseChannelResponse
+	47, // 47: gpd.control.v1.ControlService.ListChannels:output_type -> gpd.control.v1.ListChannelsResponse
+	48, // 48: gpd.control.v1.ControlService.PendingChannels:output_type -> gpd.control.v1.PendingChannelsResponse
+	49, // 49: gpd.control.v1.ControlService.ClosedChannels:output_type -> gpd.control.v1.ClosedChannelsResponse
+	50, // 50: gpd.control.v1.ControlService.ChannelBalance:output_type -> gpd.control.v1.ChannelBalanceResponse
+	51, // 51: gpd.control.v1.ControlService.UpdateChannelPolicy:output_type -> gpd.control.v1.UpdateChannelPolicyResponse
+	52, // 52: gpd.control.v1.ControlService.AddInvoice:output_type -> gpd.control.v1.AddInvoiceResponse
+	53, // 53: gpd.control.v1.ControlService.AddHoldInvoice:output_type -> gpd.control.v1.AddHoldInvoiceResponse
+	54, // 54: gpd.control.v1.ControlService.SettleInvoice:output_type -> gpd.control.v1.SettleInvoiceResponse
+	55, // 55: gpd.control.v1.ControlService.CancelInvoice:output_type -> gpd.control.v1.CancelInvoiceResponse
+	56, // 56: gpd.control.v1.ControlService.LookupInvoice:output_type -> gpd.control.v1.LookupInvoiceResponse
+	57, // 57: gpd.control.v1.ControlService.ListInvoices:output_type -> gpd.control.v1.ListInvoicesResponse
+	58, // 58: gpd.control.v1.ControlService.DecodePayReq:output_type -> gpd.control.v1.DecodePayReqResponse
+	59, // 59: gpd.control.v1.ControlService.PayInvoice:output_type -> gpd.control.v1.PayInvoiceResponse
+	60, // 60: gpd.control.v1.ControlService.SendToRoute:output_type -> gpd.control.v1.SendToRouteResponse
+	61, // 61: gpd.control.v1.ControlService.TrackPayment:output_type -> gpd.control.v1.TrackPaymentResponse
+	62, // 62: gpd.control.v1.ControlService.ListPayments:output_type -> gpd.control.v1.ListPaymentsResponse
+	63, // 63: gpd.control.v1.ControlService.QueryRoutes:output_type -> gpd.control.v1.QueryRoutesResponse
+	64, // 64: gpd.control.v1.ControlService.QueryMissionControl:output_type -> gpd.control.v1.QueryMissionControlResponse
+	65, // 65: gpd.control.v1.ControlService.ResetMissionControl:output_type -> gpd.control.v1.ResetMissionControlResponse
+	66, // 66: gpd.control.v1.ControlService.ForwardingHistory:output_type -> gpd.control.v1.ForwardingHistoryResponse
+	67, // 67: gpd.control.v1.ControlService.DescribeGraph:output_type -> gpd.control.v1.DescribeGraphResponse
+	68, // 68: gpd.control.v1.ControlService.Ledger:output_type -> gpd.control.v1.LedgerResponse
+	69, // 69: gpd.control.v1.ControlService.Events:output_type -> gpd.control.v1.EventsResponse
+	35, // [35:70] is the sub-list for method output_type
+	0,  // [0:35] is the sub-list for method input_type
 	0,  // [0:0] is the sub-list for extension type_name
 	0,  // [0:0] is the sub-list for extension extendee
 	0,  // [0:0] is the sub-list for field type_name

@@ -48,6 +48,8 @@ const (
 	ControlService_TrackPayment_FullMethodName        = "/gpd.control.v1.ControlService/TrackPayment"
 	ControlService_ListPayments_FullMethodName        = "/gpd.control.v1.ControlService/ListPayments"
 	ControlService_QueryRoutes_FullMethodName         = "/gpd.control.v1.ControlService/QueryRoutes"
+	ControlService_QueryMissionControl_FullMethodName = "/gpd.control.v1.ControlService/QueryMissionControl"
+	ControlService_ResetMissionControl_FullMethodName = "/gpd.control.v1.ControlService/ResetMissionControl"
 	ControlService_ForwardingHistory_FullMethodName   = "/gpd.control.v1.ControlService/ForwardingHistory"
 	ControlService_DescribeGraph_FullMethodName       = "/gpd.control.v1.ControlService/DescribeGraph"
 	ControlService_Ledger_FullMethodName              = "/gpd.control.v1.ControlService/Ledger"
@@ -125,6 +127,10 @@ type ControlServiceClient interface {
 	ListPayments(ctx context.Context, in *ListPaymentsRequest, opts ...grpc.CallOption) (*ListPaymentsResponse, error)
 	// QueryRoutes finds a route and its deposits, and locks nothing.
 	QueryRoutes(ctx context.Context, in *QueryRoutesRequest, opts ...grpc.CallOption) (*QueryRoutesResponse, error)
+	// QueryMissionControl lists what the node remembers of its earlier payments.
+	QueryMissionControl(ctx context.Context, in *QueryMissionControlRequest, opts ...grpc.CallOption) (*QueryMissionControlResponse, error)
+	// ResetMissionControl clears that memory, on disk too.
+	ResetMissionControl(ctx context.Context, in *ResetMissionControlRequest, opts ...grpc.CallOption) (*ResetMissionControlResponse, error)
 	// ForwardingHistory gives a page of the payments that this node forwarded.
 	ForwardingHistory(ctx context.Context, in *ForwardingHistoryRequest, opts ...grpc.CallOption) (*ForwardingHistoryResponse, error)
 	// DescribeGraph gives the known network, in the shape that lnd uses.
@@ -462,6 +468,26 @@ func (c *controlServiceClient) QueryRoutes(ctx context.Context, in *QueryRoutesR
 	return out, nil
 }
 
+func (c *controlServiceClient) QueryMissionControl(ctx context.Context, in *QueryMissionControlRequest, opts ...grpc.CallOption) (*QueryMissionControlResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(QueryMissionControlResponse)
+	err := c.cc.Invoke(ctx, ControlService_QueryMissionControl_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *controlServiceClient) ResetMissionControl(ctx context.Context, in *ResetMissionControlRequest, opts ...grpc.CallOption) (*ResetMissionControlResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(ResetMissionControlResponse)
+	err := c.cc.Invoke(ctx, ControlService_ResetMissionControl_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 func (c *controlServiceClient) ForwardingHistory(ctx context.Context, in *ForwardingHistoryRequest, opts ...grpc.CallOption) (*ForwardingHistoryResponse, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(ForwardingHistoryResponse)
@@ -582,6 +608,10 @@ type ControlServiceServer interface {
 	ListPayments(context.Context, *ListPaymentsRequest) (*ListPaymentsResponse, error)
 	// QueryRoutes finds a route and its deposits, and locks nothing.
 	QueryRoutes(context.Context, *QueryRoutesRequest) (*QueryRoutesResponse, error)
+	// QueryMissionControl lists what the node remembers of its earlier payments.
+	QueryMissionControl(context.Context, *QueryMissionControlRequest) (*QueryMissionControlResponse, error)
+	// ResetMissionControl clears that memory, on disk too.
+	ResetMissionControl(context.Context, *ResetMissionControlRequest) (*ResetMissionControlResponse, error)
 	// ForwardingHistory gives a page of the payments that this node forwarded.
 	ForwardingHistory(context.Context, *ForwardingHistoryRequest) (*ForwardingHistoryResponse, error)
 	// DescribeGraph gives the known network, in the shape that lnd uses.
@@ -688,6 +718,12 @@ func (UnimplementedControlServiceServer) ListPayments(context.Context, *ListPaym
 }
 func (UnimplementedControlServiceServer) QueryRoutes(context.Context, *QueryRoutesRequest) (*QueryRoutesResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method QueryRoutes not implemented")
+}
+func (UnimplementedControlServiceServer) QueryMissionControl(context.Context, *QueryMissionControlRequest) (*QueryMissionControlResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method QueryMissionControl not implemented")
+}
+func (UnimplementedControlServiceServer) ResetMissionControl(context.Context, *ResetMissionControlRequest) (*ResetMissionControlResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method ResetMissionControl not implemented")
 }
 func (UnimplementedControlServiceServer) ForwardingHistory(context.Context, *ForwardingHistoryRequest) (*ForwardingHistoryResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method ForwardingHistory not implemented")
@@ -1223,6 +1259,42 @@ func _ControlService_QueryRoutes_Handler(srv interface{}, ctx context.Context, d
 	return interceptor(ctx, in, info, handler)
 }
 
+func _ControlService_QueryMissionControl_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(QueryMissionControlRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ControlServiceServer).QueryMissionControl(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: ControlService_QueryMissionControl_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ControlServiceServer).QueryMissionControl(ctx, req.(*QueryMissionControlRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _ControlService_ResetMissionControl_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ResetMissionControlRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ControlServiceServer).ResetMissionControl(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: ControlService_ResetMissionControl_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ControlServiceServer).ResetMissionControl(ctx, req.(*ResetMissionControlRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 func _ControlService_ForwardingHistory_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(ForwardingHistoryRequest)
 	if err := dec(in); err != nil {
@@ -1398,6 +1470,14 @@ var ControlService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "QueryRoutes",
 			Handler:    _ControlService_QueryRoutes_Handler,
+		},
+		{
+			MethodName: "QueryMissionControl",
+			Handler:    _ControlService_QueryMissionControl_Handler,
+		},
+		{
+			MethodName: "ResetMissionControl",
+			Handler:    _ControlService_ResetMissionControl_Handler,
 		},
 		{
 			MethodName: "ForwardingHistory",

@@ -92,9 +92,13 @@ type AddInvoiceRequest struct {
 	// The last contract's locktime, in blocks. Zero is the node's default.
 	CltvExpiry uint32 `protobuf:"varint,5,opt,name=cltv_expiry,json=cltvExpiry,proto3" json:"cltv_expiry,omitempty"`
 	// Add route hints for private channels. A node with no public channel always does.
-	Private       bool `protobuf:"varint,6,opt,name=private,proto3" json:"private,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Private bool `protobuf:"varint,6,opt,name=private,proto3" json:"private,omitempty"`
+	// Goes into the invoice in place of the memo, which only this node then sees.
+	DescriptionHash string `protobuf:"bytes,7,opt,name=description_hash,json=descriptionHash,proto3" json:"description_hash,omitempty"`
+	// Require feature 256 in place of 400, for a sender that runs gpd's first release.
+	LegacyFeatureBit bool `protobuf:"varint,8,opt,name=legacy_feature_bit,json=legacyFeatureBit,proto3" json:"legacy_feature_bit,omitempty"`
+	unknownFields    protoimpl.UnknownFields
+	sizeCache        protoimpl.SizeCache
 }
 
 func (x *AddInvoiceRequest) Reset() {
@@ -169,6 +173,20 @@ func (x *AddInvoiceRequest) GetPrivate() bool {
 	return false
 }
 
+func (x *AddInvoiceRequest) GetDescriptionHash() string {
+	if x != nil {
+		return x.DescriptionHash
+	}
+	return ""
+}
+
+func (x *AddInvoiceRequest) GetLegacyFeatureBit() bool {
+	if x != nil {
+		return x.LegacyFeatureBit
+	}
+	return false
+}
+
 // AddInvoiceResponse holds the new invoice.
 type AddInvoiceResponse struct {
 	state            protoimpl.MessageState `protogen:"open.v1"`
@@ -176,8 +194,10 @@ type AddInvoiceResponse struct {
 	PaymentHash      string                 `protobuf:"bytes,2,opt,name=payment_hash,json=paymentHash,proto3" json:"payment_hash,omitempty"`
 	CancellationHash string                 `protobuf:"bytes,3,opt,name=cancellation_hash,json=cancellationHash,proto3" json:"cancellation_hash,omitempty"`
 	AddIndex         uint64                 `protobuf:"varint,4,opt,name=add_index,json=addIndex,proto3" json:"add_index,omitempty"`
-	unknownFields    protoimpl.UnknownFields
-	sizeCache        protoimpl.SizeCache
+	// Set if the node's channels cannot receive the amount now, or not from every sender.
+	Warning       string `protobuf:"bytes,5,opt,name=warning,proto3" json:"warning,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *AddInvoiceResponse) Reset() {
@@ -238,17 +258,26 @@ func (x *AddInvoiceResponse) GetAddIndex() uint64 {
 	return 0
 }
 
+func (x *AddInvoiceResponse) GetWarning() string {
+	if x != nil {
+		return x.Warning
+	}
+	return ""
+}
+
 // AddHoldInvoiceRequest is AddInvoiceRequest with a hash whose preimage the caller keeps.
 type AddHoldInvoiceRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	AmountMsat    uint64                 `protobuf:"varint,1,opt,name=amount_msat,json=amountMsat,proto3" json:"amount_msat,omitempty"`
-	Memo          string                 `protobuf:"bytes,2,opt,name=memo,proto3" json:"memo,omitempty"`
-	PaymentHash   string                 `protobuf:"bytes,3,opt,name=payment_hash,json=paymentHash,proto3" json:"payment_hash,omitempty"`
-	ExpirySeconds uint32                 `protobuf:"varint,4,opt,name=expiry_seconds,json=expirySeconds,proto3" json:"expiry_seconds,omitempty"`
-	CltvExpiry    uint32                 `protobuf:"varint,5,opt,name=cltv_expiry,json=cltvExpiry,proto3" json:"cltv_expiry,omitempty"`
-	Private       bool                   `protobuf:"varint,6,opt,name=private,proto3" json:"private,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	state            protoimpl.MessageState `protogen:"open.v1"`
+	AmountMsat       uint64                 `protobuf:"varint,1,opt,name=amount_msat,json=amountMsat,proto3" json:"amount_msat,omitempty"`
+	Memo             string                 `protobuf:"bytes,2,opt,name=memo,proto3" json:"memo,omitempty"`
+	PaymentHash      string                 `protobuf:"bytes,3,opt,name=payment_hash,json=paymentHash,proto3" json:"payment_hash,omitempty"`
+	ExpirySeconds    uint32                 `protobuf:"varint,4,opt,name=expiry_seconds,json=expirySeconds,proto3" json:"expiry_seconds,omitempty"`
+	CltvExpiry       uint32                 `protobuf:"varint,5,opt,name=cltv_expiry,json=cltvExpiry,proto3" json:"cltv_expiry,omitempty"`
+	Private          bool                   `protobuf:"varint,6,opt,name=private,proto3" json:"private,omitempty"`
+	DescriptionHash  string                 `protobuf:"bytes,7,opt,name=description_hash,json=descriptionHash,proto3" json:"description_hash,omitempty"`
+	LegacyFeatureBit bool                   `protobuf:"varint,8,opt,name=legacy_feature_bit,json=legacyFeatureBit,proto3" json:"legacy_feature_bit,omitempty"`
+	unknownFields    protoimpl.UnknownFields
+	sizeCache        protoimpl.SizeCache
 }
 
 func (x *AddHoldInvoiceRequest) Reset() {
@@ -323,6 +352,20 @@ func (x *AddHoldInvoiceRequest) GetPrivate() bool {
 	return false
 }
 
+func (x *AddHoldInvoiceRequest) GetDescriptionHash() string {
+	if x != nil {
+		return x.DescriptionHash
+	}
+	return ""
+}
+
+func (x *AddHoldInvoiceRequest) GetLegacyFeatureBit() bool {
+	if x != nil {
+		return x.LegacyFeatureBit
+	}
+	return false
+}
+
 // AddHoldInvoiceResponse holds the new invoice.
 type AddHoldInvoiceResponse struct {
 	state            protoimpl.MessageState `protogen:"open.v1"`
@@ -330,8 +373,10 @@ type AddHoldInvoiceResponse struct {
 	PaymentHash      string                 `protobuf:"bytes,2,opt,name=payment_hash,json=paymentHash,proto3" json:"payment_hash,omitempty"`
 	CancellationHash string                 `protobuf:"bytes,3,opt,name=cancellation_hash,json=cancellationHash,proto3" json:"cancellation_hash,omitempty"`
 	AddIndex         uint64                 `protobuf:"varint,4,opt,name=add_index,json=addIndex,proto3" json:"add_index,omitempty"`
-	unknownFields    protoimpl.UnknownFields
-	sizeCache        protoimpl.SizeCache
+	// Set if the node's channels cannot receive the amount now, or not from every sender.
+	Warning       string `protobuf:"bytes,5,opt,name=warning,proto3" json:"warning,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *AddHoldInvoiceResponse) Reset() {
@@ -390,6 +435,13 @@ func (x *AddHoldInvoiceResponse) GetAddIndex() uint64 {
 		return x.AddIndex
 	}
 	return 0
+}
+
+func (x *AddHoldInvoiceResponse) GetWarning() string {
+	if x != nil {
+		return x.Warning
+	}
+	return ""
 }
 
 // SettleInvoiceRequest reveals a hold invoice's preimage.
@@ -1254,7 +1306,7 @@ var File_gpd_control_v1_invoices_proto protoreflect.FileDescriptor
 
 const file_gpd_control_v1_invoices_proto_rawDesc = "" +
 	"\n" +
-	"\x1dgpd/control/v1/invoices.proto\x12\x0egpd.control.v1\x1a\x1bgpd/control/v1/common.proto\"\xc6\x01\n" +
+	"\x1dgpd/control/v1/invoices.proto\x12\x0egpd.control.v1\x1a\x1bgpd/control/v1/common.proto\"\x9f\x02\n" +
 	"\x11AddInvoiceRequest\x12\x1f\n" +
 	"\vamount_msat\x18\x01 \x01(\x04R\n" +
 	"amountMsat\x12\x12\n" +
@@ -1263,12 +1315,15 @@ const file_gpd_control_v1_invoices_proto_rawDesc = "" +
 	"\x0eexpiry_seconds\x18\x04 \x01(\rR\rexpirySeconds\x12\x1f\n" +
 	"\vcltv_expiry\x18\x05 \x01(\rR\n" +
 	"cltvExpiry\x12\x18\n" +
-	"\aprivate\x18\x06 \x01(\bR\aprivate\"\xaa\x01\n" +
+	"\aprivate\x18\x06 \x01(\bR\aprivate\x12)\n" +
+	"\x10description_hash\x18\a \x01(\tR\x0fdescriptionHash\x12,\n" +
+	"\x12legacy_feature_bit\x18\b \x01(\bR\x10legacyFeatureBit\"\xc4\x01\n" +
 	"\x12AddInvoiceResponse\x12'\n" +
 	"\x0fpayment_request\x18\x01 \x01(\tR\x0epaymentRequest\x12!\n" +
 	"\fpayment_hash\x18\x02 \x01(\tR\vpaymentHash\x12+\n" +
 	"\x11cancellation_hash\x18\x03 \x01(\tR\x10cancellationHash\x12\x1b\n" +
-	"\tadd_index\x18\x04 \x01(\x04R\baddIndex\"\xd1\x01\n" +
+	"\tadd_index\x18\x04 \x01(\x04R\baddIndex\x12\x18\n" +
+	"\awarning\x18\x05 \x01(\tR\awarning\"\xaa\x02\n" +
 	"\x15AddHoldInvoiceRequest\x12\x1f\n" +
 	"\vamount_msat\x18\x01 \x01(\x04R\n" +
 	"amountMsat\x12\x12\n" +
@@ -1277,12 +1332,15 @@ const file_gpd_control_v1_invoices_proto_rawDesc = "" +
 	"\x0eexpiry_seconds\x18\x04 \x01(\rR\rexpirySeconds\x12\x1f\n" +
 	"\vcltv_expiry\x18\x05 \x01(\rR\n" +
 	"cltvExpiry\x12\x18\n" +
-	"\aprivate\x18\x06 \x01(\bR\aprivate\"\xae\x01\n" +
+	"\aprivate\x18\x06 \x01(\bR\aprivate\x12)\n" +
+	"\x10description_hash\x18\a \x01(\tR\x0fdescriptionHash\x12,\n" +
+	"\x12legacy_feature_bit\x18\b \x01(\bR\x10legacyFeatureBit\"\xc8\x01\n" +
 	"\x16AddHoldInvoiceResponse\x12'\n" +
 	"\x0fpayment_request\x18\x01 \x01(\tR\x0epaymentRequest\x12!\n" +
 	"\fpayment_hash\x18\x02 \x01(\tR\vpaymentHash\x12+\n" +
 	"\x11cancellation_hash\x18\x03 \x01(\tR\x10cancellationHash\x12\x1b\n" +
-	"\tadd_index\x18\x04 \x01(\x04R\baddIndex\"2\n" +
+	"\tadd_index\x18\x04 \x01(\x04R\baddIndex\x12\x18\n" +
+	"\awarning\x18\x05 \x01(\tR\awarning\"2\n" +
 	"\x14SettleInvoiceRequest\x12\x1a\n" +
 	"\bpreimage\x18\x01 \x01(\tR\bpreimage\"J\n" +
 	"\x15SettleInvoiceResponse\x121\n" +

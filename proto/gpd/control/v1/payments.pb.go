@@ -141,6 +141,68 @@ func (PaymentPhase) EnumDescriptor() ([]byte, []int) {
 	return file_gpd_control_v1_payments_proto_rawDescGZIP(), []int{1}
 }
 
+// LessonKind is what a payment has shown of a channel. All but the first make
+// the channel count as dearer, in both directions.
+type LessonKind int32
+
+const (
+	LessonKind_LESSON_KIND_UNSPECIFIED LessonKind = 0
+	// node_from can lock no more than max_amount_msat, as a payment or a deposit.
+	LessonKind_LESSON_KIND_BALANCE    LessonKind = 1
+	LessonKind_LESSON_KIND_BUSY       LessonKind = 2
+	LessonKind_LESSON_KIND_UNANSWERED LessonKind = 3
+	LessonKind_LESSON_KIND_FAILED     LessonKind = 4
+	// The channel was on the route of a griefed payment. Only this kind outlasts a restart.
+	LessonKind_LESSON_KIND_GRIEFED LessonKind = 5
+)
+
+// Enum value maps for LessonKind.
+var (
+	LessonKind_name = map[int32]string{
+		0: "LESSON_KIND_UNSPECIFIED",
+		1: "LESSON_KIND_BALANCE",
+		2: "LESSON_KIND_BUSY",
+		3: "LESSON_KIND_UNANSWERED",
+		4: "LESSON_KIND_FAILED",
+		5: "LESSON_KIND_GRIEFED",
+	}
+	LessonKind_value = map[string]int32{
+		"LESSON_KIND_UNSPECIFIED": 0,
+		"LESSON_KIND_BALANCE":     1,
+		"LESSON_KIND_BUSY":        2,
+		"LESSON_KIND_UNANSWERED":  3,
+		"LESSON_KIND_FAILED":      4,
+		"LESSON_KIND_GRIEFED":     5,
+	}
+)
+
+func (x LessonKind) Enum() *LessonKind {
+	p := new(LessonKind)
+	*p = x
+	return p
+}
+
+func (x LessonKind) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (LessonKind) Descriptor() protoreflect.EnumDescriptor {
+	return file_gpd_control_v1_payments_proto_enumTypes[2].Descriptor()
+}
+
+func (LessonKind) Type() protoreflect.EnumType {
+	return &file_gpd_control_v1_payments_proto_enumTypes[2]
+}
+
+func (x LessonKind) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use LessonKind.Descriptor instead.
+func (LessonKind) EnumDescriptor() ([]byte, []int) {
+	return file_gpd_control_v1_payments_proto_rawDescGZIP(), []int{2}
+}
+
 // RouteOptions narrow the choice of a route.
 type RouteOptions struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -155,7 +217,11 @@ type RouteOptions struct {
 	// The node before the payee.
 	LastHopPubkey string `protobuf:"bytes,5,opt,name=last_hop_pubkey,json=lastHopPubkey,proto3" json:"last_hop_pubkey,omitempty"`
 	// An explicit path: the key of each node after the sender, ending with the payee.
-	Path          []string `protobuf:"bytes,6,rep,name=path,proto3" json:"path,omitempty"`
+	Path []string `protobuf:"bytes,6,rep,name=path,proto3" json:"path,omitempty"`
+	// Further channels that the route may leave by.
+	OutgoingChanIds []uint64 `protobuf:"varint,7,rep,packed,name=outgoing_chan_ids,json=outgoingChanIds,proto3" json:"outgoing_chan_ids,omitempty"`
+	// The most blocks that this node's money may be locked for. Zero is the protocol's 2016.
+	CltvLimit     uint32 `protobuf:"varint,8,opt,name=cltv_limit,json=cltvLimit,proto3" json:"cltv_limit,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -230,6 +296,20 @@ func (x *RouteOptions) GetPath() []string {
 		return x.Path
 	}
 	return nil
+}
+
+func (x *RouteOptions) GetOutgoingChanIds() []uint64 {
+	if x != nil {
+		return x.OutgoingChanIds
+	}
+	return nil
+}
+
+func (x *RouteOptions) GetCltvLimit() uint32 {
+	if x != nil {
+		return x.CltvLimit
+	}
+	return 0
 }
 
 // PayInvoiceRequest starts a payment.
@@ -362,12 +442,16 @@ func (x *PayInvoiceResponse) GetPayment() *Payment {
 type SendToRouteRequest struct {
 	state          protoimpl.MessageState `protogen:"open.v1"`
 	PaymentRequest string                 `protobuf:"bytes,1,opt,name=payment_request,json=paymentRequest,proto3" json:"payment_request,omitempty"`
-	AmountMsat     uint64                 `protobuf:"varint,2,opt,name=amount_msat,json=amountMsat,proto3" json:"amount_msat,omitempty"`
+	// For an invoice that names no amount. Zero is what the route delivers.
+	AmountMsat uint64 `protobuf:"varint,2,opt,name=amount_msat,json=amountMsat,proto3" json:"amount_msat,omitempty"`
 	// Each hop needs pub_key, and may give chan_id. Amounts, expiries and
-	// deposits are worked out afresh.
+	// deposits are worked out afresh, but a route that states its amounts bounds
+	// what the payee gets and the fees.
 	Route *Route `protobuf:"bytes,3,opt,name=route,proto3" json:"route,omitempty"`
 	// The sender's mask (ψ), which may be 0. Unset draws a random one.
-	PsiMsat       *uint64 `protobuf:"varint,4,opt,name=psi_msat,json=psiMsat,proto3,oneof" json:"psi_msat,omitempty"`
+	PsiMsat *uint64 `protobuf:"varint,4,opt,name=psi_msat,json=psiMsat,proto3,oneof" json:"psi_msat,omitempty"`
+	// Unset is the route's total_fees_msat, or as in RouteOptions if it states no amounts.
+	FeeLimitMsat  *uint64 `protobuf:"varint,5,opt,name=fee_limit_msat,json=feeLimitMsat,proto3,oneof" json:"fee_limit_msat,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -426,6 +510,13 @@ func (x *SendToRouteRequest) GetRoute() *Route {
 func (x *SendToRouteRequest) GetPsiMsat() uint64 {
 	if x != nil && x.PsiMsat != nil {
 		return *x.PsiMsat
+	}
+	return 0
+}
+
+func (x *SendToRouteRequest) GetFeeLimitMsat() uint64 {
+	if x != nil && x.FeeLimitMsat != nil {
+		return *x.FeeLimitMsat
 	}
 	return 0
 }
@@ -567,10 +658,11 @@ func (x *TrackPaymentResponse) GetPayment() *Payment {
 
 // ListPaymentsRequest selects payments by payment_index.
 type ListPaymentsRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Page          *Page                  `protobuf:"bytes,1,opt,name=page,proto3" json:"page,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	state              protoimpl.MessageState `protogen:"open.v1"`
+	Page               *Page                  `protobuf:"bytes,1,opt,name=page,proto3" json:"page,omitempty"`
+	CountTotalPayments bool                   `protobuf:"varint,2,opt,name=count_total_payments,json=countTotalPayments,proto3" json:"count_total_payments,omitempty"`
+	unknownFields      protoimpl.UnknownFields
+	sizeCache          protoimpl.SizeCache
 }
 
 func (x *ListPaymentsRequest) Reset() {
@@ -610,12 +702,21 @@ func (x *ListPaymentsRequest) GetPage() *Page {
 	return nil
 }
 
+func (x *ListPaymentsRequest) GetCountTotalPayments() bool {
+	if x != nil {
+		return x.CountTotalPayments
+	}
+	return false
+}
+
 // ListPaymentsResponse is one page. An empty page ends the list.
 type ListPaymentsResponse struct {
 	state            protoimpl.MessageState `protogen:"open.v1"`
 	Payments         []*Payment             `protobuf:"bytes,1,rep,name=payments,proto3" json:"payments,omitempty"`
 	FirstIndexOffset uint64                 `protobuf:"varint,2,opt,name=first_index_offset,json=firstIndexOffset,proto3" json:"first_index_offset,omitempty"`
 	LastIndexOffset  uint64                 `protobuf:"varint,3,opt,name=last_index_offset,json=lastIndexOffset,proto3" json:"last_index_offset,omitempty"`
+	// Of every status, whatever the page. Zero unless it was asked for.
+	TotalNumPayments uint64 `protobuf:"varint,4,opt,name=total_num_payments,json=totalNumPayments,proto3" json:"total_num_payments,omitempty"`
 	unknownFields    protoimpl.UnknownFields
 	sizeCache        protoimpl.SizeCache
 }
@@ -671,6 +772,13 @@ func (x *ListPaymentsResponse) GetLastIndexOffset() uint64 {
 	return 0
 }
 
+func (x *ListPaymentsResponse) GetTotalNumPayments() uint64 {
+	if x != nil {
+		return x.TotalNumPayments
+	}
+	return 0
+}
+
 // Payment is a payment that this node sent.
 type Payment struct {
 	state       protoimpl.MessageState `protogen:"open.v1"`
@@ -684,7 +792,7 @@ type Payment struct {
 	FeeMsat uint64 `protobuf:"varint,6,opt,name=fee_msat,json=feeMsat,proto3" json:"fee_msat,omitempty"`
 	// The deposit that this node took because the payment was griefed.
 	CompensationMsat uint64 `protobuf:"varint,7,opt,name=compensation_msat,json=compensationMsat,proto3" json:"compensation_msat,omitempty"`
-	// Why it failed: which hop, which direction and how much was missing.
+	// Why it failed: which hop, which limit or balance, and what would fit.
 	FailureReason string `protobuf:"bytes,8,opt,name=failure_reason,json=failureReason,proto3" json:"failure_reason,omitempty"`
 	// The route of the newest attempt.
 	Route          *Route     `protobuf:"bytes,9,opt,name=route,proto3" json:"route,omitempty"`
@@ -1075,8 +1183,13 @@ type QueryRoutesRequest struct {
 	// The last contract's locktime, without an invoice. Zero is the node's default.
 	FinalCltvDelta uint32        `protobuf:"varint,4,opt,name=final_cltv_delta,json=finalCltvDelta,proto3" json:"final_cltv_delta,omitempty"`
 	Options        *RouteOptions `protobuf:"bytes,5,opt,name=options,proto3" json:"options,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// Leave out what QueryMissionControl lists.
+	IgnoreMissionControl bool        `protobuf:"varint,6,opt,name=ignore_mission_control,json=ignoreMissionControl,proto3" json:"ignore_mission_control,omitempty"`
+	IgnoredPairs         []*NodePair `protobuf:"bytes,7,rep,name=ignored_pairs,json=ignoredPairs,proto3" json:"ignored_pairs,omitempty"`
+	// Private channels, in addition to those that an invoice names.
+	RouteHints    []*RouteHint `protobuf:"bytes,8,rep,name=route_hints,json=routeHints,proto3" json:"route_hints,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *QueryRoutesRequest) Reset() {
@@ -1144,17 +1257,94 @@ func (x *QueryRoutesRequest) GetOptions() *RouteOptions {
 	return nil
 }
 
+func (x *QueryRoutesRequest) GetIgnoreMissionControl() bool {
+	if x != nil {
+		return x.IgnoreMissionControl
+	}
+	return false
+}
+
+func (x *QueryRoutesRequest) GetIgnoredPairs() []*NodePair {
+	if x != nil {
+		return x.IgnoredPairs
+	}
+	return nil
+}
+
+func (x *QueryRoutesRequest) GetRouteHints() []*RouteHint {
+	if x != nil {
+		return x.RouteHints
+	}
+	return nil
+}
+
+// NodePair stands for the channels from one node to another, in that direction.
+type NodePair struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	From          string                 `protobuf:"bytes,1,opt,name=from,proto3" json:"from,omitempty"`
+	To            string                 `protobuf:"bytes,2,opt,name=to,proto3" json:"to,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *NodePair) Reset() {
+	*x = NodePair{}
+	mi := &file_gpd_control_v1_payments_proto_msgTypes[14]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *NodePair) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*NodePair) ProtoMessage() {}
+
+func (x *NodePair) ProtoReflect() protoreflect.Message {
+	mi := &file_gpd_control_v1_payments_proto_msgTypes[14]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use NodePair.ProtoReflect.Descriptor instead.
+func (*NodePair) Descriptor() ([]byte, []int) {
+	return file_gpd_control_v1_payments_proto_rawDescGZIP(), []int{14}
+}
+
+func (x *NodePair) GetFrom() string {
+	if x != nil {
+		return x.From
+	}
+	return ""
+}
+
+func (x *NodePair) GetTo() string {
+	if x != nil {
+		return x.To
+	}
+	return ""
+}
+
 // QueryRoutesResponse holds the cheapest route.
 type QueryRoutesResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Route         *Route                 `protobuf:"bytes,1,opt,name=route,proto3" json:"route,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Route *Route                 `protobuf:"bytes,1,opt,name=route,proto3" json:"route,omitempty"`
+	// Set if an earlier payment made the node pass over a cheaper route, or
+	// suggests that this one will fail.
+	Note          string `protobuf:"bytes,2,opt,name=note,proto3" json:"note,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *QueryRoutesResponse) Reset() {
 	*x = QueryRoutesResponse{}
-	mi := &file_gpd_control_v1_payments_proto_msgTypes[14]
+	mi := &file_gpd_control_v1_payments_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1166,7 +1356,7 @@ func (x *QueryRoutesResponse) String() string {
 func (*QueryRoutesResponse) ProtoMessage() {}
 
 func (x *QueryRoutesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_gpd_control_v1_payments_proto_msgTypes[14]
+	mi := &file_gpd_control_v1_payments_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1179,7 +1369,7 @@ func (x *QueryRoutesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use QueryRoutesResponse.ProtoReflect.Descriptor instead.
 func (*QueryRoutesResponse) Descriptor() ([]byte, []int) {
-	return file_gpd_control_v1_payments_proto_rawDescGZIP(), []int{14}
+	return file_gpd_control_v1_payments_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *QueryRoutesResponse) GetRoute() *Route {
@@ -1187,6 +1377,280 @@ func (x *QueryRoutesResponse) GetRoute() *Route {
 		return x.Route
 	}
 	return nil
+}
+
+func (x *QueryRoutesResponse) GetNote() string {
+	if x != nil {
+		return x.Note
+	}
+	return ""
+}
+
+// QueryMissionControlRequest is empty.
+type QueryMissionControlRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *QueryMissionControlRequest) Reset() {
+	*x = QueryMissionControlRequest{}
+	mi := &file_gpd_control_v1_payments_proto_msgTypes[16]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *QueryMissionControlRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*QueryMissionControlRequest) ProtoMessage() {}
+
+func (x *QueryMissionControlRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_gpd_control_v1_payments_proto_msgTypes[16]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use QueryMissionControlRequest.ProtoReflect.Descriptor instead.
+func (*QueryMissionControlRequest) Descriptor() ([]byte, []int) {
+	return file_gpd_control_v1_payments_proto_rawDescGZIP(), []int{16}
+}
+
+// QueryMissionControlResponse is in the order of the channels.
+type QueryMissionControlResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Pairs         []*Lesson              `protobuf:"bytes,1,rep,name=pairs,proto3" json:"pairs,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *QueryMissionControlResponse) Reset() {
+	*x = QueryMissionControlResponse{}
+	mi := &file_gpd_control_v1_payments_proto_msgTypes[17]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *QueryMissionControlResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*QueryMissionControlResponse) ProtoMessage() {}
+
+func (x *QueryMissionControlResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_gpd_control_v1_payments_proto_msgTypes[17]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use QueryMissionControlResponse.ProtoReflect.Descriptor instead.
+func (*QueryMissionControlResponse) Descriptor() ([]byte, []int) {
+	return file_gpd_control_v1_payments_proto_rawDescGZIP(), []int{17}
+}
+
+func (x *QueryMissionControlResponse) GetPairs() []*Lesson {
+	if x != nil {
+		return x.Pairs
+	}
+	return nil
+}
+
+// Lesson changes the order in which routes are tried. It rules none out.
+type Lesson struct {
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	ChanId   uint64                 `protobuf:"varint,1,opt,name=chan_id,json=chanId,proto3" json:"chan_id,omitempty"`
+	NodeFrom string                 `protobuf:"bytes,2,opt,name=node_from,json=nodeFrom,proto3" json:"node_from,omitempty"`
+	NodeTo   string                 `protobuf:"bytes,3,opt,name=node_to,json=nodeTo,proto3" json:"node_to,omitempty"`
+	// Chosen by those nodes: untrusted text.
+	AliasFrom     string     `protobuf:"bytes,4,opt,name=alias_from,json=aliasFrom,proto3" json:"alias_from,omitempty"`
+	AliasTo       string     `protobuf:"bytes,5,opt,name=alias_to,json=aliasTo,proto3" json:"alias_to,omitempty"`
+	Kind          LessonKind `protobuf:"varint,6,opt,name=kind,proto3,enum=gpd.control.v1.LessonKind" json:"kind,omitempty"`
+	MaxAmountMsat uint64     `protobuf:"varint,7,opt,name=max_amount_msat,json=maxAmountMsat,proto3" json:"max_amount_msat,omitempty"`
+	// When the node forgets it, by the clock and whatever is mined.
+	ExpiresAt     int64 `protobuf:"varint,8,opt,name=expires_at,json=expiresAt,proto3" json:"expires_at,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Lesson) Reset() {
+	*x = Lesson{}
+	mi := &file_gpd_control_v1_payments_proto_msgTypes[18]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Lesson) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Lesson) ProtoMessage() {}
+
+func (x *Lesson) ProtoReflect() protoreflect.Message {
+	mi := &file_gpd_control_v1_payments_proto_msgTypes[18]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Lesson.ProtoReflect.Descriptor instead.
+func (*Lesson) Descriptor() ([]byte, []int) {
+	return file_gpd_control_v1_payments_proto_rawDescGZIP(), []int{18}
+}
+
+func (x *Lesson) GetChanId() uint64 {
+	if x != nil {
+		return x.ChanId
+	}
+	return 0
+}
+
+func (x *Lesson) GetNodeFrom() string {
+	if x != nil {
+		return x.NodeFrom
+	}
+	return ""
+}
+
+func (x *Lesson) GetNodeTo() string {
+	if x != nil {
+		return x.NodeTo
+	}
+	return ""
+}
+
+func (x *Lesson) GetAliasFrom() string {
+	if x != nil {
+		return x.AliasFrom
+	}
+	return ""
+}
+
+func (x *Lesson) GetAliasTo() string {
+	if x != nil {
+		return x.AliasTo
+	}
+	return ""
+}
+
+func (x *Lesson) GetKind() LessonKind {
+	if x != nil {
+		return x.Kind
+	}
+	return LessonKind_LESSON_KIND_UNSPECIFIED
+}
+
+func (x *Lesson) GetMaxAmountMsat() uint64 {
+	if x != nil {
+		return x.MaxAmountMsat
+	}
+	return 0
+}
+
+func (x *Lesson) GetExpiresAt() int64 {
+	if x != nil {
+		return x.ExpiresAt
+	}
+	return 0
+}
+
+// ResetMissionControlRequest is empty.
+type ResetMissionControlRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ResetMissionControlRequest) Reset() {
+	*x = ResetMissionControlRequest{}
+	mi := &file_gpd_control_v1_payments_proto_msgTypes[19]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ResetMissionControlRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ResetMissionControlRequest) ProtoMessage() {}
+
+func (x *ResetMissionControlRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_gpd_control_v1_payments_proto_msgTypes[19]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ResetMissionControlRequest.ProtoReflect.Descriptor instead.
+func (*ResetMissionControlRequest) Descriptor() ([]byte, []int) {
+	return file_gpd_control_v1_payments_proto_rawDescGZIP(), []int{19}
+}
+
+// ResetMissionControlResponse says how many lessons there were.
+type ResetMissionControlResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	NumForgotten  uint32                 `protobuf:"varint,1,opt,name=num_forgotten,json=numForgotten,proto3" json:"num_forgotten,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ResetMissionControlResponse) Reset() {
+	*x = ResetMissionControlResponse{}
+	mi := &file_gpd_control_v1_payments_proto_msgTypes[20]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ResetMissionControlResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ResetMissionControlResponse) ProtoMessage() {}
+
+func (x *ResetMissionControlResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_gpd_control_v1_payments_proto_msgTypes[20]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ResetMissionControlResponse.ProtoReflect.Descriptor instead.
+func (*ResetMissionControlResponse) Descriptor() ([]byte, []int) {
+	return file_gpd_control_v1_payments_proto_rawDescGZIP(), []int{20}
+}
+
+func (x *ResetMissionControlResponse) GetNumForgotten() uint32 {
+	if x != nil {
+		return x.NumForgotten
+	}
+	return 0
 }
 
 // ForwardingHistoryRequest selects forwards by index.
@@ -1202,7 +1666,7 @@ type ForwardingHistoryRequest struct {
 
 func (x *ForwardingHistoryRequest) Reset() {
 	*x = ForwardingHistoryRequest{}
-	mi := &file_gpd_control_v1_payments_proto_msgTypes[15]
+	mi := &file_gpd_control_v1_payments_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1214,7 +1678,7 @@ func (x *ForwardingHistoryRequest) String() string {
 func (*ForwardingHistoryRequest) ProtoMessage() {}
 
 func (x *ForwardingHistoryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_gpd_control_v1_payments_proto_msgTypes[15]
+	mi := &file_gpd_control_v1_payments_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1227,7 +1691,7 @@ func (x *ForwardingHistoryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ForwardingHistoryRequest.ProtoReflect.Descriptor instead.
 func (*ForwardingHistoryRequest) Descriptor() ([]byte, []int) {
-	return file_gpd_control_v1_payments_proto_rawDescGZIP(), []int{15}
+	return file_gpd_control_v1_payments_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *ForwardingHistoryRequest) GetPage() *Page {
@@ -1263,7 +1727,7 @@ type ForwardingHistoryResponse struct {
 
 func (x *ForwardingHistoryResponse) Reset() {
 	*x = ForwardingHistoryResponse{}
-	mi := &file_gpd_control_v1_payments_proto_msgTypes[16]
+	mi := &file_gpd_control_v1_payments_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1275,7 +1739,7 @@ func (x *ForwardingHistoryResponse) String() string {
 func (*ForwardingHistoryResponse) ProtoMessage() {}
 
 func (x *ForwardingHistoryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_gpd_control_v1_payments_proto_msgTypes[16]
+	mi := &file_gpd_control_v1_payments_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1288,7 +1752,7 @@ func (x *ForwardingHistoryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ForwardingHistoryResponse.ProtoReflect.Descriptor instead.
 func (*ForwardingHistoryResponse) Descriptor() ([]byte, []int) {
-	return file_gpd_control_v1_payments_proto_rawDescGZIP(), []int{16}
+	return file_gpd_control_v1_payments_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *ForwardingHistoryResponse) GetForwardingEvents() []*Forward {
@@ -1329,7 +1793,7 @@ type Forward struct {
 
 func (x *Forward) Reset() {
 	*x = Forward{}
-	mi := &file_gpd_control_v1_payments_proto_msgTypes[17]
+	mi := &file_gpd_control_v1_payments_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1341,7 +1805,7 @@ func (x *Forward) String() string {
 func (*Forward) ProtoMessage() {}
 
 func (x *Forward) ProtoReflect() protoreflect.Message {
-	mi := &file_gpd_control_v1_payments_proto_msgTypes[17]
+	mi := &file_gpd_control_v1_payments_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1354,7 +1818,7 @@ func (x *Forward) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Forward.ProtoReflect.Descriptor instead.
 func (*Forward) Descriptor() ([]byte, []int) {
-	return file_gpd_control_v1_payments_proto_rawDescGZIP(), []int{17}
+	return file_gpd_control_v1_payments_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *Forward) GetIndex() uint64 {
@@ -1417,14 +1881,17 @@ var File_gpd_control_v1_payments_proto protoreflect.FileDescriptor
 
 const file_gpd_control_v1_payments_proto_rawDesc = "" +
 	"\n" +
-	"\x1dgpd/control/v1/payments.proto\x12\x0egpd.control.v1\x1a\x1bgpd/control/v1/common.proto\"\xa9\x02\n" +
+	"\x1dgpd/control/v1/payments.proto\x12\x0egpd.control.v1\x1a\x1bgpd/control/v1/common.proto\x1a\x1dgpd/control/v1/invoices.proto\"\xf4\x02\n" +
 	"\fRouteOptions\x12\x1e\n" +
 	"\bpsi_msat\x18\x01 \x01(\x04H\x00R\apsiMsat\x88\x01\x01\x12)\n" +
 	"\x0efee_limit_msat\x18\x02 \x01(\x04H\x01R\ffeeLimitMsat\x88\x01\x01\x121\n" +
 	"\x12deposit_limit_msat\x18\x03 \x01(\x04H\x02R\x10depositLimitMsat\x88\x01\x01\x12(\n" +
 	"\x10outgoing_chan_id\x18\x04 \x01(\x04R\x0eoutgoingChanId\x12&\n" +
 	"\x0flast_hop_pubkey\x18\x05 \x01(\tR\rlastHopPubkey\x12\x12\n" +
-	"\x04path\x18\x06 \x03(\tR\x04pathB\v\n" +
+	"\x04path\x18\x06 \x03(\tR\x04path\x12*\n" +
+	"\x11outgoing_chan_ids\x18\a \x03(\x04R\x0foutgoingChanIds\x12\x1d\n" +
+	"\n" +
+	"cltv_limit\x18\b \x01(\rR\tcltvLimitB\v\n" +
 	"\t_psi_msatB\x11\n" +
 	"\x0f_fee_limit_msatB\x15\n" +
 	"\x13_deposit_limit_msat\"\xee\x01\n" +
@@ -1436,26 +1903,30 @@ const file_gpd_control_v1_payments_proto_rawDesc = "" +
 	"\x0ftimeout_seconds\x18\x04 \x01(\rR\x0etimeoutSeconds\x12.\n" +
 	"\x13no_inflight_updates\x18\x05 \x01(\bR\x11noInflightUpdates\"G\n" +
 	"\x12PayInvoiceResponse\x121\n" +
-	"\apayment\x18\x01 \x01(\v2\x17.gpd.control.v1.PaymentR\apayment\"\xb8\x01\n" +
+	"\apayment\x18\x01 \x01(\v2\x17.gpd.control.v1.PaymentR\apayment\"\xf6\x01\n" +
 	"\x12SendToRouteRequest\x12'\n" +
 	"\x0fpayment_request\x18\x01 \x01(\tR\x0epaymentRequest\x12\x1f\n" +
 	"\vamount_msat\x18\x02 \x01(\x04R\n" +
 	"amountMsat\x12+\n" +
 	"\x05route\x18\x03 \x01(\v2\x15.gpd.control.v1.RouteR\x05route\x12\x1e\n" +
-	"\bpsi_msat\x18\x04 \x01(\x04H\x00R\apsiMsat\x88\x01\x01B\v\n" +
-	"\t_psi_msat\"H\n" +
+	"\bpsi_msat\x18\x04 \x01(\x04H\x00R\apsiMsat\x88\x01\x01\x12)\n" +
+	"\x0efee_limit_msat\x18\x05 \x01(\x04H\x01R\ffeeLimitMsat\x88\x01\x01B\v\n" +
+	"\t_psi_msatB\x11\n" +
+	"\x0f_fee_limit_msat\"H\n" +
 	"\x13SendToRouteResponse\x121\n" +
 	"\apayment\x18\x01 \x01(\v2\x17.gpd.control.v1.PaymentR\apayment\"8\n" +
 	"\x13TrackPaymentRequest\x12!\n" +
 	"\fpayment_hash\x18\x01 \x01(\tR\vpaymentHash\"I\n" +
 	"\x14TrackPaymentResponse\x121\n" +
-	"\apayment\x18\x01 \x01(\v2\x17.gpd.control.v1.PaymentR\apayment\"?\n" +
+	"\apayment\x18\x01 \x01(\v2\x17.gpd.control.v1.PaymentR\apayment\"q\n" +
 	"\x13ListPaymentsRequest\x12(\n" +
-	"\x04page\x18\x01 \x01(\v2\x14.gpd.control.v1.PageR\x04page\"\xa5\x01\n" +
+	"\x04page\x18\x01 \x01(\v2\x14.gpd.control.v1.PageR\x04page\x120\n" +
+	"\x14count_total_payments\x18\x02 \x01(\bR\x12countTotalPayments\"\xd3\x01\n" +
 	"\x14ListPaymentsResponse\x123\n" +
 	"\bpayments\x18\x01 \x03(\v2\x17.gpd.control.v1.PaymentR\bpayments\x12,\n" +
 	"\x12first_index_offset\x18\x02 \x01(\x04R\x10firstIndexOffset\x12*\n" +
-	"\x11last_index_offset\x18\x03 \x01(\x04R\x0flastIndexOffset\"\x96\x04\n" +
+	"\x11last_index_offset\x18\x03 \x01(\x04R\x0flastIndexOffset\x12,\n" +
+	"\x12total_num_payments\x18\x04 \x01(\x04R\x10totalNumPayments\"\x96\x04\n" +
 	"\aPayment\x12!\n" +
 	"\fpayment_hash\x18\x01 \x01(\tR\vpaymentHash\x125\n" +
 	"\x06status\x18\x02 \x01(\x0e2\x1d.gpd.control.v1.PaymentStatusR\x06status\x122\n" +
@@ -1491,16 +1962,41 @@ const file_gpd_control_v1_payments_proto_rawDesc = "" +
 	"\x06expiry\x18\x05 \x01(\rR\x06expiry\x12!\n" +
 	"\fdeposit_msat\x18\x06 \x01(\x04R\vdepositMsat\x12\x19\n" +
 	"\bfee_msat\x18\a \x01(\x04R\afeeMsat\x12/\n" +
-	"\x14gain_if_griefed_msat\x18\b \x01(\x03R\x11gainIfGriefedMsat\"\xd9\x01\n" +
+	"\x14gain_if_griefed_msat\x18\b \x01(\x03R\x11gainIfGriefedMsat\"\x8a\x03\n" +
 	"\x12QueryRoutesRequest\x12'\n" +
 	"\x0fpayment_request\x18\x01 \x01(\tR\x0epaymentRequest\x12\x17\n" +
 	"\apub_key\x18\x02 \x01(\tR\x06pubKey\x12\x1f\n" +
 	"\vamount_msat\x18\x03 \x01(\x04R\n" +
 	"amountMsat\x12(\n" +
 	"\x10final_cltv_delta\x18\x04 \x01(\rR\x0efinalCltvDelta\x126\n" +
-	"\aoptions\x18\x05 \x01(\v2\x1c.gpd.control.v1.RouteOptionsR\aoptions\"B\n" +
+	"\aoptions\x18\x05 \x01(\v2\x1c.gpd.control.v1.RouteOptionsR\aoptions\x124\n" +
+	"\x16ignore_mission_control\x18\x06 \x01(\bR\x14ignoreMissionControl\x12=\n" +
+	"\rignored_pairs\x18\a \x03(\v2\x18.gpd.control.v1.NodePairR\fignoredPairs\x12:\n" +
+	"\vroute_hints\x18\b \x03(\v2\x19.gpd.control.v1.RouteHintR\n" +
+	"routeHints\".\n" +
+	"\bNodePair\x12\x12\n" +
+	"\x04from\x18\x01 \x01(\tR\x04from\x12\x0e\n" +
+	"\x02to\x18\x02 \x01(\tR\x02to\"V\n" +
 	"\x13QueryRoutesResponse\x12+\n" +
-	"\x05route\x18\x01 \x01(\v2\x15.gpd.control.v1.RouteR\x05route\"~\n" +
+	"\x05route\x18\x01 \x01(\v2\x15.gpd.control.v1.RouteR\x05route\x12\x12\n" +
+	"\x04note\x18\x02 \x01(\tR\x04note\"\x1c\n" +
+	"\x1aQueryMissionControlRequest\"K\n" +
+	"\x1bQueryMissionControlResponse\x12,\n" +
+	"\x05pairs\x18\x01 \x03(\v2\x16.gpd.control.v1.LessonR\x05pairs\"\x88\x02\n" +
+	"\x06Lesson\x12\x17\n" +
+	"\achan_id\x18\x01 \x01(\x04R\x06chanId\x12\x1b\n" +
+	"\tnode_from\x18\x02 \x01(\tR\bnodeFrom\x12\x17\n" +
+	"\anode_to\x18\x03 \x01(\tR\x06nodeTo\x12\x1d\n" +
+	"\n" +
+	"alias_from\x18\x04 \x01(\tR\taliasFrom\x12\x19\n" +
+	"\balias_to\x18\x05 \x01(\tR\aaliasTo\x12.\n" +
+	"\x04kind\x18\x06 \x01(\x0e2\x1a.gpd.control.v1.LessonKindR\x04kind\x12&\n" +
+	"\x0fmax_amount_msat\x18\a \x01(\x04R\rmaxAmountMsat\x12\x1d\n" +
+	"\n" +
+	"expires_at\x18\b \x01(\x03R\texpiresAt\"\x1c\n" +
+	"\x1aResetMissionControlRequest\"B\n" +
+	"\x1bResetMissionControlResponse\x12#\n" +
+	"\rnum_forgotten\x18\x01 \x01(\rR\fnumForgotten\"~\n" +
 	"\x18ForwardingHistoryRequest\x12(\n" +
 	"\x04page\x18\x01 \x01(\v2\x14.gpd.control.v1.PageR\x04page\x12\x1d\n" +
 	"\n" +
@@ -1533,7 +2029,15 @@ const file_gpd_control_v1_payments_proto_rawDesc = "" +
 	"\x16PAYMENT_PHASE_PROPOSED\x10\x02\x12\x1e\n" +
 	"\x1aPAYMENT_PHASE_DEPOSIT_HELD\x10\x03\x12\x16\n" +
 	"\x12PAYMENT_PHASE_PAID\x10\x04\x12\x1a\n" +
-	"\x16PAYMENT_PHASE_RELEASED\x10\x05B7Z5github.com/htlc-gp/gpd/proto/gpd/control/v1;controlv1b\x06proto3"
+	"\x16PAYMENT_PHASE_RELEASED\x10\x05*\xa5\x01\n" +
+	"\n" +
+	"LessonKind\x12\x1b\n" +
+	"\x17LESSON_KIND_UNSPECIFIED\x10\x00\x12\x17\n" +
+	"\x13LESSON_KIND_BALANCE\x10\x01\x12\x14\n" +
+	"\x10LESSON_KIND_BUSY\x10\x02\x12\x1a\n" +
+	"\x16LESSON_KIND_UNANSWERED\x10\x03\x12\x16\n" +
+	"\x12LESSON_KIND_FAILED\x10\x04\x12\x17\n" +
+	"\x13LESSON_KIND_GRIEFED\x10\x05B7Z5github.com/htlc-gp/gpd/proto/gpd/control/v1;controlv1b\x06proto3"
 
 var (
 	file_gpd_control_v1_payments_proto_rawDescOnce sync.Once
@@ -1547,54 +2051,66 @@ func file_gpd_control_v1_payments_proto_rawDescGZIP() []byte {
 	return file_gpd_control_v1_payments_proto_rawDescData
 }
 
-var file_gpd_control_v1_payments_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_gpd_control_v1_payments_proto_msgTypes = make([]protoimpl.MessageInfo, 18)
+var file_gpd_control_v1_payments_proto_enumTypes = make([]protoimpl.EnumInfo, 3)
+var file_gpd_control_v1_payments_proto_msgTypes = make([]protoimpl.MessageInfo, 24)
 var file_gpd_control_v1_payments_proto_goTypes = []any{
-	(PaymentStatus)(0),                // 0: gpd.control.v1.PaymentStatus
-	(PaymentPhase)(0),                 // 1: gpd.control.v1.PaymentPhase
-	(*RouteOptions)(nil),              // 2: gpd.control.v1.RouteOptions
-	(*PayInvoiceRequest)(nil),         // 3: gpd.control.v1.PayInvoiceRequest
-	(*PayInvoiceResponse)(nil),        // 4: gpd.control.v1.PayInvoiceResponse
-	(*SendToRouteRequest)(nil),        // 5: gpd.control.v1.SendToRouteRequest
-	(*SendToRouteResponse)(nil),       // 6: gpd.control.v1.SendToRouteResponse
-	(*TrackPaymentRequest)(nil),       // 7: gpd.control.v1.TrackPaymentRequest
-	(*TrackPaymentResponse)(nil),      // 8: gpd.control.v1.TrackPaymentResponse
-	(*ListPaymentsRequest)(nil),       // 9: gpd.control.v1.ListPaymentsRequest
-	(*ListPaymentsResponse)(nil),      // 10: gpd.control.v1.ListPaymentsResponse
-	(*Payment)(nil),                   // 11: gpd.control.v1.Payment
-	(*Attempt)(nil),                   // 12: gpd.control.v1.Attempt
-	(*Route)(nil),                     // 13: gpd.control.v1.Route
-	(*Hop)(nil),                       // 14: gpd.control.v1.Hop
-	(*QueryRoutesRequest)(nil),        // 15: gpd.control.v1.QueryRoutesRequest
-	(*QueryRoutesResponse)(nil),       // 16: gpd.control.v1.QueryRoutesResponse
-	(*ForwardingHistoryRequest)(nil),  // 17: gpd.control.v1.ForwardingHistoryRequest
-	(*ForwardingHistoryResponse)(nil), // 18: gpd.control.v1.ForwardingHistoryResponse
-	(*Forward)(nil),                   // 19: gpd.control.v1.Forward
-	(*Page)(nil),                      // 20: gpd.control.v1.Page
+	(PaymentStatus)(0),                  // 0: gpd.control.v1.PaymentStatus
+	(PaymentPhase)(0),                   // 1: gpd.control.v1.PaymentPhase
+	(LessonKind)(0),                     // 2: gpd.control.v1.LessonKind
+	(*RouteOptions)(nil),                // 3: gpd.control.v1.RouteOptions
+	(*PayInvoiceRequest)(nil),           // 4: gpd.control.v1.PayInvoiceRequest
+	(*PayInvoiceResponse)(nil),          // 5: gpd.control.v1.PayInvoiceResponse
+	(*SendToRouteRequest)(nil),          // 6: gpd.control.v1.SendToRouteRequest
+	(*SendToRouteResponse)(nil),         // 7: gpd.control.v1.SendToRouteResponse
+	(*TrackPaymentRequest)(nil),         // 8: gpd.control.v1.TrackPaymentRequest
+	(*TrackPaymentResponse)(nil),        // 9: gpd.control.v1.TrackPaymentResponse
+	(*ListPaymentsRequest)(nil),         // 10: gpd.control.v1.ListPaymentsRequest
+	(*ListPaymentsResponse)(nil),        // 11: gpd.control.v1.ListPaymentsResponse
+	(*Payment)(nil),                     // 12: gpd.control.v1.Payment
+	(*Attempt)(nil),                     // 13: gpd.control.v1.Attempt
+	(*Route)(nil),                       // 14: gpd.control.v1.Route
+	(*Hop)(nil),                         // 15: gpd.control.v1.Hop
+	(*QueryRoutesRequest)(nil),          // 16: gpd.control.v1.QueryRoutesRequest
+	(*NodePair)(nil),                    // 17: gpd.control.v1.NodePair
+	(*QueryRoutesResponse)(nil),         // 18: gpd.control.v1.QueryRoutesResponse
+	(*QueryMissionControlRequest)(nil),  // 19: gpd.control.v1.QueryMissionControlRequest
+	(*QueryMissionControlResponse)(nil), // 20: gpd.control.v1.QueryMissionControlResponse
+	(*Lesson)(nil),                      // 21: gpd.control.v1.Lesson
+	(*ResetMissionControlRequest)(nil),  // 22: gpd.control.v1.ResetMissionControlRequest
+	(*ResetMissionControlResponse)(nil), // 23: gpd.control.v1.ResetMissionControlResponse
+	(*ForwardingHistoryRequest)(nil),    // 24: gpd.control.v1.ForwardingHistoryRequest
+	(*ForwardingHistoryResponse)(nil),   // 25: gpd.control.v1.ForwardingHistoryResponse
+	(*Forward)(nil),                     // 26: gpd.control.v1.Forward
+	(*Page)(nil),                        // 27: gpd.control.v1.Page
+	(*RouteHint)(nil),                   // 28: gpd.control.v1.RouteHint
 }
 var file_gpd_control_v1_payments_proto_depIdxs = []int32{
-	2,  // 0: gpd.control.v1.PayInvoiceRequest.options:type_name -> gpd.control.v1.RouteOptions
-	11, // 1: gpd.control.v1.PayInvoiceResponse.payment:type_name -> gpd.control.v1.Payment
-	13, // 2: gpd.control.v1.SendToRouteRequest.route:type_name -> gpd.control.v1.Route
-	11, // 3: gpd.control.v1.SendToRouteResponse.payment:type_name -> gpd.control.v1.Payment
-	11, // 4: gpd.control.v1.TrackPaymentResponse.payment:type_name -> gpd.control.v1.Payment
-	20, // 5: gpd.control.v1.ListPaymentsRequest.page:type_name -> gpd.control.v1.Page
-	11, // 6: gpd.control.v1.ListPaymentsResponse.payments:type_name -> gpd.control.v1.Payment
+	3,  // 0: gpd.control.v1.PayInvoiceRequest.options:type_name -> gpd.control.v1.RouteOptions
+	12, // 1: gpd.control.v1.PayInvoiceResponse.payment:type_name -> gpd.control.v1.Payment
+	14, // 2: gpd.control.v1.SendToRouteRequest.route:type_name -> gpd.control.v1.Route
+	12, // 3: gpd.control.v1.SendToRouteResponse.payment:type_name -> gpd.control.v1.Payment
+	12, // 4: gpd.control.v1.TrackPaymentResponse.payment:type_name -> gpd.control.v1.Payment
+	27, // 5: gpd.control.v1.ListPaymentsRequest.page:type_name -> gpd.control.v1.Page
+	12, // 6: gpd.control.v1.ListPaymentsResponse.payments:type_name -> gpd.control.v1.Payment
 	0,  // 7: gpd.control.v1.Payment.status:type_name -> gpd.control.v1.PaymentStatus
 	1,  // 8: gpd.control.v1.Payment.phase:type_name -> gpd.control.v1.PaymentPhase
-	13, // 9: gpd.control.v1.Payment.route:type_name -> gpd.control.v1.Route
-	12, // 10: gpd.control.v1.Payment.attempts:type_name -> gpd.control.v1.Attempt
-	13, // 11: gpd.control.v1.Attempt.route:type_name -> gpd.control.v1.Route
-	14, // 12: gpd.control.v1.Route.hops:type_name -> gpd.control.v1.Hop
-	2,  // 13: gpd.control.v1.QueryRoutesRequest.options:type_name -> gpd.control.v1.RouteOptions
-	13, // 14: gpd.control.v1.QueryRoutesResponse.route:type_name -> gpd.control.v1.Route
-	20, // 15: gpd.control.v1.ForwardingHistoryRequest.page:type_name -> gpd.control.v1.Page
-	19, // 16: gpd.control.v1.ForwardingHistoryResponse.forwarding_events:type_name -> gpd.control.v1.Forward
-	17, // [17:17] is the sub-list for method output_type
-	17, // [17:17] is the sub-list for method input_type
-	17, // [17:17] is the sub-list for extension type_name
-	17, // [17:17] is the sub-list for extension extendee
-	0,  // [0:17] is the sub-list for field type_name
+	14, // 9: gpd.control.v1.Payment.route:type_name -> gpd.control.v1.Route
+	13, // 10: gpd.control.v1.Payment.attempts:type_name -> gpd.control.v1.Attempt
+	14, // 11: gpd.control.v1.Attempt.route:type_name -> gpd.control.v1.Route
+	15, // 12: gpd.control.v1.Route.hops:type_name -> gpd.control.v1.Hop
+	3,  // 13: gpd.control.v1.QueryRoutesRequest.options:type_name -> gpd.control.v1.RouteOptions
+	17, // 14: gpd.control.v1.QueryRoutesRequest.ignored_pairs:type_name -> gpd.control.v1.NodePair
+	28, // 15: gpd.control.v1.QueryRoutesRequest.route_hints:type_name -> gpd.control.v1.RouteHint
+	14, // 16: gpd.control.v1.QueryRoutesResponse.route:type_name -> gpd.control.v1.Route
+	21, // 17: gpd.control.v1.QueryMissionControlResponse.pairs:type_name -> gpd.control.v1.Lesson
+	2,  // 18: gpd.control.v1.Lesson.kind:type_name -> gpd.control.v1.LessonKind
+	27, // 19: gpd.control.v1.ForwardingHistoryRequest.page:type_name -> gpd.control.v1.Page
+	26, // 20: gpd.control.v1.ForwardingHistoryResponse.forwarding_events:type_name -> gpd.control.v1.Forward
+	21, // [21:21] is the sub-list for method output_type
+	21, // [21:21] is the sub-list for method input_type
+	21, // [21:21] is the sub-list for extension type_name
+	21, // [21:21] is the sub-list for extension extendee
+	0,  // [0:21] is the sub-list for field type_name
 }
 
 func init() { file_gpd_control_v1_payments_proto_init() }
@@ -1603,6 +2119,7 @@ func file_gpd_control_v1_payments_proto_init() {
 		return
 	}
 	file_gpd_control_v1_common_proto_init()
+	file_gpd_control_v1_invoices_proto_init()
 	file_gpd_control_v1_payments_proto_msgTypes[0].OneofWrappers = []any{}
 	file_gpd_control_v1_payments_proto_msgTypes[3].OneofWrappers = []any{}
 	type x struct{}
@@ -1610,8 +2127,8 @@ func file_gpd_control_v1_payments_proto_init() {
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_gpd_control_v1_payments_proto_rawDesc), len(file_gpd_control_v1_payments_proto_rawDesc)),
-			NumEnums:      2,
-			NumMessages:   18,
+			NumEnums:      3,
+			NumMessages:   24,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
