@@ -171,7 +171,8 @@ func TestReleaseForwardsBetweenTodaysDaemons(t *testing.T) {
 		now.chapter("payments go every way", func(h *harness) {
 			before := h.balances()["charlie"]
 			for _, ends := range [][2]string{{"alice", "bob"}, {"bob", "alice"}, {"alice", "charlie"}, {"charlie", "bob"}} {
-				h.as(ends[0]).pay(h.as(ends[1]).invoice("100k"))
+				// The released daemon reads only the old feature bit.
+				h.as(ends[0]).pay(h.as(ends[1]).invoice("100k", fmt.Sprint("--legacy_feature_bit=", ends[0] == "charlie")))
 			}
 			require.EqualValues(h.t, 2*1100, h.balances()["charlie"]-before)
 		})

@@ -8,7 +8,8 @@ import (
 	"github.com/htlc-gp/gpd/daemon/store"
 )
 
-// Table is the first byte of a key in the store. "O" is the onion replay log's.
+// Table is the first byte of a key in the store. "O" is the onion replay log's,
+// and "G" holds what package payments remembers of griefed routes.
 type Table byte
 
 // The core's tables.

@@ -132,7 +132,6 @@ func TestMistakesGetOneLineAndSendNothing(t *testing.T) {
 		"payinvoice a b":                                        `unexpected argument "b"`,
 		"payinvoice a --last_hop eve":                           `unknown node "eve"`,
 		"payinvoice a --outgoing_chan_id 1x2":                   "not a channel id",
-		"addinvoice --amt 0":                                    "more than zero",
 		"addinvoice 22000000btc":                                "more than 21 million",
 		"addinvoice --amt 1 --amt_msat 1":                       "not both",
 		"addinvoice --amp":                                      "--amp is not supported",

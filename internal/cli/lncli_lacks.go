@@ -14,7 +14,6 @@ const (
 	noAccounts     = "the wallet has one account"
 	noLabels       = "the node keeps no labels"
 	noAuthProof    = "the graph keeps no signatures to show"
-	noDateFilter   = "page with --index_offset, or filter the output of --json"
 	noTuning       = "the router's weights are fixed"
 	fixedMacaroons = "a node has two fixed macaroons, admin.macaroon and readonly.macaroon: choose one with --macaroonpath"
 	noProfiles     = "choose a node with --node or --datadir, or with GPCLI_NODE or GPCLI_DATADIR"
@@ -37,7 +36,7 @@ var lackedCommands = []lack{
 	{"getnodemetrics", "run gpsim graph on the output of describegraph"},
 	{"buildroute", "use queryroutes --hops"},
 	{"estimateroutefee", "queryroutes shows the fees and the deposits"},
-	{"querymc resetmc importmc loadmc queryprob getmccfg setmccfg", noTuning + ", and it learns only from this node's payments"},
+	{"importmc loadmc queryprob getmccfg setmccfg", noTuning + ", and it learns only from this node's payments"},
 	{"deletepayments deletecanceledinvoice deletefwdhistory", "records are kept for good, so that the ledger adds up"},
 	{"signmessage verifymessage", "the node key signs only invoices and the peer protocol"},
 	{"sendcustom subscribecustom", "the peer protocol has no custom messages"},
@@ -64,14 +63,12 @@ var lackedGlobalFlags = []lack{
 }
 
 var lackedInvoiceFlags = []lack{
-	{"description_hash", "describe the invoice with --memo"},
 	{"fallback_addr", "an invoice can be paid only through channels"},
 	{"amp", noSplitting},
 	{"blind min_real_blinded_hops num_blinded_hops max_blinded_paths blinded_path_omit_node blinded_path_incoming_channel_list", noBlinding},
 }
 
 var lackedRouteFlags = []lack{
-	{"cltv_limit", "a route expires within 2016 blocks; --deposit_limit bounds what its length costs"},
 	{"time_pref", noTuning},
 	{"route_hints", "hints come from the invoice: make it with addinvoice --private"},
 }
@@ -107,27 +104,17 @@ var lackedFlags = map[string][]lack{
 	},
 	"addinvoice":     lackedInvoiceFlags,
 	"addholdinvoice": lackedInvoiceFlags,
-	"listinvoices":   {{"creation_date_start creation_date_end", noDateFilter}},
 	"payinvoice": append([]lack{
 		{"keysend dest d payment_hash r final_cltv_delta pay_addr", "a payment needs the payee's invoice, which holds the cancellation hash: get one with addinvoice"},
-		{"a", "write --amt"},
-		{"amp max_parts max_shard_size_sat max_shard_size_msat", noSplitting},
+		{"amp max_shard_size_sat max_shard_size_msat", noSplitting},
 		{"data", "the onion carries no custom records"},
 		{"cancelable", "interrupting gpcli never stops a payment; --timeout bounds its attempts"},
 	}, lackedRouteFlags...),
 	"queryroutes": append([]lack{
-		{"use_mc", "the search always uses what the node has learned from failures"},
-		{"ignore_pair", "choose the path with --hops, --outgoing_chan_id or --last_hop"},
 		{"introduction_node blinding_point blinded_hops blinded_base_fee blinded_ppm_fee blinded_cltv", noBlinding},
 	}, lackedRouteFlags...),
 	"sendtoroute": {
 		{"payment_hash pay_hash", "give the invoice, which also holds the cancellation hash"},
-		{"r", "write --routes"},
 		{"skip_temp_err", "a payment that failed can always be sent again"},
-	},
-	"listpayments": {
-		{"creation_date_start creation_date_end", noDateFilter},
-		{"count_total_payments", "the newest payment's index is the count: see listpayments --max_payments 1"},
-		{"omit_hops", "the table has no hops; filter the output of --json"},
 	},
 }
