@@ -114,7 +114,8 @@ func (d *daemon) listen(context.Context) (err error) {
 	d.peers, err = peers.New(peers.Config{
 		Key: d.key, Listen: cfg.Peers.Listen, Advertise: cfg.Peers.ExternalAddr,
 		Genesis: *chaincfg.RegressionNetParams.GenesisHash, Protocol: cfg.Payments.Protocol, Gamma: cfg.Payments.Gamma,
-		Store: d.store, Log: d.log,
+		Optional: peers.InvoiceFeature400,
+		Store:    d.store, Log: d.log,
 	})
 	if err == nil {
 		d.closers = append(d.closers, d.peers.Close)

@@ -171,8 +171,7 @@ func TestReleaseForwardsBetweenTodaysDaemons(t *testing.T) {
 		now.chapter("payments go every way", func(h *harness) {
 			before := h.balances()["charlie"]
 			for _, ends := range [][2]string{{"alice", "bob"}, {"bob", "alice"}, {"alice", "charlie"}, {"charlie", "bob"}} {
-				// The released daemon reads only the old feature bit.
-				h.as(ends[0]).pay(h.as(ends[1]).invoice("100k", fmt.Sprint("--legacy_feature_bit=", ends[0] == "charlie")))
+				h.as(ends[0]).pay(h.as(ends[1]).invoice("100k"))
 			}
 			require.EqualValues(h.t, 2*1100, h.balances()["charlie"]-before)
 		})

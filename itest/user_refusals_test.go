@@ -11,6 +11,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/htlc-gp/gpd/daemon/invoices"
 	"github.com/htlc-gp/gpd/devnet"
 	"github.com/htlc-gp/gpd/examples/topologies"
 	controlv1 "github.com/htlc-gp/gpd/proto/gpd/control/v1"
@@ -149,6 +150,9 @@ func checkLncliPaymentFlags(h *harness) {
 	alice, dave, bob := h.as("alice"), h.as("dave"), h.as("bob")
 	hash := strings.Repeat("2", 64)
 	require.Equal(h.t, "0 "+hash, alice.json("decodepayreq", bob.json("addholdinvoice", hash, "--amt_msat", "0", "--description_hash", hash).str("payment_request")).row("num_msat", "description_hash"))
+	fresh, err := invoices.Decode(bob.invoice("1k"))
+	h.must(err)
+	require.Equal(h.t, []invoices.Feature{8, 14, 400}, fresh.Features, "no peer needs the old bit")
 	alice.pay(bob.invoice("1k", "--legacy_feature_bit"), "--cltv_limit", "120")
 	require.Contains(h.t, alice.refused("queryroutes", "bob", "1k", "--cltv_limit", "119"), "what would fit: --cltv_limit 120")
 	require.Contains(h.t, alice.refused("queryroutes", "bob", "1k", "--ignore_pair", "dave:charlie"), "leaving out --ignore_pair")

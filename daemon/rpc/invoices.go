@@ -11,6 +11,7 @@ import (
 	"github.com/htlc-gp/gpd/daemon/invoices"
 	"github.com/htlc-gp/gpd/daemon/link"
 	"github.com/htlc-gp/gpd/daemon/node"
+	"github.com/htlc-gp/gpd/daemon/peers"
 	"github.com/htlc-gp/gpd/daemon/step"
 	"github.com/htlc-gp/gpd/penalty"
 	pb "github.com/htlc-gp/gpd/proto/gpd/control/v1"
@@ -79,7 +80,7 @@ func (s *service) addInvoice(ctx context.Context, t invoiceTerms, hold channel.P
 			return nil, err
 		}
 	}
-	if t.GetLegacyFeatureBit() && s.issuer.Protocol.TwoRounds() {
+	if (t.GetLegacyFeatureBit() || s.deps.Peers.AnyLacks(peers.InvoiceFeature400)) && s.issuer.Protocol.TwoRounds() {
 		request.Features = []invoices.Feature{invoices.FeatureGriefingPenalty}
 	}
 	if t.GetPrivate() || s.deps.Graph.Degree(s.self) == 0 {
