@@ -91,7 +91,7 @@ func (d *daemon) openStore(context.Context) (err error) {
 		return err
 	}
 	d.closeLater("store", d.store.Close)
-	if d.seed, err = loadSeed(d.cfg.DataDir); err != nil {
+	if d.seed, err = loadSeed(d.cfg.DataDir, d.store); err != nil {
 		return err
 	}
 	secret := d.seed.derive("node key")

@@ -12,6 +12,8 @@ import (
 	"path/filepath"
 	"strings"
 
+	"github.com/htlc-gp/gpd/daemon/step"
+	"github.com/htlc-gp/gpd/daemon/store"
 	"github.com/htlc-gp/gpd/internal/durable"
 )
 
@@ -19,11 +21,15 @@ import (
 type seed [32]byte
 
 // loadSeed reads the seed, or makes one for a node that has nothing yet.
-func loadSeed(dataDir string) (s seed, err error) {
+func loadSeed(dataDir string, db store.Backend) (s seed, err error) {
 	path := filepath.Join(dataDir, "seed")
 	text, err := os.ReadFile(path)
 	if errors.Is(err, fs.ErrNotExist) {
-		if _, err := os.Stat(filepath.Join(dataDir, walletDir)); err == nil {
+		_, hasRun, err := db.Get(step.Blocks.Key())
+		if err != nil {
+			return s, err
+		}
+		if _, err := os.Stat(filepath.Join(dataDir, walletDir)); err == nil || hasRun {
 			return s, fmt.Errorf("%s is missing: restore it, since a new seed cannot spend this node's money", path)
 		}
 		s = randomBytes()

@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"os"
 	"path/filepath"
+	"runtime"
 	"time"
 
 	"github.com/htlc-gp/gpd/channel"
@@ -125,7 +126,7 @@ func Default() Config {
 		DataDir: "~/.gpd",
 		Peers:   Peers{Listen: "127.0.0.1:9735", Timeout: 30 * time.Second},
 		RPC:     RPC{Listen: "127.0.0.1:10009"},
-		Btcd:    Btcd{Host: "127.0.0.1:18334", CertPath: "~/.btcd/rpc.cert"},
+		Btcd:    Btcd{Host: "127.0.0.1:18334", CertPath: btcdCert(runtime.GOOS)},
 		Chain:   Chain{Network: Regtest, Confirmations: 3, SatPerVByte: 2},
 		Payments: Payments{
 			Protocol:       channel.HTLCGP,
@@ -147,6 +148,14 @@ func Default() Config {
 		},
 		Log: Log{Level: slog.LevelInfo, Format: "text"},
 	}
+}
+
+// btcdCert is where btcd writes its certificate on a system.
+func btcdCert(system string) string {
+	if system == "darwin" {
+		return "~/Library/Application Support/Btcd/rpc.cert"
+	}
+	return "~/.btcd/rpc.cert"
 }
 
 // ExpandHome replaces a leading ~, which no shell has expanded in a file or

@@ -126,6 +126,12 @@ func TestHomeIsExpanded(t *testing.T) {
 	require.Equal(t, "~cert", c.Btcd.CertPath)
 }
 
+// The folders are those of btcutil.AppDataDir, which answers only for this system.
+func TestDefaultCertificateIsWhereBtcdWritesIt(t *testing.T) {
+	require.Equal(t, "~/Library/Application Support/Btcd/rpc.cert", btcdCert("darwin"))
+	require.Equal(t, "~/.btcd/rpc.cert", btcdCert("linux"))
+}
+
 func FuzzFile(f *testing.F) {
 	f.Add(sample)
 	f.Add("tlsextradomain = \"\n=\n[")
