@@ -72,20 +72,6 @@ func (f flags) sat(name, usage string) *option[penalty.Sat] {
 	return declare(f, name, "amount", usage, amount.ParseSat)
 }
 
-// paymentAmount declares --amt and --amt_msat. Zero means that neither was given.
-func (f flags) paymentAmount(usage string) func() (uint64, error) {
-	sat, msat := f.amount("amt", usage), f.amount("amt_msat", "the same, in millisatoshis")
-	return func() (uint64, error) {
-		if sat.given && msat.given {
-			return 0, errExclusive("amt", "amt_msat")
-		}
-		if (sat.given || msat.given) && sat.value+msat.value == 0 {
-			return 0, errors.New("the amount must be more than zero")
-		}
-		return sat.value + msat.value, nil
-	}
-}
-
 func (f flags) number(name, usage string) *option[uint32] {
 	return declare(f, name, "n", usage, func(text string) (uint32, error) {
 		n, err := strconv.ParseUint(strings.ReplaceAll(text, "_", ""), 10, 32)

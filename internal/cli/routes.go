@@ -82,7 +82,7 @@ the node would gain if the payee griefed.`,
 	define: func(f flags) action {
 		dest := f.nodeName("dest", "the payee's public `key`, or an invoice")
 		invoice := f.invoice()
-		value := f.paymentAmount("what the payee gets, unless an invoice says")
+		value := f.optionalAmount("", "what the payee gets, unless an invoice says")
 		final := f.number("final_cltv_delta", "the last contract's locktime, without an invoice")
 		options := routeOptions(f)
 		useMemory := f.Bool("use_mc", true, "heed what querymc lists, as a payment does")
@@ -184,7 +184,7 @@ nor the forwarders get more than it states.`,
 		given := &option[*pb.SendToRouteRequest]{kind: "json", parse: f.session.parseRoute}
 		f.VarP(given, "routes", "r", "a route as JSON, or - to read it from standard input")
 		hops := f.hops()
-		value := f.paymentAmount("what to pay, if the invoice does not say")
+		value := f.optionalAmount("", "what to pay, if the invoice does not say")
 		psi := f.psi()
 		feeLimit := f.amount("fee_limit", "the most to pay in fees (default: what the route states, or as for payinvoice)")
 		view := f.paymentView()
