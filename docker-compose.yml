@@ -18,7 +18,8 @@ x-service: &service
 x-health: &health
   interval: 2s
   timeout: 10s
-  start_period: 120s
+  # A long chain takes minutes to replay.
+  start_period: 20m
   retries: 3
 
 x-node: &node

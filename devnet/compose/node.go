@@ -2,6 +2,7 @@ package compose
 
 import (
 	"context"
+	"errors"
 	"maps"
 	"os"
 	"os/exec"
@@ -15,6 +16,7 @@ import (
 	"github.com/htlc-gp/gpd/devnet"
 	"github.com/htlc-gp/gpd/devnet/report"
 	"github.com/htlc-gp/gpd/devnet/topology"
+	"github.com/htlc-gp/gpd/internal/btcrpc"
 	"github.com/htlc-gp/gpd/internal/netdir"
 	"github.com/htlc-gp/gpd/internal/regtest"
 )
@@ -40,10 +42,23 @@ func RunNode(ctx context.Context, dir, name string) error {
 		return err
 	}
 	// Health checks order only `up`, and not `restart` or `docker start`.
-	if err := devnet.Wait(ctx, "btcd", network.Chain().Replay); err != nil {
+	if err := awaitChain(ctx, network.Chain()); err != nil {
 		return err
 	}
 	return syscall.Exec(binary, []string{"gpd"}, env)
+}
+
+// awaitChain puts no limit on the replay, which grows with the chain, and begins
+// again if btcd restarts meanwhile.
+func awaitChain(ctx context.Context, chain *regtest.Client) error {
+	for {
+		if err := devnet.Wait(ctx, "btcd", chain.WaitReady); err != nil {
+			return err
+		}
+		if err := chain.Replay(ctx); !errors.Is(err, btcrpc.ErrUnavailable) {
+			return err
+		}
+	}
 }
 
 // nodeEnvironment adds a node's settings to env. Those that env has already win,
