@@ -11,10 +11,10 @@ import (
 	controlv1 "github.com/htlc-gp/gpd/proto/gpd/control/v1"
 )
 
-// PrepareFund checks that Fund can pay a node, and mines the blocks that the
+// prepareFund checks that Fund can pay a node, and mines the blocks that the
 // faucet's coins need to mature. It tells of them first, and lets the nodes react
 // to each. It mines none if they would run into a live contract's deadline.
-func (n *Network) PrepareFund(ctx context.Context, name string, value penalty.Sat) error {
+func (n *Network) prepareFund(ctx context.Context, name string, value penalty.Sat) error {
 	var quote regtest.Quote
 	if err := n.withChainTurn(ctx, func(ctx context.Context, chain *regtest.Client) (err error) {
 		quote, err = chain.Quote(ctx, value)

@@ -38,7 +38,7 @@ func (h headway) follow(ctx context.Context, progress func(context.Context) stri
 			if now := progress(ctx); now != "" && now != last && ctx.Err() == nil {
 				last = now
 				stalled.Reset(h.stall)
-				h.tell.Detail("%s", now)
+				h.tell.Progress(now)
 			}
 		}
 	}()

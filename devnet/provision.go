@@ -67,11 +67,11 @@ func (n *Network) learnKeys(ctx context.Context) error {
 }
 
 // Fund sends coins from the faucet to a node's wallet, mines a block, and gives
-// the transaction's id.
+// the transaction's id. If the faucet must mine more first, it says so, and
+// refuses if those blocks would reach a live contract's deadline.
 func (n *Network) Fund(ctx context.Context, name string, value penalty.Sat) (txid string, err error) {
-	const dust = 294 // for P2WPKH
-	if value < dust {
-		return "", fmt.Errorf("%d sat is below the dust limit of %d", value, dust)
+	if err := n.prepareFund(ctx, name, value); err != nil {
+		return "", err
 	}
 	outputs, err := n.Node(name).outputs(ctx, []penalty.Sat{value})
 	if err != nil {

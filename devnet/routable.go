@@ -94,12 +94,22 @@ func (n *Network) activeChannels(ctx context.Context, nodes []*Node) ([][]*contr
 	return collect(ctx, nodes, func(node *Node, ctx context.Context) ([]*controlv1.Channel, error) {
 		channels, err := node.Channels(ctx)
 		channels = slices.DeleteFunc(channels, func(c *controlv1.Channel) bool { return !among[c.GetRemotePubkey()] })
+		channels = slices.DeleteFunc(channels, func(c *controlv1.Channel) bool { return !c.GetActive() && n.peerCloses(ctx, c) })
 		for _, c := range channels {
 			if !c.GetActive() {
 				return nil, fmt.Errorf("the channel of %s with %s is inactive", node.Name, n.NameOf(c.GetRemotePubkey()))
 			}
 		}
 		return channels, err
+	})
+}
+
+// peerCloses reports whether the other end has forced a close. This end lists the
+// channel as open until that confirms.
+func (n *Network) peerCloses(ctx context.Context, c *controlv1.Channel) bool {
+	pending, _ := n.Node(n.NameOf(c.GetRemotePubkey())).PendingChannels(ctx, &controlv1.PendingChannelsRequest{}) // if it fails, the wait goes on
+	return slices.ContainsFunc(pending.GetForceClosing(), func(p *controlv1.PendingChannel) bool {
+		return p.GetChannel().GetChannelPoint() == c.GetChannelPoint()
 	})
 }
 

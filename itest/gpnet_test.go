@@ -91,6 +91,7 @@ func TestProcessesComeAndGoWhileMining(t *testing.T) {
 	h.run("gpnet", "kill", "charlie")
 	require.Contains(t, h.run("gpnet", "stop", "charlie"), "was already stopped")
 	require.Contains(t, h.refused("gpnet", "stop", "eve"), `unknown node "eve"`)
+	require.Contains(t, h.refused("gpnet", "mine", "-3"), "-3 is below zero")
 	h.run("gpnet", "mine", "3")
 	height := h.height()
 

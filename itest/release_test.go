@@ -124,7 +124,7 @@ func TestReleaseLeavesANetworkThatTodayFinishes(t *testing.T) {
 		old.run("gpnet", "kill", "dave")
 		old.run("gpnet", "down")
 
-		now.run("gpnet", "up")
+		require.NotContains(t, now.run("gpnet", "up"), "Warning")
 		now.attach()
 		now.requireRuns("alice", "dave", "charlie", "bob", "erin", "frank")
 		require.Equal(t, height, now.height())

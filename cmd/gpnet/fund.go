@@ -23,9 +23,6 @@ func fundCommand(a *app) *cobra.Command {
 				return err
 			}
 			name := network.Node(args[0]).Name
-			if err := network.PrepareFund(ctx, name, value); err != nil {
-				return err
-			}
 			txid, err := network.Fund(ctx, name, value)
 			if err != nil {
 				return err

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
+	"regexp"
 	"strings"
 	"syscall"
 
@@ -77,6 +78,7 @@ func rootCommand() *cobra.Command {
 		SilenceUsage: true, SilenceErrors: true,
 		PersistentPreRunE: func(cmd *cobra.Command, _ []string) error {
 			a.out = report.New(cmd.OutOrStdout(), a.json)
+			a.out.ShowProgress(cmd.ErrOrStderr())
 			if a.dir == "" && cmd.Flags().Changed("dir") {
 				return netdir.ErrEmptyDir
 			}
@@ -86,11 +88,22 @@ func rootCommand() *cobra.Command {
 	flags := root.PersistentFlags()
 	flags.StringVar(&a.dir, "dir", "", "the network's `directory` (default: $GPNET_DIR, else ./.gpnet if it exists, else ~/.gpnet)")
 	flags.BoolVar(&a.json, "json", false, "print JSON")
+	root.SetFlagErrorFunc(explainFlag)
 	cobra.EnableCommandSorting = false
 	for _, command := range commands {
 		root.AddCommand(command(a))
 	}
 	return root
+}
+
+var negative = regexp.MustCompile(`^unknown shorthand flag: '\d' in (\S+)`)
+
+// explainFlag knows that an unknown flag such as -3 is a number.
+func explainFlag(cmd *cobra.Command, err error) error {
+	if number := negative.FindStringSubmatch(err.Error()); number != nil {
+		return fmt.Errorf("%s is below zero: use `%s`", number[1], cmd.UseLine())
+	}
+	return err
 }
 
 // attached makes a command's RunE from a function of the selected network.

@@ -20,6 +20,8 @@ type Narrator struct {
 	out   io.Writer
 	json  bool
 	steps []string
+	// aside takes progress while out is kept for JSON.
+	aside io.Writer
 }
 
 // New gives a narrator that writes to out. With asJSON it writes only the result.
@@ -30,6 +32,18 @@ func (n *Narrator) Step(format string, args ...any) { n.say("", format, args) }
 
 // Detail adds to the last step.
 func (n *Narrator) Detail(format string, args ...any) { n.say("    ", format, args) }
+
+// ShowProgress names where Progress writes if the result is JSON. Call it first.
+func (n *Narrator) ShowProgress(aside io.Writer) { n.aside = aside }
+
+// Progress is a Detail of a long wait.
+func (n *Narrator) Progress(text string) {
+	if n.Detail("%s", text); n != nil && n.json && n.aside != nil {
+		n.mu.Lock()
+		defer n.mu.Unlock()
+		fmt.Fprintln(n.aside, text)
+	}
+}
 
 func (n *Narrator) say(indent, format string, args []any) {
 	if n == nil {

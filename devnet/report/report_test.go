@@ -31,3 +31,13 @@ bob        -240,003  payee
 `, tell(false))
 	require.JSONEq(t, `{"steps": ["Pay 5", "done"]}`, tell(true))
 }
+
+func TestProgressStaysOutOfJSON(t *testing.T) {
+	for asJSON, want := range map[bool][2]string{true: {"", "at block 7\n"}, false: {"    at block 7\n", ""}} {
+		var out, aside strings.Builder
+		n := New(&out, asJSON)
+		n.ShowProgress(&aside)
+		n.Progress("at block 7")
+		require.Equal(t, want, [2]string{out.String(), aside.String()})
+	}
+}
