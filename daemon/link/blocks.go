@@ -108,7 +108,7 @@ func (s *Set) Claims() (all []Claims, changed bool) {
 		if report == nil {
 			continue
 		}
-		claims := Claims{Channel: l.id, Claims: budgeted(report.Claims)}
+		claims := Claims{Channel: l.id, Claims: l.budgeted(report.Claims)}
 		for _, out := range report.Outputs {
 			if out.Kind != 0 && out.SpentBy == nil && out.Lock.Payer == l.local() {
 				claims.Contracts = append(claims.Contracts, out.Outpoint)
