@@ -218,6 +218,8 @@ var (
 
 // reload reads network.json as it is now, unless the path no longer leads to this network.
 func (n *Network) reload() (*netdir.Network, error) {
+	// In this order, and with update's, the file is never older than what we know.
+	known := n.snapshot()
 	layout, err := netdir.Load(n.Dir)
 	// Keys tell two networks apart. Until there are any, Up has the directory open.
 	same := func(was, is netdir.Node) bool {
@@ -228,7 +230,7 @@ func (n *Network) reload() (*netdir.Network, error) {
 		err = errGone
 	case err != nil:
 		return nil, err
-	case !slices.EqualFunc(n.snapshot().Nodes, layout.Nodes, same), building != nil && building.Inode != layout.Here().Inode:
+	case !slices.EqualFunc(known.Nodes, layout.Nodes, same), building != nil && building.Inode != layout.Here().Inode:
 		err = errReplaced
 	default:
 		return layout, nil
@@ -247,10 +249,13 @@ func (n *Network) update(change func(*netdir.Network) error) error {
 	if err := change(layout); err != nil {
 		return err
 	}
+	if err := layout.Save(); err != nil {
+		return err
+	}
 	n.mu.Lock()
+	defer n.mu.Unlock()
 	n.layout = *layout
-	n.mu.Unlock()
-	return layout.Save()
+	return nil
 }
 
 // Narrate makes the network tell its slow steps. Call it before any other method.

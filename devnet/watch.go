@@ -14,14 +14,15 @@ import (
 // Watch runs f. If a process that this handle started ends meanwhile, other than
 // by its Stop or Kill, it cuts f short and reports that instead of what it does to f.
 func (n *Network) Watch(ctx context.Context, f func(context.Context) error) error {
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
 	ended := func(_ string, child *proc.Child) bool { return child.Life.Err() != nil }
 	go func() {
-		for long := (time.Time{}); pause(ctx, long) && n.casualty(ended) == nil; {
-			continue
+		for long := (time.Time{}); pause(ctx, long); {
+			if err := n.casualty(ended); err != nil {
+				cancel(err)
+			}
 		}
-		cancel()
 	}()
 	err := f(ctx)
 	// f may have met the death before the process was reaped.
