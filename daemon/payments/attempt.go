@@ -31,7 +31,7 @@ func (s *Sender) Waiting() bool { return len(s.queue) != 0 }
 // Payments that find every slot taken stay queued until their timeout.
 func (s *Sender) Launch() {
 	queue, blocked := s.queue, !s.env.Synced
-	s.queue = nil
+	s.queue, s.diagnosed = nil, 0
 	for _, f := range queue {
 		switch {
 		case s.env.Now.UnixMilli() > f.DeadlineMS:
@@ -51,7 +51,7 @@ func (s *Sender) whyLate(f *flight) string {
 	if !s.env.Synced {
 		return noChain
 	}
-	if err := s.diagnose(f, s.request(f, s.sw.Outlets().Free)); err != nil {
+	if err := s.whyNoRoute(f, s.request(f, s.sw.Outlets().Free)); err != nil {
 		return err.Error()
 	}
 	if len(f.Payment.Attempts) == 0 {
@@ -73,7 +73,7 @@ func (s *Sender) launch(f *flight, outlets forwarding.Outlets) {
 		}
 		s.queue = append(s.queue, f)
 	default:
-		s.end(f, Failed, cmp.Or(s.diagnose(f, req), err).Error())
+		s.end(f, Failed, cmp.Or(s.whyNoRoute(f, req), err).Error())
 	}
 }
 

@@ -14,6 +14,8 @@ const (
 	minFeeLimit     penalty.MSat = 1_000_000
 	feeLimitPercent penalty.MSat = 5
 
+	maxDiagnoses = 8
+
 	noChain = "this node cannot reach its btcd or is still catching up with the chain, and starts no payment until then"
 )
 
@@ -92,6 +94,16 @@ func (s *Sender) diagnose(f *flight, req routing.Request) error {
 		req.Mask = LightestMask()
 	}
 	return f.session.Diagnose(req, f.Options.Path)
+}
+
+// whyNoRoute is diagnose for the first few payments that fail together. Its many
+// searches hold up the core, so the rest get the cause that one search finds.
+func (s *Sender) whyNoRoute(f *flight, req routing.Request) error {
+	if s.diagnosed++; s.diagnosed <= maxDiagnoses {
+		return s.diagnose(f, req)
+	}
+	_, err := s.find(f, req)
+	return err
 }
 
 // Unreceivable says why no sender could pay this node amount now. It is empty if one could.

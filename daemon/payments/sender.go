@@ -70,6 +70,8 @@ type Sender struct {
 	flights map[channel.PaymentHash]*flight
 	// queue holds the flights that need an attempt, oldest first.
 	queue []*flight
+	// diagnosed counts the failures explained in this Launch.
+	diagnosed int
 	ended [Griefed + 1]uint64
 	// shunned is the stored part of the router's memory.
 	shunned []routing.Lesson

@@ -1,6 +1,7 @@
 package simulation
 
 import (
+	"strings"
 	"testing"
 	"time"
 
@@ -123,4 +124,25 @@ func TestGriefIsRememberedAcrossRestarts(t *testing.T) {
 			require.Empty(t, alice.Payments.Lessons())
 		})
 	}
+}
+
+func TestABurstOfFailuresIsNotAllDiagnosed(t *testing.T) {
+	_, alice, _, carol := script(t, gp)
+	bills := make([]*bill, 20)
+	for i := range bills {
+		bills[i] = carol.invoice(stake + stake/2)
+	}
+	alice.do(func() {
+		for _, b := range bills {
+			require.NoError(t, alice.Payments.Pay(b.order(), nil))
+		}
+	})
+	advised := 0
+	for _, b := range bills {
+		reason := alice.payment(b).Failure
+		require.Contains(t, reason, "this node is missing")
+		advised += strings.Count(reason, "what would fit")
+	}
+	require.Equal(t, 8, advised)
+	require.Contains(t, alice.whyUnpaid(carol.invoice(stake+stake/2)), "what would fit")
 }
