@@ -72,7 +72,7 @@ type Sender struct {
 	queue []*flight
 	// diagnosed counts the failures explained in this Launch.
 	diagnosed int
-	ended [Griefed + 1]uint64
+	ended     [Griefed + 1]uint64
 	// shunned is the stored part of the router's memory.
 	shunned []routing.Lesson
 }
