@@ -27,26 +27,58 @@ func (n *Network) Height(ctx context.Context) (penalty.Height, error) {
 	return tip.Height, err
 }
 
-// MineAtOnce mines without waiting for any node.
-func (n *Network) MineAtOnce(ctx context.Context, blocks int) error {
-	return n.longMine(ctx, blocks, func() (int, error) { return n.addBlocks(ctx, blocks) })
+// Miner adds blocks to a network. It is for one goroutine.
+type Miner struct {
+	// MinFeeRate, in sat/vB, leaves out each transaction that pays less, taken
+	// together with the unconfirmed ones that it needs.
+	MinFeeRate uint32
+
+	network *Network
+	leftOut int
 }
 
-func (n *Network) addBlocks(ctx context.Context, blocks int) (int, error) {
-	var hashes []chainhash.Hash
-	err := n.withChain(func(chain *regtest.Client) (err error) {
-		hashes, err = chain.Mine(ctx, blocks)
-		return err
-	})
-	return len(hashes), err
+// Miner gives a miner that takes any fee, until its MinFeeRate is set.
+func (n *Network) Miner() *Miner { return &Miner{network: n} }
+
+// LeftOut counts the transactions that paid too little for the miner's last block.
+func (m *Miner) LeftOut() int { return m.leftOut }
+
+// MineAtOnce mines without waiting for any node.
+func (n *Network) MineAtOnce(ctx context.Context, blocks int) error {
+	return n.Miner().MineAtOnce(ctx, blocks)
 }
 
 // Mine mines a block at a time, and lets the running nodes react to each.
-func (n *Network) Mine(ctx context.Context, blocks int) error {
-	return n.longMine(ctx, blocks, func() (_ int, err error) {
-		pace := n.newPacer()
+func (n *Network) Mine(ctx context.Context, blocks int) error { return n.Miner().Mine(ctx, blocks) }
+
+// MineUntil is Mine for as long as condition objects, up to most blocks.
+func (n *Network) MineUntil(ctx context.Context, what string, most int, condition func(context.Context) error) error {
+	return n.Miner().MineUntil(ctx, what, most, condition)
+}
+
+// MineAtOnce is the network's, at the miner's rate.
+func (m *Miner) MineAtOnce(ctx context.Context, blocks int) error {
+	return m.network.longMine(ctx, blocks, func() (int, error) { return m.addBlocks(ctx, blocks) })
+}
+
+func (m *Miner) addBlocks(ctx context.Context, blocks int) (int, error) {
+	var mined regtest.Mined
+	err := m.network.withChain(func(chain *regtest.Client) (err error) {
+		mined, err = chain.MineAbove(ctx, blocks, m.MinFeeRate)
+		return err
+	})
+	if len(mined.Hashes) > 0 {
+		m.leftOut = mined.LeftOut
+	}
+	return len(mined.Hashes), err
+}
+
+// Mine is the network's, at the miner's rate.
+func (m *Miner) Mine(ctx context.Context, blocks int) error {
+	return m.network.longMine(ctx, blocks, func() (_ int, err error) {
+		pace := m.network.newPacer()
 		for err == nil && pace.mined < blocks {
-			err = pace.mine(ctx)
+			err = pace.mine(ctx, m)
 		}
 		return pace.mined, err
 	})
@@ -88,9 +120,9 @@ func (n *Network) tellProgress(ctx context.Context, from penalty.Height, blocks 
 	}
 }
 
-// MineUntil is Mine for as long as condition objects, up to most blocks.
-func (n *Network) MineUntil(ctx context.Context, what string, most int, condition func(context.Context) error) error {
-	pace := n.newPacer()
+// MineUntil is the network's, at the miner's rate.
+func (m *Miner) MineUntil(ctx context.Context, what string, most int, condition func(context.Context) error) error {
+	pace := m.network.newPacer()
 	for {
 		objection := condition(ctx)
 		if objection == nil {
@@ -99,7 +131,7 @@ func (n *Network) MineUntil(ctx context.Context, what string, most int, conditio
 		if pace.mined == most {
 			return fmt.Errorf("mined %d blocks waiting for %s: %w", most, what, objection)
 		}
-		if err := pace.mine(ctx); err != nil {
+		if err := pace.mine(ctx, m); err != nil {
 			return err
 		}
 	}

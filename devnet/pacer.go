@@ -13,70 +13,51 @@ import (
 	controlv1 "github.com/htlc-gp/gpd/proto/gpd/control/v1"
 )
 
-const (
-	// A node that takes in no block for stuckAfter is left behind.
-	stuckAfter = 10 * time.Second
-	// Nodes that are not quiet after busyAfter have traffic. From then on, and
-	// until they are quiet again, they get only busyGrace for each block.
-	busyAfter = 2 * time.Second
-	busyGrace = 20 * time.Millisecond
-)
+// A node that takes in no block for stuckAfter is left behind.
+const stuckAfter = 10 * time.Second
 
 // pacer remembers who did not keep up, so that they do not hold up every block.
 type pacer struct {
-	network *Network
-	stuck   map[*Node]bool
-	busy    bool
-	mined   int
+	network  *Network
+	stuck    map[*Node]bool
+	patience patience
+	mined    int
 }
 
 func (n *Network) newPacer() *pacer { return &pacer{network: n, stuck: map[*Node]bool{}} }
 
-func (p *pacer) mine(ctx context.Context) error {
+func (p *pacer) mine(ctx context.Context, miner *Miner) error {
 	// What a node is about to publish belongs in the first block.
 	if p.mined == 0 {
 		if err := p.settle(ctx); err != nil {
 			return err
 		}
 	}
-	mined, err := p.network.addBlocks(ctx, 1)
+	mined, err := miner.addBlocks(ctx, 1)
 	if p.mined += mined; err != nil {
 		return err
 	}
 	return p.settle(ctx)
 }
 
-// settle takes the nodes as quiet when two polls in a row find them all idle and
-// none has done anything in between. One poll could miss a message on its way.
+// settle waits until the nodes have the best block, and patience ends.
 func (p *pacer) settle(ctx context.Context) error {
 	height, err := p.network.Height(ctx)
 	if err != nil {
 		return err
 	}
 	nodes := slices.DeleteFunc(p.network.live(), func(node *Node) bool { return p.stuck[node] })
-	patience := busyAfter
-	if p.busy {
-		patience = busyGrace
-	}
-	var last []pulse
 	began := time.Now()
-	for moved, told := began, began; ; {
+	p.patience.begin(began)
+	for told := began; ; {
 		now := p.poll(ctx, nodes, height)
-		if !slices.EqualFunc(now, last, func(a, b pulse) bool { return a.heights == b.heights }) && last != nil {
-			moved = time.Now()
-		}
 		behind := slices.ContainsFunc(now, func(p pulse) bool { return p.behind })
-		working := slices.ContainsFunc(now, func(p pulse) bool { return p.working })
 		switch {
 		case ctx.Err() != nil:
 			return context.Cause(ctx)
-		case !behind && !working && slices.Equal(now, last):
-			p.busy = false
+		case p.patience.ends(now, time.Now()):
 			return nil
-		case !behind && time.Since(moved) > patience && last != nil:
-			p.busy = true
-			return nil
-		case behind && time.Since(moved) > stuckAfter:
+		case behind && time.Since(p.patience.arrived) > stuckAfter:
 			p.leaveBehind(nodes, now, height)
 			return nil
 		case behind && time.Since(told) > miningProgress:
@@ -90,7 +71,6 @@ func (p *pacer) settle(ctx context.Context) error {
 				return err
 			}
 		}
-		last = now
 		pause(ctx, began)
 	}
 }
@@ -105,6 +85,7 @@ func (p *pacer) leaveBehind(nodes []*Node, pulses []pulse, height penalty.Height
 }
 
 type pulse struct {
+	name            string
 	behind, working bool
 	activity        uint64
 	heights         [2]penalty.Height // the node's and its wallet's
@@ -123,7 +104,7 @@ func (p *pacer) poll(ctx context.Context, nodes []*Node, height penalty.Height) 
 			}
 			heights := [2]penalty.Height{penalty.Height(info.GetBlockHeight()), penalty.Height(info.GetWalletHeight())}
 			pulses[i] = pulse{
-				behind: heights != [2]penalty.Height{height, height}, working: !info.GetIdle(), activity: info.GetActivity(), heights: heights,
+				name: node.Name, behind: heights != [2]penalty.Height{height, height}, working: !info.GetIdle(), activity: info.GetActivity(), heights: heights,
 			}
 		})
 	}

@@ -16,15 +16,8 @@ import (
 	controlv1 "github.com/htlc-gp/gpd/proto/gpd/control/v1"
 )
 
-const (
-	// Spare coins pay for anchors, second-stage transactions and further channels.
-	spareCoins             = 5
-	spareCoin  penalty.Sat = 20_000_000
-	// feeMargin is added to the coin that funds one side of a channel.
-	feeMargin penalty.Sat = 100_000
-	// outputsPerTx keeps a faucet transaction standard.
-	outputsPerTx = 1000
-)
+// outputsPerTx keeps a faucet transaction standard.
+const outputsPerTx = 1000
 
 // Provision turns running nodes into the topology: it funds the wallets, opens
 // the channels, sets the policies, waits until every node can route over every
@@ -98,8 +91,7 @@ func (n *Node) outputs(ctx context.Context, coins []penalty.Sat) ([]*wire.TxOut,
 	return outputs, nil
 }
 
-// fundWallets gives each empty wallet a coin for each of its channels, so that
-// all can open in one block, and the spare ones.
+// fundWallets gives each empty wallet its starting coins.
 func (n *Network) fundWallets(ctx context.Context) error {
 	// An earlier try may have left its payment unconfirmed.
 	if waiting, err := n.Chain().Mempool(ctx); err != nil {
@@ -114,13 +106,7 @@ func (n *Network) fundWallets(ctx context.Context) error {
 		if err != nil || wallet.GetTotalBalance() > 0 {
 			return nil, err
 		}
-		coins := slices.Repeat([]penalty.Sat{spareCoin}, spareCoins)
-		for _, c := range n.Topology.Channels {
-			if side := slices.Index(c.Nodes[:], node.Name); side >= 0 && c.Balances[side] > 0 {
-				coins = append(coins, c.Balances[side]+feeMargin)
-			}
-		}
-		return node.outputs(ctx, coins)
+		return node.outputs(ctx, startingCoins(n.Topology, node.Name))
 	})
 	if err != nil {
 		return err

@@ -89,7 +89,7 @@ func (c *Client) Fund(ctx context.Context, outputs ...*wire.TxOut) (*wire.MsgTx,
 				tx.AddTxOut(wire.NewTxOut(worth(coins)-int64(value)-outputFees(len(outputs)), FaucetScript()))
 				return conn.Send(ctx, tx)
 			}
-			if _, err := c.mine(ctx, conn, quote.Blocks); err != nil {
+			if _, err := c.mine(ctx, conn, quote.Blocks, 0); err != nil {
 				return err
 			}
 		}

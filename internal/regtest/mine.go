@@ -39,20 +39,35 @@ type chainTip struct {
 // It makes the blocks itself. btcd's generate never ends once the mempool holds
 // a transaction that is too early, or block times have run ahead of the clock.
 func (c *Client) Mine(ctx context.Context, n int) ([]chainhash.Hash, error) {
-	var hashes []chainhash.Hash
+	mined, err := c.MineAbove(ctx, n, 0)
+	return mined.Hashes, err
+}
+
+// Mined is a run of blocks.
+type Mined struct {
+	Hashes []chainhash.Hash
+	// LeftOut counts the transactions that paid too little for the last of them.
+	LeftOut int
+}
+
+// MineAbove is Mine for a miner who takes nothing below minRate, in sat/vB.
+func (c *Client) MineAbove(ctx context.Context, n int, minRate uint32) (Mined, error) {
+	var run Mined
 	turn := func(conn *btcrpc.Conn) error {
-		if len(hashes) == 0 {
+		if len(run.Hashes) == 0 {
 			if err := c.checkRoom(ctx, conn, n); err != nil {
 				return err
 			}
 		}
-		mined, err := c.mine(ctx, conn, min(n-len(hashes), blocksPerTurn))
-		hashes = append(hashes, mined...)
+		mined, err := c.mine(ctx, conn, min(n-len(run.Hashes), blocksPerTurn), minRate)
+		if len(mined.Hashes) > 0 {
+			run = Mined{append(run.Hashes, mined.Hashes...), mined.LeftOut}
+		}
 		return err
 	}
 	for {
-		if err := c.change(ctx, turn); err != nil || len(hashes) >= n {
-			return hashes, err
+		if err := c.change(ctx, turn); err != nil || len(run.Hashes) >= n {
+			return run, err
 		}
 		time.Sleep(2 * retryInterval) // those who wait for the lock poll it
 	}
@@ -94,27 +109,27 @@ func (c *Client) Invalidate(ctx context.Context, height penalty.Height) error {
 	})
 }
 
-func (c *Client) mine(ctx context.Context, conn *btcrpc.Conn, n int) (hashes []chainhash.Hash, _ error) {
+func (c *Client) mine(ctx context.Context, conn *btcrpc.Conn, n int, minRate uint32) (run Mined, _ error) {
 	if err := c.readTip(ctx, conn); err != nil {
-		return nil, err
+		return run, err
 	}
-	for len(hashes) < n {
+	for len(run.Hashes) < n {
 		waiting, err := mempool(ctx, conn)
 		if err != nil {
-			return hashes, err
+			return run, err
 		}
 		valid, err := minable(ctx, conn, c.tip, waiting)
 		if err != nil {
-			return hashes, err
+			return run, err
 		}
-		txs, fees := choose(valid)
+		txs, fees, leftOut := choose(valid, minRate)
 		if hash, err := c.extend(ctx, conn, txs, fees); err == nil {
-			hashes = append(hashes, hash)
+			run = Mined{append(run.Hashes, hash), leftOut}
 		} else if !errors.Is(err, errOvertaken) {
-			return hashes, err
+			return run, err
 		}
 	}
-	return hashes, nil
+	return run, nil
 }
 
 func (c *Client) readTip(ctx context.Context, conn *btcrpc.Conn) error {

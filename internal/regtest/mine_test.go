@@ -176,3 +176,31 @@ func TestInterruptedMiningIsSaved(t *testing.T) {
 	b.Restart()
 	require.Equal(t, hashes[len(hashes)-1], tip(t, b.Client).Hash)
 }
+
+func TestCheapTransactionsWaitForAChildThatPays(t *testing.T) {
+	t.Parallel()
+	b, ctx := regtesttest.New(t), t.Context()
+	coin := wire.NewTxOut(50_000, regtest.FaucetScript())
+	coins, err := b.Fund(ctx, coin, coin)
+	require.NoError(t, err)
+	b.MustMine(1)
+	// Each pays 1,000 sat for about 96 vB.
+	parent, other := spendOf(coins, 0, 0, 0), spendOf(coins, 1, 0, 0)
+	require.NoError(t, b.Publish(ctx, parent))
+	require.NoError(t, b.Publish(ctx, other))
+	mined, err := b.MineAbove(ctx, 2, 20)
+	require.NoError(t, err)
+	require.Len(t, mined.Hashes, 2)
+	require.Equal(t, 2, mined.LeftOut)
+
+	child := spendOf(parent, 0, 0, 0)
+	child.TxOut[0].Value -= 2000
+	require.NoError(t, b.Publish(ctx, child))
+	mined, err = b.MineAbove(ctx, 1, 20)
+	require.NoError(t, err)
+	require.Equal(t, 1, mined.LeftOut)
+	require.Equal(t, []string{other.TxID()}, waiting(t, b))
+	last, err := b.Block(ctx, tip(t, b.Client).Height)
+	require.NoError(t, err)
+	require.EqualValues(t, 50*btc+4000, last.Transactions[0].TxOut[0].Value, "the coinbase claims the fees of both")
+}

@@ -1,9 +1,7 @@
 package regtest
 
 import (
-	"cmp"
 	"context"
-	"slices"
 	"time"
 
 	"github.com/btcsuite/btcd/blockchain"
@@ -16,9 +14,6 @@ import (
 	"github.com/htlc-gp/gpd/penalty"
 )
 
-// maxWeight leaves room for the header and the coinbase.
-const maxWeight = blockchain.MaxBlockWeight - 4000
-
 // candidate is a transaction that the next block may hold, after its parents.
 type candidate struct {
 	tx          *wire.MsgTx
@@ -26,26 +21,6 @@ type candidate struct {
 	fee, weight int64
 	sigOps      int
 	parents     []*candidate // the unconfirmed ones
-}
-
-// choose fills a block, the best fee rate first and parents before children.
-func choose(waiting []*candidate) (txs []*wire.MsgTx, fees int64) {
-	waiting = slices.SortedFunc(slices.Values(waiting), func(a, b *candidate) int {
-		return cmp.Or(cmp.Compare(b.fee*1000/b.weight, a.fee*1000/a.weight), slices.Compare(a.id[:], b.id[:]))
-	})
-	var weight int64
-	var sigOps int
-	taken := map[*candidate]bool{}
-	fits := func(c *candidate) bool {
-		orphan := slices.ContainsFunc(c.parents, func(parent *candidate) bool { return !taken[parent] })
-		return !orphan && weight+c.weight <= maxWeight && sigOps+c.sigOps <= blockchain.MaxBlockSigOpsCost
-	}
-	for i := slices.IndexFunc(waiting, fits); i >= 0; i = slices.IndexFunc(waiting, fits) {
-		c := waiting[i]
-		taken[c], txs, waiting = true, append(txs, c.tx), slices.Delete(waiting, i, i+1)
-		fees, weight, sigOps = fees+c.fee, weight+c.weight, sigOps+c.sigOps
-	}
-	return txs, fees
 }
 
 // minable gives those of txs that are valid in the block after tip. btcd checks
