@@ -15,7 +15,7 @@ else
 RACE_TEST := go test
 endif
 
-.PHONY: build install demo bench test test-unit test-simulation test-integration test-release soak proto proto-check lint clean
+.PHONY: build install demo bench test test-unit test-simulation test-integration test-release soak model proto proto-check lint clean
 
 build:
 	go build -o bin/ $(PROGRAMS)
@@ -47,6 +47,9 @@ test-release: build $(TOOLS)/apidiff $(TOOLS)/buf
 soak: build
 	go test ./daemon/simulation -run RandomWalk -runs 50000 -timeout 0
 	GPD_BIN=$(CURDIR)/bin go test ./itest -count=1 -run RandomKills -kills 200 -timeout 0
+
+model:
+	@model/check
 
 proto: $(TOOLS)/buf $(TOOLS)/protoc-gen-go $(TOOLS)/protoc-gen-go-grpc
 	$(TOOLS)/buf generate
