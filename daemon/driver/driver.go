@@ -1,6 +1,7 @@
 // Package driver runs a node's core. One goroutine takes the inputs that
 // have gathered, has the core store their effects in one durable write, and only
-// then sends. So the busier a node is, the more each write carries.
+// then sends. So the busier a node is, the more each write carries. What a batch
+// does is in internal/loop, and this package adds the goroutines and the clock.
 package driver
 
 import (
@@ -16,6 +17,7 @@ import (
 	"github.com/htlc-gp/gpd/chain/sweep"
 	"github.com/htlc-gp/gpd/channel"
 	"github.com/htlc-gp/gpd/daemon/node"
+	"github.com/htlc-gp/gpd/internal/loop"
 	peerv1 "github.com/htlc-gp/gpd/proto/gpd/peer/v1"
 )
 
@@ -50,17 +52,16 @@ type Driver struct {
 	node    *node.Node
 	inputs  chan input
 	stopped chan struct{}
-	chain   *chainWorker
+	errands *loop.Errands
 	events  subscribers
-
-	// conns belongs to the core's goroutine.
-	conns map[channel.NodeID]Conn
+	// loop belongs to the core's goroutine.
+	loop *loop.Loop
 }
 
 // New takes over a node. Nothing happens until Run.
 func New(n *node.Node, wallet sweep.Wallet, mempool sweep.Mempool, log *slog.Logger) *Driver {
-	d := &Driver{node: n, inputs: make(chan input, maxQueued), stopped: make(chan struct{}), conns: map[channel.NodeID]Conn{}}
-	d.chain = newChainWorker(d, wallet, mempool, log)
+	d := &Driver{node: n, inputs: make(chan input, maxQueued), stopped: make(chan struct{}), errands: loop.NewErrands(wallet, mempool, log)}
+	d.loop = loop.New(n, d.errands, d.events.publish)
 	return d
 }
 
@@ -69,24 +70,36 @@ func New(n *node.Node, wallet sweep.Wallet, mempool sweep.Mempool, log *slog.Log
 func (d *Driver) Run(ctx context.Context) error {
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error {
-		d.chain.run(ctx)
+		d.runErrands(ctx)
 		return nil
 	})
 	group.Go(func() error {
 		defer d.events.close()
 		defer close(d.stopped)
-		return d.loop(ctx)
+		return d.runCore(ctx)
 	})
 	return group.Wait()
 }
 
-func (d *Driver) loop(ctx context.Context) error {
+func (d *Driver) runErrands(ctx context.Context) {
+	var again <-chan time.Time
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-d.errands.Wake():
+		case <-again:
+		}
+		if again = nil; d.errands.Run(ctx, d.Do) {
+			again = time.After(loop.Recheck)
+		}
+	}
+}
+
+func (d *Driver) runCore(ctx context.Context) error {
 	timer := time.NewTimer(0)
 	defer timer.Stop()
-	var (
-		batch    []input
-		lastTick time.Time
-	)
+	var batch []input
 	for {
 		select {
 		case <-ctx.Done():
@@ -98,28 +111,24 @@ func (d *Driver) loop(ctx context.Context) error {
 		for range min(len(d.inputs), maxBatch-1) {
 			batch = append(batch, <-d.inputs)
 		}
-		now := time.Now()
-		d.node.SetTime(now)
-		for _, in := range batch {
-			in.run()
-		}
-		if now.Sub(lastTick) >= d.node.NextTick() {
-			lastTick = now
-			d.node.Tick()
-		}
-		out, err := d.node.Commit()
+		out, err := d.loop.Batch(time.Now(), func() {
+			for _, in := range batch {
+				in.run()
+			}
+		})
 		if err != nil {
 			return err
 		}
-		d.deliver(out, batch)
+		d.loop.Deliver(out)
+		for _, in := range batch {
+			if in.done != nil {
+				close(in.done)
+			}
+		}
 		clear(batch)
 		batch = batch[:0]
 		d.prepare()
-		wake := lastTick.Add(d.node.NextTick())
-		if turn := d.node.Links.NextTurn(); !turn.IsZero() && turn.Before(wake) {
-			wake = turn
-		}
-		timer.Reset(time.Until(wake))
+		timer.Reset(time.Until(d.loop.Wake()))
 	}
 }
 
@@ -128,29 +137,6 @@ func (d *Driver) prepare() {
 	runtime.Gosched() // the senders first
 	for more := true; more && len(d.inputs) == 0; {
 		more = d.node.Links.Prepare()
-	}
-}
-
-func (d *Driver) deliver(out *node.Output, batch []input) {
-	for _, s := range out.Sends {
-		if conn := d.conns[s.Peer]; conn != nil {
-			conn.Send(&peerv1.Frame{Body: &peerv1.Frame_Channel{Channel: s.Message}})
-		}
-	}
-	for _, drop := range out.Drops {
-		if conn := d.conns[drop.Peer]; conn != nil {
-			conn.Close(drop.Reason)
-		}
-	}
-	d.chain.submit(out, d.node.Height(), d.node.Links.FeeRate())
-	d.events.publish(out.Events)
-	for _, call := range out.Calls {
-		call()
-	}
-	for _, in := range batch {
-		if in.done != nil {
-			close(in.done)
-		}
 	}
 }
 
@@ -192,7 +178,7 @@ func (d *Driver) Stopped() <-chan struct{} { return d.stopped }
 
 // ChainIdle reports whether btcd has been given all that the core wants
 // published. Ask after Do, to go with node.Idle.
-func (d *Driver) ChainIdle() bool { return d.chain.idle() }
+func (d *Driver) ChainIdle() bool { return d.errands.Idle() }
 
 // Block hands over the next block, and waits until the core has it stored. Far
 // from the tip it waits only for the last of a batch, so that they share a write.
@@ -207,23 +193,10 @@ func (d *Driver) Block(ctx context.Context, b block.Block) error {
 }
 
 // InTouch says that the chain's follower has caught up with btcd, or has lost it.
-func (d *Driver) InTouch(inTouch bool) {
-	d.post(func() {
-		if inTouch {
-			d.node.Tip(d.node.Height())
-		} else {
-			d.node.LostChain()
-		}
-	})
-}
+func (d *Driver) InTouch(inTouch bool) { d.post(func() { d.loop.InTouch(inTouch) }) }
 
 // Up says that a peer has connected. Calls about one peer must come in order.
-func (d *Driver) Up(conn Conn) {
-	d.post(func() {
-		d.conns[conn.Peer()] = conn
-		d.node.PeerUp(conn.Peer())
-	})
-}
+func (d *Driver) Up(conn Conn) { d.post(func() { d.loop.Up(conn) }) }
 
 // Receive hands over a peer's message. It blocks while the core is behind.
 func (d *Driver) Receive(conn Conn, m *peerv1.ChannelMessage) {
@@ -231,9 +204,4 @@ func (d *Driver) Receive(conn Conn, m *peerv1.ChannelMessage) {
 }
 
 // Down says that a peer has gone.
-func (d *Driver) Down(conn Conn) {
-	d.post(func() {
-		delete(d.conns, conn.Peer())
-		d.node.PeerDown(conn.Peer())
-	})
-}
+func (d *Driver) Down(conn Conn) { d.post(func() { d.loop.Down(conn.Peer()) }) }
