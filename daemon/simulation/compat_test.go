@@ -18,6 +18,7 @@ import (
 	"github.com/htlc-gp/gpd/daemon/payments"
 	"github.com/htlc-gp/gpd/daemon/step"
 	"github.com/htlc-gp/gpd/daemon/store"
+	"github.com/htlc-gp/gpd/internal/world"
 	"github.com/htlc-gp/gpd/penalty"
 )
 
@@ -60,17 +61,17 @@ func load(t *testing.T, path string) *store.Memory {
 // Carol with a round half done.
 func writeFixture(t *testing.T, dir string) {
 	w, alice, bob, carol := script(t, gp)
-	alice.pay(carol.invoice(10_000))
-	w.drain()
-	alice.pay(carol.issueFor(fixturePreimage.Hash(), 20_000))
-	w.drain()
-	carol.pay(alice.invoice(40_000))
-	w.runTo(bob, alice, "pay").deliver()
+	alice.Pay(carol.Invoice(10_000))
+	w.Drain()
+	alice.Pay(carol.IssueFor(fixturePreimage.Hash(), 20_000))
+	w.Drain()
+	carol.Pay(alice.Invoice(40_000))
+	w.RunTo(bob, alice, "pay").Deliver()
 
 	require.NoError(t, os.MkdirAll(fixtures, 0o755))
 	require.NoError(t, os.Mkdir(dir, 0o755))
-	for _, h := range w.hosts {
-		require.NoError(t, os.WriteFile(filepath.Join(dir, h.name+".hex"), []byte(dump(t, h.disk)), 0o644))
+	for _, h := range w.Hosts {
+		require.NoError(t, os.WriteFile(filepath.Join(dir, h.Name+".hex"), []byte(dump(t, h.Disk)), 0o644))
 	}
 }
 
@@ -84,31 +85,31 @@ func TestStoresOfEveryReleaseStillWork(t *testing.T) {
 	for _, release := range releases {
 		t.Run(release.Name(), func(t *testing.T) {
 			w := emptyWorld(t, gp, 2)
-			w.now = w.now.Add(depositTimeout / 2)
-			for _, h := range w.hosts {
-				h.disk.Memory = load(t, filepath.Join(fixtures, release.Name(), h.name+".hex"))
-				require.NoError(t, store.Upgrade(h.disk))
-				h.start()
+			w.Now = w.Now.Add(depositTimeout / 2)
+			for _, h := range w.Hosts {
+				h.Disk.Memory = load(t, filepath.Join(fixtures, release.Name(), h.Name+".hex"))
+				require.NoError(t, store.Upgrade(h.Disk))
+				h.Start()
 			}
-			w.adopt(w.hosts[0].Blocks())
-			w.heal()
-			finishFixture(t, w, w.hosts[0], w.hosts[1], w.hosts[2])
+			adopt(w, w.Hosts[0].Blocks())
+			w.Heal()
+			finishFixture(t, w, w.Hosts[0], w.Hosts[1], w.Hosts[2])
 		})
 	}
 }
 
 // adopt makes a chain of empty blocks under the hashes that a store knows.
-func (w *world) adopt(known []block.ID) {
-	w.chain.blocks = make([]minedBlock, known[len(known)-1].Height+1)
+func adopt(w *world.World, known []block.ID) {
+	w.Chain.Blocks = make([]world.MinedBlock, known[len(known)-1].Height+1)
 	for _, id := range known {
-		w.chain.blocks[id.Height].hash = id.Hash
+		w.Chain.Blocks[id.Height].Hash = id.Hash
 	}
 }
 
-func finishFixture(t *testing.T, w *world, alice, bob, carol *host) {
-	require.NoError(t, carol.command(func() error { return carol.Switch.SettleInvoice(fixturePreimage) }))
-	w.drain()
-	w.requireNoClose()
+func finishFixture(t *testing.T, w *world.World, alice, bob, carol *world.Host) {
+	require.NoError(t, carol.Command(func() error { return carol.Switch.SettleInvoice(fixturePreimage) }))
+	w.Drain()
+	w.RequireNoClose()
 
 	page := step.Page{Limit: 10}
 	sent := append(alice.Payments.List(page), carol.Payments.List(page)...)
@@ -120,8 +121,8 @@ func finishFixture(t *testing.T, w *world, alice, bob, carol *host) {
 		require.Equal(t, invoices.Settled, billed[i].State)
 		require.Equal(t, amount, billed[i].Paid)
 	}
-	require.Equal(t, stake.MSat()+10_000_000-2*baseFee, alice.balance())
-	require.Equal(t, stake.MSat()-10_000_000-baseFee, carol.balance())
+	require.Equal(t, stake.MSat()+10_000_000-2*baseFee, alice.Balance())
+	require.Equal(t, stake.MSat()-10_000_000-baseFee, carol.Balance())
 	require.Equal(t, 3*baseFee, bob.Ledger.Total(ledger.RoutingFee))
 	require.Len(t, bob.Ledger.List(page, func(e *ledger.Entry) bool { return e.Forward != nil }), 3)
 }

@@ -17,40 +17,41 @@ import (
 
 	"github.com/htlc-gp/gpd/daemon/step"
 	"github.com/htlc-gp/gpd/daemon/store"
+	"github.com/htlc-gp/gpd/internal/world"
 )
 
 // recording is a store of Bob's, and what Alice said to him when he started on it.
 type recording struct {
-	*world
+	*world.World
 	store *store.Memory
-	heard []*message
+	heard []*world.Message
 }
 
 // busy has a record of every kind, a round under way, and a channel that is closing.
 var busy = sync.OnceValue(func() *recording {
 	w := quietWorld(new(verdict), gp.protocol)
-	alice, bob, carol := w.hosts[0], w.hosts[1], w.hosts[2]
-	bob.misbehave("off")
-	bob.pay(alice.invoice(10_000))
-	w.drain()
-	alice.pay(carol.holdInvoice(10_000))
-	bob.pay(alice.holdInvoice(10_000))
-	settled, cancelled := alice.pay(bob.holdInvoice(10_000)), alice.pay(bob.holdInvoice(10_000))
-	w.drain()
-	bob.forceClose(carol)
-	w.mine(1)
-	_, _ = settled.settle(), cancelled.cancel()
-	w.runTo(bob, alice, "settle").take()
+	alice, bob, carol := w.Hosts[0], w.Hosts[1], w.Hosts[2]
+	bob.Misbehave("off")
+	bob.Pay(alice.Invoice(10_000))
+	w.Drain()
+	alice.Pay(carol.HoldInvoice(10_000))
+	bob.Pay(alice.HoldInvoice(10_000))
+	settled, cancelled := alice.Pay(bob.HoldInvoice(10_000)), alice.Pay(bob.HoldInvoice(10_000))
+	w.Drain()
+	bob.ForceClose(carol)
+	w.Mine(1)
+	_, _ = settled.Settle(), cancelled.Cancel()
+	w.RunTo(bob, alice, "settle").Take()
 
-	r := &recording{world: w, store: bob.backup()}
-	w.tamper = func(p *pipe, m *message) bool {
-		if p.from == alice {
+	r := &recording{World: w, store: bob.Backup()}
+	w.Tamper = func(p *world.Pipe, m *world.Message) bool {
+		if p.From == alice {
 			r.heard = append(r.heard, m)
 		}
 		return true
 	}
-	bob.restart()
-	w.heal()
+	bob.Restart()
+	w.Heal()
 	return r
 })
 
@@ -65,23 +66,23 @@ func (r *recording) records(t require.TestingT) (records []store.Write) {
 // replay runs Bob with one record replaced. He may refuse to start or to go on.
 func (r *recording) replay(t *testing.T, record store.Write) error {
 	w := emptyWorld(t, gp, 1)
-	w.chain, w.now = r.chain.clone(), r.now
-	alice, bob := w.hosts[0], w.hosts[1]
-	bob.disk.Memory = r.store.Clone()
-	require.NoError(t, bob.disk.Apply([]store.Write{record}))
-	n, err := bob.open()
+	w.Chain, w.Now = r.Chain.Clone(), r.Now
+	alice, bob := w.Hosts[0], w.Hosts[1]
+	bob.Disk.Memory = r.store.Clone()
+	require.NoError(t, bob.Disk.Apply([]store.Write{record}))
+	n, err := bob.Open()
 	if err != nil {
 		return err
 	}
-	inputs := []func(){func() { n.Tip(w.chain.height()); n.PeerUp(alice.id) }}
+	inputs := []func(){func() { n.Tip(w.Chain.Height()); n.PeerUp(alice.ID) }}
 	for _, m := range r.heard {
-		inputs = append(inputs, func() { n.Receive(alice.id, m) })
+		inputs = append(inputs, func() { n.Receive(alice.ID, m) })
 	}
 	inputs = append(inputs, func() {
-		w.extend(1)
-		block, _ := w.chain.next(r.hosts[1].Blocks())
+		w.Extend(1)
+		block, _ := w.Chain.Next(r.Hosts[1].Blocks())
 		block.Height += 100
-		n.SetTime(w.now.Add(time.Hour))
+		n.SetTime(w.Now.Add(time.Hour))
 		n.Block(block)
 		for _, l := range n.Links.All() {
 			l.Status()

@@ -16,6 +16,7 @@ import (
 	"github.com/htlc-gp/gpd/daemon/link"
 	"github.com/htlc-gp/gpd/daemon/payments"
 	"github.com/htlc-gp/gpd/daemon/step"
+	"github.com/htlc-gp/gpd/internal/world"
 	"github.com/htlc-gp/gpd/penalty"
 	peerv1 "github.com/htlc-gp/gpd/proto/gpd/peer/v1"
 )
@@ -23,25 +24,25 @@ import (
 var gp = line(channel.HTLCGP)
 
 // meet connects two hosts that have no channel.
-func (w *world) meet(a, b *host) {
-	w.connect(a, b)
-	w.drain()
+func meet(w *world.World, a, b *world.Host) {
+	w.Connect(a, b)
+	w.Drain()
 }
 
 // spendAs publishes a transaction whose inputs are all the host's.
-func (h *host) spendAs(tx *wire.MsgTx) {
+func spendAs(h *world.Host, tx *wire.MsgTx) {
 	prevOuts := txscript.NewMultiPrevOutFetcher(nil)
 	for _, in := range tx.TxIn {
-		out, _ := h.wallet.Output(in.PreviousOutPoint)
+		out, _ := h.Wallet.Output(in.PreviousOutPoint)
 		prevOuts.AddPrevOut(in.PreviousOutPoint, &out)
 	}
 	for i, in := range tx.TxIn {
 		var err error
-		in.Witness, err = h.wallet.SignInput(tx, i, prevOuts)
-		require.NoError(h.world.t, err)
+		in.Witness, err = h.Wallet.SignInput(tx, i, prevOuts)
+		require.NoError(h.World.T, err)
 	}
-	_, err := h.world.chain.publish(tx, h.name)
-	require.NoError(h.world.t, err)
+	_, err := h.World.Chain.Publish(tx, h.Name)
+	require.NoError(h.World.T, err)
 }
 
 func TestFault01OnlyTheAgreedOutputOpensAChannel(t *testing.T) {
@@ -54,76 +55,76 @@ func TestFault01OnlyTheAgreedOutputOpensAChannel(t *testing.T) {
 	for name, forge := range forgeries {
 		t.Run(name, func(t *testing.T) {
 			w, alice, _, carol := script(t, gp)
-			w.meet(alice, carol)
-			o := alice.request(link.OpenRequest{Peer: carol.id, Local: stake, Push: stake / 2})
-			w.drain()
-			require.NoError(t, o.err)
+			meet(w, alice, carol)
+			o := alice.Request(link.OpenRequest{Peer: carol.ID, Local: stake, Push: stake / 2})
+			w.Drain()
+			require.NoError(t, o.Err)
 
-			tx := withID(w.chain.pool, o.point.Hash).tx.Copy()
-			w.chain.evict(func(*entry) bool { return true })
-			forge(tx, o.point.Index)
-			alice.spendAs(tx)
-			w.mine(depth + 2)
+			tx := world.WithID(w.Chain.Pool, o.Point.Hash).Tx.Copy()
+			w.Chain.Evict(func(*world.Entry) bool { return true })
+			forge(tx, o.Point.Index)
+			spendAs(alice, tx)
+			w.Mine(depth + 2)
 
 			if name == "none" {
-				require.True(t, carol.linkTo(alice).Usable())
+				require.True(t, carol.LinkTo(alice).Usable())
 				return
 			}
-			require.Nil(t, carol.linkTo(alice))
-			require.Zero(t, carol.saw(step.ChannelOpened))
+			require.Nil(t, carol.LinkTo(alice))
+			require.Zero(t, carol.Saw(step.ChannelOpened))
 		})
 	}
 }
 
 func TestFault26OpeningKeepsTheReserve(t *testing.T) {
 	w, alice, _, carol := script(t, gp)
-	w.meet(alice, carol)
-	balance, _ := alice.wallet.Balance()
+	meet(w, alice, carol)
+	balance, _ := alice.Wallet.Balance()
 	require.Equal(t, penalty.Sat(10_000), alice.Links.Reserve())
 
 	// A second channel makes the reserve 20,000 sat.
-	require.ErrorContains(t, alice.request(link.OpenRequest{Peer: carol.id, Local: balance.Confirmed - 20_000}).err, "must keep 20000 sat")
-	o := alice.request(link.OpenRequest{Peer: carol.id, Local: balance.Confirmed - 22_000, Push: stake})
-	w.drain()
-	w.mine(depth)
-	require.NoError(t, o.err)
-	left, _ := alice.wallet.Balance()
+	require.ErrorContains(t, alice.Request(link.OpenRequest{Peer: carol.ID, Local: balance.Confirmed - 20_000}).Err, "must keep 20000 sat")
+	o := alice.Request(link.OpenRequest{Peer: carol.ID, Local: balance.Confirmed - 22_000, Push: stake})
+	w.Drain()
+	w.Mine(depth)
+	require.NoError(t, o.Err)
+	left, _ := alice.Wallet.Balance()
 	require.InDelta(t, 21_000, int64(left.Confirmed), 1000)
 
 	// It holds for an acceptor too, even one that puts nothing in.
-	o = carol.request(link.OpenRequest{Peer: alice.id, Local: stake})
-	w.drain()
-	require.ErrorContains(t, o.err, "must keep 30000 sat")
+	o = carol.Request(link.OpenRequest{Peer: alice.ID, Local: stake})
+	w.Drain()
+	require.ErrorContains(t, o.Err, "must keep 30000 sat")
 
 	// What is left pays for the anchor and the second stage of a real dispute.
-	carol.misbehave("withhold")
-	b := alice.pay(carol.invoice(50_000), carol)
-	w.drain()
-	w.mineUntil("the payment ends", func() bool { return alice.payment(b).Status != payments.InFlight })
-	require.Equal(t, penalty.MSat(9_000_000), alice.payment(b).Compensation)
+	carol.Misbehave("withhold")
+	b := alice.Pay(carol.Invoice(50_000), carol)
+	w.Drain()
+	w.MineUntil("the payment ends", func() bool { return alice.Payment(b).Status != payments.InFlight })
+	require.Equal(t, penalty.MSat(9_000_000), alice.Payment(b).Compensation)
 }
 
 func TestFault30UnfundedChannelsAreCapped(t *testing.T) {
 	w, alice, bob, carol := script(t, gp)
-	w.chain.give(alice.script, slices.Repeat([]penalty.Sat{50_000}, 9)...)
-	w.mine(1)
-	w.chain.censored = func(*entry) bool { return true }
-	open := func(h *host) error {
-		o := h.request(link.OpenRequest{Peer: bob.id, Local: 30_000})
-		w.drain()
-		return o.err
+	w.Chain.Give(alice.Script, slices.Repeat([]penalty.Sat{50_000}, 9)...)
+	w.Mine(1)
+	w.Chain.Censored = func(*world.Entry) bool { return true }
+	open := func(h *world.Host) error {
+		o := h.Request(link.OpenRequest{Peer: bob.ID, Local: 30_000})
+		w.Drain()
+		return o.Err
 	}
 	for range 8 {
 		require.NoError(t, open(alice))
 	}
 	require.ErrorContains(t, open(alice), "at most 8 from one peer")
-	bob.restart()
-	w.heal()
+	bob.Restart()
+	w.Heal()
 	require.ErrorContains(t, open(alice), "at most 8 from one peer")
 
 	// Node keys are free, so there is a cap on all peers together.
-	require.NoError(t, carol.request(link.OpenRequest{Peer: bob.id, Local: 30_000}).err)
-	request, accepted := w.runTo(carol, bob, "open").take(), 0
+	require.NoError(t, carol.Request(link.OpenRequest{Peer: bob.ID, Local: 30_000}).Err)
+	request, accepted := w.RunTo(carol, bob, "open").Take(), 0
 	for n := range 210 {
 		stranger := channel.NodeID{2, byte(n)}
 		bob.PeerUp(stranger)
@@ -149,77 +150,77 @@ func liveHeap() int64 {
 func TestFault30ProposalFloodIsBounded(t *testing.T) {
 	const perPeer = 500
 	w, alice, bob, carol := script(t, gp)
-	w.transcript = nil
-	bob.restart()
-	w.heal()
+	w.Transcript = nil
+	bob.Restart()
+	w.Heal()
 	// Carol never answers, so every proposal that Bob takes stays open.
-	busy, packets := 0, forge(alice, carol.invoice(10_000), bob, carol)
-	flood := func(from, to int, onionFor func() *message) {
+	busy, packets := 0, forge(alice, carol.Invoice(10_000), bob, carol)
+	flood := func(from, to int, onionFor func() *world.Message) {
 		for n := from; n < to; n++ {
 			m := onionFor()
 			m.GetPropose().Terms.Id = uint64(n)
-			w.inject(alice, bob, m)
-			for back := w.pipe(bob, alice); len(back.queue) != 0; {
-				if back.take().GetReject().GetBusy() {
+			w.Inject(alice, bob, m)
+			for back := w.Pipe(bob, alice); len(back.Queue) != 0; {
+				if back.Take().GetReject().GetBusy() {
 					busy++
 				}
 			}
-			for on := w.pipe(bob, carol); len(on.queue) != 0; {
-				if m := on.take(); m.GetPropose() == nil {
-					w.inject(bob, carol, m)
+			for on := w.Pipe(bob, carol); len(on.Queue) != 0; {
+				if m := on.Take(); m.GetPropose() == nil {
+					w.Inject(bob, carol, m)
 				}
 			}
-			bob.events = nil
+			bob.Events = nil
 		}
 	}
 	flood(0, perPeer, packets.proposal)
 	require.Equal(t, perPeer, bob.Switch.Attempts())
 	require.Zero(t, busy)
 
-	more, writes, heap := packets.proposal(), bob.disk.writes, liveHeap()
-	flood(perPeer, perPeer+20_000, func() *message { return proto.CloneOf(more) })
+	more, writes, heap := packets.proposal(), bob.Disk.Writes, liveHeap()
+	flood(perPeer, perPeer+20_000, func() *world.Message { return proto.CloneOf(more) })
 	require.Equal(t, 20_000, busy)
 	require.Equal(t, perPeer, bob.Switch.Attempts())
-	require.Equal(t, writes, bob.disk.writes)
+	require.Equal(t, writes, bob.Disk.Writes)
 	require.Less(t, liveHeap()-heap, int64(256<<10), "the flood carried 30 MB")
 
 	// Nothing was locked, others still get through, and proposals expire.
-	b := carol.pay(bob.invoice(10_000))
-	w.drain()
-	require.Equal(t, payments.Succeeded, carol.payment(b).Status)
-	w.wait(depositTimeout + 1e9)
+	b := carol.Pay(bob.Invoice(10_000))
+	w.Drain()
+	require.Equal(t, payments.Succeeded, carol.Payment(b).Status)
+	w.Wait(depositTimeout + 1e9)
 	require.Zero(t, bob.Switch.Attempts())
 }
 
 func TestOpeningSurvivesEveryCrash(t *testing.T) {
-	eachCrash(t, gp, []int{0, 1}, func(w *world) {
-		alice, bob := w.hosts[0], w.hosts[1]
-		alice.openChannel(bob)
-		w.heal()
+	eachCrash(t, gp, []int{0, 1}, func(w *world.World) {
+		alice, bob := w.Hosts[0], w.Hosts[1]
+		alice.OpenChannel(bob)
+		w.Heal()
 		for range depth {
-			w.mine(1)
-			w.heal()
+			w.Mine(1)
+			w.Heal()
 		}
-		open := func(h *host) (n int) {
+		open := func(h *world.Host) (n int) {
 			for _, l := range h.Links.All() {
-				if l.Usable() && l.Peer() != w.hosts[2].id {
+				if l.Usable() && l.Peer() != w.Hosts[2].ID {
 					n++
 				}
 			}
 			return n
 		}
-		require.Equal(w.t, open(alice), open(bob))
-		for _, h := range w.hosts {
-			balance, _ := h.wallet.Balance()
-			require.Zero(w.t, balance.Locked, "%s's coins stay leased", h.name)
+		require.Equal(w.T, open(alice), open(bob))
+		for _, h := range w.Hosts {
+			balance, _ := h.Wallet.Balance()
+			require.Zero(w.T, balance.Locked, "%s's coins stay leased", h.Name)
 		}
 	})
 }
 
 func TestOpeningRefusesCoinsThatAreNotSegwit(t *testing.T) {
 	w, alice, bob, _ := script(t, gp)
-	o := alice.openChannel(bob)
-	w.tamper = func(_ *pipe, m *message) bool {
+	o := alice.OpenChannel(bob)
+	w.Tamper = func(_ *world.Pipe, m *world.Message) bool {
 		if open := m.GetOpen(); open != nil {
 			prev := wire.NewMsgTx(2)
 			prev.AddTxIn(&wire.TxIn{Sequence: coins.Sequence})
@@ -230,6 +231,6 @@ func TestOpeningRefusesCoinsThatAreNotSegwit(t *testing.T) {
 		}
 		return true
 	}
-	w.drain()
-	require.ErrorContains(t, o.err, "not segwit")
+	w.Drain()
+	require.ErrorContains(t, o.Err, "not segwit")
 }

@@ -6,6 +6,7 @@ import (
 	"github.com/htlc-gp/gpd/channel"
 	"github.com/htlc-gp/gpd/daemon/forwarding"
 	"github.com/htlc-gp/gpd/daemon/routing"
+	"github.com/htlc-gp/gpd/internal/world"
 	"github.com/htlc-gp/gpd/onion"
 	"github.com/htlc-gp/gpd/penalty"
 	peerv1 "github.com/htlc-gp/gpd/proto/gpd/peer/v1"
@@ -14,7 +15,7 @@ import (
 // forgery is an attempt made without the sender's own checks. A script may
 // change any of it before it is sent.
 type forgery struct {
-	sender *host
+	sender *world.Host
 	hashes channel.Hashes
 	first  routing.Hop
 	hops   []onion.Hop
@@ -22,10 +23,10 @@ type forgery struct {
 }
 
 // forge starts from a correct attempt to pay b over path.
-func forge(sender *host, b *bill, path ...*host) *forgery {
-	route, err := sender.Payments.Route(b.order(path...))
-	require.NoError(sender.world.t, err)
-	f := &forgery{sender: sender, hashes: channel.Hashes{Payment: b.Hash, Cancel: b.Cancel}, first: route.Hops[0]}
+func forge(sender *world.Host, b *world.Bill, path ...*world.Host) *forgery {
+	route, err := sender.Payments.Route(b.Order(path...))
+	require.NoError(sender.World.T, err)
+	f := &forgery{sender: sender, hashes: channel.Hashes{Payment: b.Hash, Cancel: b.Request.Cancel}, first: route.Hops[0]}
 	for i, hop := range route.Hops {
 		terms := route.Hops[min(i+1, len(route.Hops)-1)]
 		f.hops = append(f.hops, onion.Hop{Node: hop.Node, Payload: onion.Payload{
@@ -40,16 +41,16 @@ func forge(sender *host, b *bill, path ...*host) *forgery {
 
 // seal makes an onion under a fresh key.
 func (f *forgery) seal() []byte {
-	f.key = f.sender.world.secret()
+	f.key = f.sender.World.Secret()
 	packet, err := onion.Build(f.key, f.hops, f.hashes.Payment, f.hashes.Cancel)
-	require.NoError(f.sender.world.t, err)
+	require.NoError(f.sender.World.T, err)
 	return packet
 }
 
 // proposal is a message that the sender's node knows nothing of.
-func (f *forgery) proposal() *message {
+func (f *forgery) proposal() *world.Message {
 	id := f.sender.Links.ByShortID(f.first.Channel).ID()
-	return &message{ChannelId: id[:], Body: &peerv1.ChannelMessage_Propose{Propose: &peerv1.Propose{
+	return &world.Message{ChannelId: id[:], Body: &peerv1.ChannelMessage_Propose{Propose: &peerv1.Propose{
 		Onion: f.seal(),
 		Terms: &peerv1.Terms{
 			AmountMsat: uint64(f.first.Amount), DepositMsat: uint64(f.first.Deposit), Expiry: uint32(f.first.Expiry),
@@ -60,27 +61,27 @@ func (f *forgery) proposal() *message {
 
 // start has the sender's switch take a sealed onion, and delivers nothing.
 func (f *forgery) start(packet []byte) {
-	f.sender.do(func() {
-		require.Nil(f.sender.world.t, f.sender.Switch.Send(forwarding.Attempt{First: f.first, Hashes: f.hashes, Packet: packet}))
+	f.sender.Do(func() {
+		require.Nil(f.sender.World.T, f.sender.Switch.Send(forwarding.Attempt{First: f.first, Hashes: f.hashes, Packet: packet}))
 	})
 }
 
 // send sees an attempt through, and gives the code of its onion error, or zero.
 func (f *forgery) send(packet []byte) (code onion.Code) {
-	w := f.sender.world
+	w := f.sender.World
 	var nodes []channel.NodeID
 	for _, hop := range f.hops {
 		nodes = append(nodes, hop.Node)
 	}
 	f.start(packet)
-	w.deliverUntil(func(p *pipe) bool {
-		reason := p.peek().GetReject().GetReason()
-		for _, u := range p.peek().GetCommit().GetUpdates() {
+	w.DeliverUntil(func(p *world.Pipe) bool {
+		reason := p.Peek().GetReject().GetReason()
+		for _, u := range p.Peek().GetCommit().GetUpdates() {
 			reason = append(reason, u.GetCancel().GetReason()...)
 		}
-		if p.to == f.sender && len(reason) != 0 {
+		if p.To == f.sender && len(reason) != 0 {
 			_, failure, err := onion.Decrypt(f.key, nodes, reason)
-			require.NoError(w.t, err)
+			require.NoError(w.T, err)
 			code = failure.Code
 		}
 		return false

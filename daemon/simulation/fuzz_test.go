@@ -13,6 +13,7 @@ import (
 
 	"github.com/htlc-gp/gpd/channel"
 	"github.com/htlc-gp/gpd/daemon/store"
+	"github.com/htlc-gp/gpd/internal/world"
 	peerv1 "github.com/htlc-gp/gpd/proto/gpd/peer/v1"
 )
 
@@ -23,35 +24,35 @@ type scene struct {
 	protocol channel.Protocol
 	// skip counts Alice's messages before it.
 	skip int
-	next *message
+	next *world.Message
 }
 
 // converse has Alice send Bob every kind of message. It stops before the one
 // that stop picks.
-func converse(w *world, stop func(*message) bool) {
-	alice, bob, carol := w.hosts[0], w.hosts[1], w.hosts[2]
-	var held *bill
+func converse(w *world.World, stop func(*world.Message) bool) {
+	alice, bob, carol := w.Hosts[0], w.Hosts[1], w.Hosts[2]
+	var held *world.Bill
 	for _, begin := range []func(){
-		func() { w.disconnect(alice, bob); w.connect(alice, bob) },
-		func() { alice.openChannel(bob) },
-		func() { bob.openChannel(alice) },
-		func() { held = bob.pay(alice.holdInvoice(20_000)) },
-		func() { alice.pay(carol.invoice(10_000)) },
-		func() { _ = held.cancel() },
-		func() { bob.pay(alice.invoice(10_000)) },
-		func() { b := alice.invoice(10_000); _ = b.cancel(); bob.pay(b) },
-		func() { _ = alice.close(alice.linkTo(bob), false) },
+		func() { w.Disconnect(alice, bob); w.Connect(alice, bob) },
+		func() { alice.OpenChannel(bob) },
+		func() { bob.OpenChannel(alice) },
+		func() { held = bob.Pay(alice.HoldInvoice(20_000)) },
+		func() { alice.Pay(carol.Invoice(10_000)) },
+		func() { _ = held.Cancel() },
+		func() { bob.Pay(alice.Invoice(10_000)) },
+		func() { b := alice.Invoice(10_000); _ = b.Cancel(); bob.Pay(b) },
+		func() { _ = alice.Close(alice.LinkTo(bob), false) },
 	} {
 		begin()
-		if w.deliverUntil(func(p *pipe) bool { return p.from == alice && p.peek() != nil && stop(p.peek()) }) != nil {
+		if w.DeliverUntil(func(p *world.Pipe) bool { return p.From == alice && p.Peek() != nil && stop(p.Peek()) }) != nil {
 			return
 		}
 	}
 }
 
-func quietWorld(t require.TestingT, p channel.Protocol) *world {
+func quietWorld(t require.TestingT, p channel.Protocol) *world.World {
 	w := newWorld(t, line(p), 1)
-	w.heal()
+	w.Heal()
 	return w
 }
 
@@ -59,8 +60,8 @@ func quietWorld(t require.TestingT, p channel.Protocol) *world {
 func scenes(t require.TestingT) (all []scene) {
 	for _, p := range []channel.Protocol{channel.HTLCGP, channel.HTLC1} {
 		skip := 0
-		converse(quietWorld(t, p), func(m *message) bool {
-			if !slices.ContainsFunc(all, func(s scene) bool { return slices.Equal(kinds(s.next), kinds(m)) }) {
+		converse(quietWorld(t, p), func(m *world.Message) bool {
+			if !slices.ContainsFunc(all, func(s scene) bool { return slices.Equal(world.Kinds(s.next), world.Kinds(m)) }) {
 				all = append(all, scene{p, skip, m})
 			}
 			skip++
@@ -71,13 +72,13 @@ func scenes(t require.TestingT) (all []scene) {
 }
 
 // stage plays up to the scene, and takes its message off the wire.
-func (s scene) stage(t require.TestingT) (w *world, alice, bob *host) {
+func (s scene) stage(t require.TestingT) (w *world.World, alice, bob *world.Host) {
 	w = quietWorld(t, s.protocol)
-	alice, bob = w.hosts[0], w.hosts[1]
+	alice, bob = w.Hosts[0], w.Hosts[1]
 	skip := s.skip
-	converse(w, func(*message) bool { skip--; return skip < 0 })
-	w.pipe(alice, bob).take()
-	alice.rogue = true
+	converse(w, func(*world.Message) bool { skip--; return skip < 0 })
+	w.Pipe(alice, bob).Take()
+	alice.Rogue = true
 	return w, alice, bob
 }
 
@@ -137,12 +138,12 @@ func allocated() uint64 {
 }
 
 // endure checks that a message costs little, and leaves a store that still loads.
-func (w *world) endure(from, to *host, m *message) {
+func endure(w *world.World, from, to *world.Host, m *world.Message) {
 	before := allocated()
-	w.inject(from, to, m)
-	require.Less(w.t, allocated()-before, uint64(2<<20), "%s", described{m})
-	_, err := (&host{identity: to.identity, world: w, cfg: to.cfg, disk: &disk{Memory: to.backup()}}).open()
-	require.NoError(w.t, err)
+	w.Inject(from, to, m)
+	require.Less(w.T, allocated()-before, uint64(2<<20), "%s", world.Described{Message: m})
+	_, err := (&world.Host{Identity: to.Identity, World: w, Config: to.Config, Disk: &world.Disk{Memory: to.Backup()}}).Open()
+	require.NoError(w.T, err)
 }
 
 func TestFault31NoFieldCausesAPanic(t *testing.T) {
@@ -150,12 +151,12 @@ func TestFault31NoFieldCausesAPanic(t *testing.T) {
 	require.GreaterOrEqual(t, len(all), 18)
 	for _, s := range all {
 		w, alice, bob := s.stage(t)
-		stores := []*store.Memory{alice.backup(), bob.backup()}
-		chain := w.chain.clone()
+		stores := []*store.Memory{alice.Backup(), bob.Backup()}
+		chain := w.Chain.Clone()
 		for _, m := range damaged(s.next) {
-			w.endure(alice, bob, m)
-			if !slices.Contains([]string{"open", "accept", "funding_signed", "funded"}, kinds(s.next)[0]) {
-				w.rollBack(chain, stores, s.next)
+			endure(w, alice, bob, m)
+			if !slices.Contains([]string{"open", "accept", "funding_signed", "funded"}, world.Kinds(s.next)[0]) {
+				rollBack(w, chain, stores, s.next)
 			} else {
 				w, alice, bob = s.stage(t)
 			}
@@ -165,14 +166,14 @@ func TestFault31NoFieldCausesAPanic(t *testing.T) {
 
 // rollBack returns Alice and Bob to a scene, as far as their stores recall it.
 // That is far quicker than playing it again.
-func (w *world) rollBack(chain *chain, stores []*store.Memory, next *message) {
-	alice, bob := w.hosts[0], w.hosts[1]
-	w.chain = chain.clone()
-	alice.restore(stores[0])
-	bob.restore(stores[1])
-	w.connect(alice, bob)
-	if w.deliverUntil(func(p *pipe) bool { return p.from == alice && is(p.peek(), kinds(next)[0]) }) != nil {
-		w.pipe(alice, bob).take()
+func rollBack(w *world.World, chain *world.Chain, stores []*store.Memory, next *world.Message) {
+	alice, bob := w.Hosts[0], w.Hosts[1]
+	w.Chain = chain.Clone()
+	alice.Restore(stores[0])
+	bob.Restore(stores[1])
+	w.Connect(alice, bob)
+	if w.DeliverUntil(func(p *world.Pipe) bool { return p.From == alice && world.Is(p.Peek(), world.Kinds(next)[0]) }) != nil {
+		w.Pipe(alice, bob).Take()
 	}
 }
 
@@ -180,10 +181,10 @@ func TestFault31NoOrderCausesAPanic(t *testing.T) {
 	all := scenes(t)
 	for _, s := range all {
 		w, alice, bob := s.stage(t)
-		for _, i := range w.rand.Perm(len(all)) {
+		for _, i := range w.Rand.Perm(len(all)) {
 			m := proto.CloneOf(all[(i+s.skip)%len(all)].next)
 			m.ChannelId = s.next.GetChannelId()
-			w.endure(alice, bob, m)
+			endure(w, alice, bob, m)
 		}
 	}
 }
@@ -196,13 +197,13 @@ func FuzzPeerMessage(f *testing.F) {
 		f.Add(uint8(i), data)
 	}
 	f.Fuzz(func(t *testing.T, at uint8, data []byte) {
-		m := new(message)
+		m := new(world.Message)
 		if proto.Unmarshal(data, m) != nil {
 			return
 		}
 		w, alice, bob := all[int(at)%len(all)].stage(t)
-		w.endure(alice, bob, m)
-		w.drain()
-		w.mine(2)
+		endure(w, alice, bob, m)
+		w.Drain()
+		w.Mine(2)
 	})
 }

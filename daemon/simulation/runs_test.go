@@ -15,16 +15,34 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/htlc-gp/gpd/daemon/ledger"
-	"github.com/htlc-gp/gpd/daemon/step"
+	"github.com/htlc-gp/gpd/internal/world"
 )
 
 var (
-	runsFlag = flag.Uint64("runs", 0, "how many seeds to run, from 1 or from -seed (default 2000, or 200 with -short)")
-	seedFlag = flag.Uint64("seed", 0, "run this seed, and print its transcript unless -runs is given")
+	runsFlag     = flag.Uint64("runs", 0, "how many seeds to run, from 1 or from -seed (default 2000, or 200 with -short)")
+	seedFlag     = flag.Uint64("seed", 0, "run this seed, and print its transcript unless -runs is given")
+	failuresFlag = flag.Uint64("failures", 5, "stop after this many seeds have failed")
 )
 
-const maxFailures = 5
+// search draws a run from each seed.
+type search struct {
+	plan   func(*verdict, uint64) (w *world.World, run func())
+	sights sights
+}
+
+var (
+	walks = search{func(v *verdict, seed uint64) (*world.World, func()) {
+		w := plan(v, seed)
+		return w.World, w.run
+	}, walkSights}
+	sieges = search{func(v *verdict, seed uint64) (*world.World, func()) {
+		s := planSiege(v, seed)
+		return s.World, s.run
+	}, siegeSights}
+)
+
+func TestRandomWalk(t *testing.T) { walks.test(t) }
+func TestAdversary(t *testing.T)  { sieges.test(t) }
 
 // verdict is a run's require.TestingT. Its first failure ends the run.
 type verdict struct{ failure string }
@@ -33,7 +51,7 @@ func (v *verdict) Errorf(format string, args ...any) { v.failure = fmt.Sprintf(f
 func (v *verdict) FailNow()                          { panic(v) }
 
 // runSeed gives the run, and why it failed if it did.
-func runSeed(seed uint64, transcript *bytes.Buffer) (w *walk, failure string) {
+func (s search) runSeed(seed uint64, transcript *bytes.Buffer) (w *world.World, failure string) {
 	v := new(verdict)
 	defer func() {
 		if p := recover(); p == v {
@@ -42,18 +60,18 @@ func runSeed(seed uint64, transcript *bytes.Buffer) (w *walk, failure string) {
 			failure = fmt.Sprintf("panic: %v\n%s", p, debug.Stack())
 		}
 	}()
-	w = plan(v, seed)
-	w.transcript = transcript
-	w.run()
+	w, run := s.plan(v, seed)
+	w.Transcript = transcript
+	run()
 	return w, ""
 }
 
-func TestRandomWalk(t *testing.T) {
+func (s search) test(t *testing.T) {
 	runs, first := *runsFlag, max(*seedFlag, 1)
 	switch {
 	case runs == 0 && *seedFlag != 0:
 		var transcript bytes.Buffer
-		_, failure := runSeed(first, &transcript)
+		_, failure := s.runSeed(first, &transcript)
 		fmt.Print(&transcript)
 		require.Empty(t, failure)
 		return
@@ -67,17 +85,17 @@ func TestRandomWalk(t *testing.T) {
 	var (
 		started, failed atomic.Uint64
 		workers         sync.WaitGroup
-		seen            = tally{counts: map[string]int{}}
+		seen            = tally{sights: s.sights, counts: map[string]int{}}
 	)
 	for range runtime.GOMAXPROCS(0) {
 		workers.Go(func() {
-			for n := started.Add(1); n <= runs && failed.Load() < maxFailures; n = started.Add(1) {
+			for n := started.Add(1); n <= runs && failed.Load() < *failuresFlag; n = started.Add(1) {
 				seed := first + n - 1
-				if w, failure := runSeed(seed, nil); failure == "" {
+				if w, failure := s.runSeed(seed, nil); failure == "" {
 					seen.add(w)
 				} else {
 					failed.Add(1)
-					t.Errorf("seed %d failed: %s\nreplay it with: go test ./daemon/simulation -run RandomWalk -seed %d", seed, failure, seed)
+					t.Errorf("seed %d failed: %s\nreplay it with: go test ./daemon/simulation -run %s -seed %d", seed, failure, t.Name(), seed)
 				}
 			}
 		})
@@ -85,72 +103,39 @@ func TestRandomWalk(t *testing.T) {
 	workers.Wait()
 	t.Logf("in how many of %d runs: %s", runs, &seen)
 	if runs >= 2000 && !t.Failed() {
-		for _, name := range slices.Sorted(maps.Keys(sights)) {
+		for _, name := range slices.Sorted(maps.Keys(s.sights)) {
 			require.NotZero(t, seen.counts[name], "no run reached this: %s", name)
 		}
 	}
 }
 
 func TestSameSeedGivesSameRun(t *testing.T) {
-	for seed := range uint64(10) {
+	for seed := range uint64(20) {
+		s := []search{walks, sieges}[seed%2]
 		var first, second bytes.Buffer
-		a, _ := runSeed(seed+1, &first)
-		b, _ := runSeed(seed+1, &second)
-		quiet, _ := runSeed(seed+1, nil)
+		a, _ := s.runSeed(seed+1, &first)
+		b, _ := s.runSeed(seed+1, &second)
+		quiet, _ := s.runSeed(seed+1, nil)
 		require.Contains(t, first.String(), "---- closing")
 		require.Equal(t, first.String(), second.String())
-		for i, h := range a.hosts {
-			require.Equal(t, dump(t, h.disk), dump(t, b.hosts[i].disk))
-			require.Equal(t, dump(t, h.disk), dump(t, quiet.hosts[i].disk), "keeping a transcript changed the run")
+		for i, h := range a.Hosts {
+			require.Equal(t, dump(t, h.Disk), dump(t, b.Hosts[i].Disk))
+			require.Equal(t, dump(t, h.Disk), dump(t, quiet.Hosts[i].Disk), "keeping a transcript changed the run")
 		}
-	}
-}
-
-// sights are what the walk must go on reaching, or its checks would pass for nothing.
-var sights = map[string]func(*host) bool{
-	"a forward":            booked(ledger.RoutingFee),
-	"compensation":         booked(ledger.Compensation),
-	"justice":              booked(ledger.Justice),
-	"dust lost":            booked(ledger.DustLoss),
-	"an abort":             ended(step.Aborted, false),
-	"a cancel":             ended(step.Cancelled, false),
-	"a forfeit":            ended(step.Forfeited, false),
-	"a settle on chain":    ended(step.Settled, true),
-	"a cancel on chain":    ended(step.Cancelled, true),
-	"a timeout on chain":   ended(step.TimedOut, true),
-	"a new channel":        func(h *host) bool { return h.saw(step.ChannelOpened) != 0 },
-	"reverse griefing":     func(h *host) bool { return !h.rogue && h.reverseGriefed() != 0 },
-	"an old store, proved": closedFor("database is old"),
-	"a payee's deadline":   closedFor("must be claimed"),
-	"a payer's deadline":   closedFor("past its expiry"),
-}
-
-func booked(kind ledger.Kind) func(*host) bool {
-	return func(h *host) bool { return h.Ledger.Total(kind) != 0 }
-}
-
-func ended(kind step.EventKind, onChain bool) func(*host) bool {
-	return func(h *host) bool {
-		return slices.ContainsFunc(h.events, func(e step.Event) bool { return e.Kind == kind && (e.Txid != [32]byte{}) == onChain })
-	}
-}
-
-func closedFor(reason string) func(*host) bool {
-	return func(h *host) bool {
-		return slices.ContainsFunc(h.events, func(e step.Event) bool { return e.Kind == step.ChannelClosing && strings.Contains(e.Detail, reason) })
 	}
 }
 
 type tally struct {
 	sync.Mutex
+	sights sights
 	counts map[string]int
 }
 
-func (t *tally) add(w *walk) {
+func (t *tally) add(w *world.World) {
 	t.Lock()
 	defer t.Unlock()
-	for name, sight := range sights {
-		if w.anyHost(sight) {
+	for name, sight := range t.sights {
+		if w.AnyHost(sight) {
 			t.counts[name]++
 		}
 	}
@@ -158,7 +143,7 @@ func (t *tally) add(w *walk) {
 
 func (t *tally) String() string {
 	var parts []string
-	for _, name := range slices.Sorted(maps.Keys(sights)) {
+	for _, name := range slices.Sorted(maps.Keys(t.sights)) {
 		parts = append(parts, fmt.Sprintf("%s %d", name, t.counts[name]))
 	}
 	return strings.Join(parts, "; ")

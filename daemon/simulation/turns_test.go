@@ -7,34 +7,35 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/htlc-gp/gpd/daemon/payments"
+	"github.com/htlc-gp/gpd/internal/world"
 )
 
 // twoHeld is a world in which Carol holds two payments that Bob forwarded.
-func twoHeld(t *testing.T) (w *world, alice, bob *host, first, second *bill) {
+func twoHeld(t *testing.T) (w *world.World, alice, bob *world.Host, first, second *world.Bill) {
 	w, alice, bob, carol := script(t, gp)
-	first, second = alice.pay(carol.holdInvoice(10_000)), alice.pay(carol.holdInvoice(10_000))
-	w.drain()
+	first, second = alice.Pay(carol.HoldInvoice(10_000)), alice.Pay(carol.HoldInvoice(10_000))
+	w.Drain()
 	return w, alice, bob, first, second
 }
 
 // talk delivers all that is under way while the clock stands still.
-func (w *world) talk() {
-	for busy := w.busyPipes(); len(busy) != 0; busy = w.busyPipes() {
-		busy[0].deliver()
+func talk(w *world.World) {
+	for busy := w.BusyPipes(); len(busy) != 0; busy = w.BusyPipes() {
+		busy[0].Deliver()
 	}
 }
 
 func TestReleasesThatComeCloseTogetherShareARound(t *testing.T) {
 	w, alice, bob, first, second := twoHeld(t)
-	rounds := alice.linkTo(bob).Channel().Agreed.Number
-	require.NoError(t, first.settle())
-	w.talk()
+	rounds := alice.LinkTo(bob).Channel().Agreed.Number
+	require.NoError(t, first.Settle())
+	talk(w)
 	require.False(t, bob.Idle(), "gpnet mine must wait for the turn")
-	require.NoError(t, second.settle())
-	w.talk()
-	require.Equal(t, payments.Succeeded, alice.payment(first).Status)
-	require.Equal(t, payments.Succeeded, alice.payment(second).Status)
-	require.Equal(t, rounds+1, alice.linkTo(bob).Channel().Agreed.Number)
+	require.NoError(t, second.Settle())
+	talk(w)
+	require.Equal(t, payments.Succeeded, alice.Payment(first).Status)
+	require.Equal(t, payments.Succeeded, alice.Payment(second).Status)
+	require.Equal(t, rounds+1, alice.LinkTo(bob).Channel().Agreed.Number)
 }
 
 func TestAHeldPaymentDelaysAnotherOnlyBriefly(t *testing.T) {
@@ -48,30 +49,30 @@ func TestAHeldPaymentDelaysAnotherOnlyBriefly(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			w, alice, _, first, _ := twoHeld(t)
-			w.wait(c.heldFor)
-			began := w.now
-			require.NoError(t, first.settle())
-			w.talk()
-			w.extend(c.blocks)
-			w.hosts[1].catchUp()
-			w.drain()
-			require.Equal(t, payments.Succeeded, alice.payment(first).Status)
-			require.Equal(t, c.delay, w.now.Sub(began))
+			w.Wait(c.heldFor)
+			began := w.Now
+			require.NoError(t, first.Settle())
+			talk(w)
+			w.Extend(c.blocks)
+			w.Hosts[1].CatchUp()
+			w.Drain()
+			require.Equal(t, payments.Succeeded, alice.Payment(first).Status)
+			require.Equal(t, c.delay, w.Now.Sub(began))
 		})
 	}
 }
 
 func TestALonePaymentNeitherWaitsNorAsksForATurn(t *testing.T) {
 	w, alice, _, carol := script(t, gp)
-	began := w.now
-	w.tamper = func(_ *pipe, m *message) bool {
+	began := w.Now
+	w.Tamper = func(_ *world.Pipe, m *world.Message) bool {
 		require.Nil(t, m.GetTurnRequest())
 		return true
 	}
 	for range 2 {
-		b := alice.pay(carol.invoice(10_000))
-		w.drain()
-		require.Equal(t, payments.Succeeded, alice.payment(b).Status)
+		b := alice.Pay(carol.Invoice(10_000))
+		w.Drain()
+		require.Equal(t, payments.Succeeded, alice.Payment(b).Status)
 	}
-	require.Equal(t, began, w.now)
+	require.Equal(t, began, w.Now)
 }

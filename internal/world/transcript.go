@@ -1,4 +1,4 @@
-package simulation
+package world
 
 import (
 	"bytes"
@@ -9,15 +9,16 @@ import (
 	"github.com/htlc-gp/gpd/daemon/step"
 )
 
-func (w *world) logf(format string, args ...any) {
-	if w.transcript != nil {
-		fmt.Fprintf(w.transcript, "%7.3fs #%-3d %s\n", w.now.Sub(epoch).Seconds(), w.chain.height(), fmt.Sprintf(format, args...))
+// Logf adds a line to the transcript.
+func (w *World) Logf(format string, args ...any) {
+	if w.Transcript != nil {
+		fmt.Fprintf(w.Transcript, "%7.3fs #%-3d %s\n", w.Now.Sub(Epoch).Seconds(), w.Chain.Height(), fmt.Sprintf(format, args...))
 	}
 }
 
 // logger puts a host's own log in the transcript.
-func (w *world) logger(name string) *slog.Logger {
-	if w.transcript == nil {
+func (w *World) logger(name string) *slog.Logger {
+	if w.Transcript == nil {
 		return slog.New(slog.DiscardHandler)
 	}
 	return slog.New(slog.NewTextHandler(logLines{w, name}, &slog.HandlerOptions{
@@ -34,20 +35,20 @@ func (w *world) logger(name string) *slog.Logger {
 }
 
 type logLines struct {
-	world *world
+	world *World
 	name  string
 }
 
 func (l logLines) Write(line []byte) (int, error) {
-	l.world.logf("%s logs %s", l.name, bytes.TrimSpace(line))
+	l.world.Logf("%s logs %s", l.name, bytes.TrimSpace(line))
 	return len(line), nil
 }
 
-// described prints a message, and costs nothing until then.
-type described struct{ *message }
+// Described prints a message, and costs nothing until then.
+type Described struct{ *Message }
 
-func (d described) String() string {
-	text := strings.Join(kinds(d.message), " ")
+func (d Described) String() string {
+	text := strings.Join(Kinds(d.Message), " ")
 	if r := d.GetResume(); r != nil {
 		text += fmt.Sprintf(" at %d, %d revoked, leading %t", r.GetNumber(), r.GetRevoked(), r.GetLeading())
 	} else if c := d.GetCommit(); c != nil {
@@ -63,10 +64,10 @@ var eventNames = map[step.EventKind]string{
 	step.Aborted: "aborted", step.Settled: "settled", step.Cancelled: "cancelled", step.Forfeited: "forfeited", step.TimedOut: "timed out",
 }
 
-func (h *host) logEvent(e step.Event) {
-	if l := e.Lock; l.Amount != 0 && h.world.transcript != nil {
+func (h *Host) logEvent(e step.Event) {
+	if l := e.Lock; l.Amount != 0 && h.World.Transcript != nil {
 		way := map[bool]string{true: "to", false: "from"}[e.Outgoing]
 		h.logf("== %.8s %s %s: %s (%d msat, deposit %d, expiry %d) %s",
-			l.Hashes.Payment, way, h.world.byID(e.Peer).name, eventNames[e.Kind], l.Amount, l.Deposit, l.Expiry, e.Detail)
+			l.Hashes.Payment, way, h.World.byID(e.Peer).Name, eventNames[e.Kind], l.Amount, l.Deposit, l.Expiry, e.Detail)
 	}
 }

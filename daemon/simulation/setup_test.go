@@ -1,0 +1,134 @@
+package simulation
+
+import (
+	"bytes"
+	"cmp"
+	"crypto/sha256"
+	"slices"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/htlc-gp/gpd/channel"
+	"github.com/htlc-gp/gpd/daemon/invoices"
+	"github.com/htlc-gp/gpd/daemon/link"
+	"github.com/htlc-gp/gpd/daemon/node"
+	"github.com/htlc-gp/gpd/daemon/routing"
+	"github.com/htlc-gp/gpd/daemon/store"
+	"github.com/htlc-gp/gpd/internal/world"
+	"github.com/htlc-gp/gpd/penalty"
+)
+
+// Locktimes are the shortest that a daemon accepts, which leaves the least room
+// for a mistake and keeps runs short.
+const (
+	depth       = 3
+	expiryDelta = invoices.MinFinalExpiry
+	finalExpiry = invoices.MinFinalExpiry
+	toSelfDelay = 12
+
+	// stake is what each side puts into each channel.
+	stake    penalty.Sat     = 2_000_000
+	maxDust  penalty.Sat     = 1000
+	maxLocks                 = 4
+	baseFee  penalty.MSat    = 50_000
+	feeRate  channel.FeeRate = 500
+
+	depositTimeout = 30 * time.Second
+	peerTimeout    = 30 * time.Second
+)
+
+var (
+	protocols  = []channel.Protocol{channel.HTLCGP, channel.HTLC, channel.HTLC1}
+	identities = []world.Identity{world.NewIdentity("alice"), world.NewIdentity("bob"), world.NewIdentity("carol"), world.NewIdentity("dave")}
+)
+
+// shape is a network of channels. Each host opens one to the next.
+type shape struct {
+	protocol channel.Protocol
+	hosts    int
+	ring     bool
+	// slots is the most locks in a channel. Zero is maxLocks.
+	slots uint32
+}
+
+func line(p channel.Protocol) shape { return shape{protocol: p, hosts: 3} }
+
+func emptyWorld(t require.TestingT, s shape, seed uint64) *world.World {
+	w := world.New(t, seed)
+	for _, id := range identities[:s.hosts] {
+		w.AddHost(id, configFor(id, s))
+	}
+	for i, h := range w.Hosts {
+		if i+1 < s.hosts || s.ring {
+			w.Pipe(h, w.Hosts[(i+1)%s.hosts])
+		}
+	}
+	return w
+}
+
+func configFor(id world.Identity, s shape) node.Config {
+	return node.Config{
+		Key: id.Key, Gamma: penalty.DefaultGamma, DepositTimeout: depositTimeout, AllowMisbehave: true,
+		Channels: link.Config{
+			Seed: sha256.Sum256([]byte("channel seed of " + id.Name)), Protocol: s.protocol,
+			Limits:    channel.Limits{MaxLocks: cmp.Or(s.slots, maxLocks), MaxDust: maxDust.MSat(), DepositMultiple: 250, DepositShare: 50},
+			Policy:    routing.Policy{BaseFee: baseFee, Delta: expiryDelta, MinAmount: 1},
+			PeerDelay: toSelfDelay, MaxContribution: stake, Depth: depth, FeeRate: feeRate, PeerTimeout: peerTimeout,
+		},
+	}
+}
+
+var templates = struct {
+	sync.Mutex
+	byShape map[shape]*world.World
+}{byShape: map[shape]*world.World{}}
+
+// template opens a shape's channels through the real messages, once for all runs.
+func template(t require.TestingT, s shape) *world.World {
+	templates.Lock()
+	defer templates.Unlock()
+	if w := templates.byShape[s]; w != nil {
+		return w
+	}
+	w := emptyWorld(t, s, 0)
+	for _, h := range w.Hosts {
+		require.NoError(t, store.Upgrade(h.Disk))
+		w.Chain.Give(h.Script, 3*stake, 3*stake, 3*stake, stake/10, stake/10)
+	}
+	w.Chain.Mine()
+	w.Heal()
+	for p := range slices.Chunk(w.Pipes, 2) {
+		require.NoError(t, p[0].From.OpenChannel(p[0].To).Err)
+		w.Drain()
+	}
+	w.Mine(depth)
+	templates.byShape[s] = w
+	return w
+}
+
+// newWorld has open channels, and hosts that are yet to start.
+func newWorld(t require.TestingT, s shape, seed uint64) *world.World {
+	return template(t, s).Fork(t, seed)
+}
+
+// script gives a test a running world, and prints its transcript if the test fails.
+func script(t testing.TB, s shape) (w *world.World, alice, bob, carol *world.Host) {
+	w = newWorld(t, s, 1)
+	w.Transcript = new(bytes.Buffer)
+	t.Cleanup(func() {
+		if t.Failed() {
+			t.Logf("transcript:\n%s", w.Transcript)
+		}
+	})
+	w.Heal()
+	return w, w.Hosts[0], w.Hosts[1], w.Hosts[2]
+}
+
+func forEachProtocol(t *testing.T, test func(*testing.T, channel.Protocol)) {
+	for _, p := range protocols {
+		t.Run(p.String(), func(t *testing.T) { test(t, p) })
+	}
+}

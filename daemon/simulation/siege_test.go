@@ -1,0 +1,223 @@
+package simulation
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/btcsuite/btcd/chainhash/v2"
+	"github.com/btcsuite/btcd/wire/v2"
+
+	"github.com/htlc-gp/gpd/channel"
+	"github.com/htlc-gp/gpd/daemon/step"
+	"github.com/htlc-gp/gpd/daemon/store"
+	"github.com/htlc-gp/gpd/internal/adversary"
+	"github.com/htlc-gp/gpd/internal/world"
+	"github.com/htlc-gp/gpd/penalty"
+)
+
+// siege is one run against the adversary. Around the two of them, a fee market
+// moves, wallets are drained, blocks come in leaps and backups are restored. It
+// keeps to what docs/safety.md assumes, and to no more.
+type siege struct {
+	*world.World
+	shape
+	enemy *adversary.Adversary
+	// line is every host in the order of the channels, whoever runs it.
+	line []*world.Host
+	// ceiling is the most that the market asks, in sat/vB. A restless one moves with each block.
+	ceiling  int64
+	restless bool
+	// slow is how long a block takes.
+	slow    time.Duration
+	backups map[*world.Host]*store.Memory
+	// upset is set once blocks have been undone or held up.
+	upset bool
+}
+
+// casts mark the adversary's places on a line of hosts.
+var casts = []string{"x.x", "x.x", "x.x", "x.x", "x.x", "x.x", "x..", "x..", "..x", "..x", "x..x", "..."}
+
+func planSiege(t *verdict, seed uint64) *siege {
+	s := &siege{World: world.New(t, ^seed), backups: map[*world.Host]*store.Memory{}}
+	cast := oneOf(s.World, casts...)
+	s.shape = shape{hosts: len(cast), protocol: oneOf(s.World, channel.HTLCGP, channel.HTLCGP, channel.HTLCGP, channel.HTLCGP, channel.HTLC)}
+	if s.oneIn(40) {
+		s.slots = 24
+	} else if s.oneIn(2000) {
+		s.slots = channel.MaxLocks
+	}
+	s.World = newWorld(t, s.shape, seed)
+	s.line = slices.Clone(s.Hosts)
+	var taken []*world.Host
+	for i, h := range s.line {
+		if cast[i] == 'x' {
+			taken = append(taken, h)
+		}
+	}
+	s.enemy = adversary.New(s.World, taken...)
+	const delta = int(expiryDelta)
+	s.enemy.Greed = adversary.Greed{
+		After: oneOf(s.World, -30, -1, 0, s.Rand.IntN(delta), delta, delta), Snipe: s.oneIn(3), Cancels: s.oneIn(3),
+		Bid: oneOf(s.World, adversary.Outbid, adversary.Outbid, adversary.Idle, adversary.Pin), Until: oneOf(s.World, 0, delta, delta),
+	}
+	s.ceiling, s.restless = oneOf[int64](s.World, 0, 5, 20, 50, 70, 100, 100), s.oneIn(2)
+	s.Chain.Crowded, s.slow = s.oneIn(2), oneOf(s.World, time.Second, 10*time.Minute)
+	return s
+}
+
+func oneOf[T any](w *world.World, from ...T) T { return from[w.Rand.IntN(len(from))] }
+func (s *siege) oneIn(n int) bool              { return s.Rand.IntN(n) == 0 }
+
+func (s *siege) run() {
+	s.Logf("%s with %d slots, %d of %d nodes hostile, greed %+v; market up to %d sat/vB, restless %t, crowded %t; a block takes %s",
+		s.protocol, s.Hosts[0].Config.Channels.Limits.MaxLocks, len(s.Outsiders), len(s.line), s.enemy.Greed, s.ceiling, s.restless, s.Chain.Crowded, s.slow)
+	s.Heal()
+	s.Mine(1)
+	s.keepBackups()
+	s.Chain.Floor = s.ceiling
+	s.startPayments()
+	for range 3 + s.Rand.IntN(10) {
+		s.step()
+	}
+	s.Logf("---- the deadlines come")
+	if s.oneIn(2) {
+		s.withdraw()
+	}
+	for blocks, busy := 0, true; busy && blocks < 150; blocks++ {
+		if s.oneIn(12) {
+			s.step()
+		}
+		s.jump()
+		busy = s.block() || s.AnyHost(func(h *world.Host) bool { return h.Switch.Attempts() != 0 })
+	}
+	s.lift()
+}
+
+// attend has every honest node up and at the tip.
+func (s *siege) attend() {
+	for again := true; again; again = s.AnyHost(func(h *world.Host) bool { return !h.Running() }) {
+		for _, h := range s.Hosts {
+			h.Start()
+			h.CatchUp()
+		}
+		s.Drain()
+	}
+}
+
+// block lets the adversary move and the honest nodes answer, and then mines. It
+// reports whether anything on chain is in dispute.
+func (s *siege) block() (disputed bool) {
+	s.attend()
+	disputed = s.enemy.Prey()
+	s.Wait(s.slow)
+	s.attend()
+	if s.restless && s.oneIn(2) {
+		s.Chain.Floor = oneOf(s.World, s.ceiling, s.ceiling, min(2*s.Chain.Floor+1, s.ceiling), s.Rand.Int64N(s.ceiling+1))
+	}
+	s.Extend(1)
+	s.attend()
+	return disputed
+}
+
+// jump mines at once the blocks in which no honest node has to act.
+func (s *siege) jump() {
+	s.attend()
+	blocks := toSelfDelay / 2
+	for _, h := range s.Hosts {
+		for _, l := range h.Links.All() {
+			for _, lock := range l.Unresolved() {
+				left := int(lock.Expiry) - int(s.Chain.Height())
+				if lock.ID.Payer != l.Channel().Local {
+					left -= 11
+				}
+				blocks = min(blocks, left)
+			}
+		}
+	}
+	if len(s.Chain.Pool) == 0 && blocks > 1 && !s.enemy.Prey() {
+		s.Extend(blocks - 1)
+	}
+}
+
+// lift calms the market, lets the adversary take what it still can, closes
+// every channel, and audits.
+func (s *siege) lift() {
+	s.Logf("---- the market falls")
+	s.Chain.Floor, s.restless = 0, false
+	s.enemy.Greed = adversary.Greed{After: -1000, Until: -1000}
+	s.block()
+	for _, seat := range s.enemy.Seats {
+		seat.FallSilentAfter(0)
+		if l := seat.Peer.LinkTo(seat.Self); l != nil && l.OffChain() && !seat.Peer.Restored && s.oneIn(2) {
+			seat.Peer.ForceClose(seat.Self)
+		} else if _, unrevoked := seat.Commitments(); seat.Closed() == nil && unrevoked != 0 {
+			seat.PublishLatest()
+		}
+	}
+	s.block()
+	s.block()
+	s.Resolve()
+	s.CloseAll()
+	for _, seat := range s.enemy.Seats {
+		s.auditRestored(seat)
+	}
+	for _, h := range s.Hosts {
+		h.Excused = s.notWorthClaiming(h)
+	}
+	s.Audit()
+}
+
+// auditRestored checks that no message alone has made a node publish a revoked
+// commitment. One that was not told of its old store cannot know better if a
+// deadline comes, or if the peer plays on from the old state.
+func (s *siege) auditRestored(seat *adversary.Seat) {
+	closing, h := seat.Closed(), seat.Peer
+	if closing.By != h.Name || !seat.Revokes(closing) {
+		return
+	}
+	s.Require(h.Restored, "%s published a revoked commitment", h.Name)
+	var reason string
+	for _, e := range h.Events {
+		if e.Kind == step.ChannelClosing && e.Txid == closing.Txid {
+			reason = cmp.Or(reason, e.Detail)
+		}
+	}
+	s.Require(seat.Replayed || strings.Contains(reason, "expir"), "restored %s was talked into publishing a revoked commitment: %s", h.Name, reason)
+}
+
+// Virtual bytes, from the transactions' formats with room for a wallet's coins.
+const (
+	anchorSpendSize = 250
+	claimSize       = 330
+	withdrawalSize  = 350
+)
+
+// notWorthClaiming is what the promise leaves out: contracts on chain that are
+// worth less than the market asks for getting them, and no more than that price.
+func (s *siege) notWorthClaiming(h *world.Host) (excused penalty.MSat) {
+	type forced struct{ small, price penalty.MSat }
+	channels, at := map[wire.OutPoint]*forced{}, penalty.Sat(s.ceiling).MSat()
+	for _, e := range h.Events {
+		if e.Lock.Amount == 0 || e.Txid == (chainhash.Hash{}) {
+			continue
+		}
+		size := s.Chain.Spender(e.Channel).Vsize() + anchorSpendSize
+		if world.Find(s.Chain.Confirmed(), (*world.Entry).Withdrawal) != nil {
+			size += withdrawalSize
+		}
+		if channels[e.Channel] == nil {
+			channels[e.Channel] = &forced{price: at.Times(uint64(size))}
+		}
+		for _, value := range []penalty.MSat{e.Lock.Amount, e.Lock.Deposit} {
+			if c := channels[e.Channel]; value != 0 && value < at.Times(uint64(size+claimSize)) {
+				c.small, c.price = c.small+value, c.price+at.Times(claimSize)
+			}
+		}
+	}
+	for _, c := range channels {
+		excused += min(c.small, c.price)
+	}
+	return excused
+}
