@@ -1,19 +1,16 @@
 package resolve
 
 import (
+	"cmp"
+
 	"github.com/htlc-gp/gpd/chain/claim"
 	"github.com/htlc-gp/gpd/channel"
 	"github.com/htlc-gp/gpd/penalty"
 )
 
-const (
-	// payerGrace is how long after its expiry a payer aims to have a contract
-	// back. Until then the payee can still show x, and what is left of Δ shrinks.
-	payerGrace penalty.Blocks = 12
-	// claimRoom is how long before a contract's deadline its commitment should
-	// confirm, since the claim cannot be in the same block.
-	claimRoom penalty.Blocks = 3
-)
+// payerGrace is how long after its expiry a payer aims to have a contract back.
+// Until then the payee can still show x, and what is left of Δ shrinks.
+const payerGrace penalty.Blocks = 12
 
 var pathLabels = map[channel.Path]string{
 	channel.PathPreimage:   " by preimage",
@@ -43,7 +40,7 @@ func (e *evaluation) claim(out *channel.Output, spend *channel.Spend, height pen
 		c.Deadline = e.holderFrom(height)
 		c.Contested = out.Type == channel.OutputContract || e.in.Height >= c.Deadline
 	case out.Type == channel.OutputContract:
-		c.Deadline, c.Contested, c.AtStake = e.contractDeadline(&out.Contract, height), true, e.stake(out)
+		c.Deadline, c.Contested, c.AtStake = e.contractDeadline(&out.Contract, height), true, e.stake(&out.Contract)
 	case out.Type == channel.OutputAnchor:
 		c.Contested = e.in.Height >= matureAt(height, anchorDelay)
 	}
@@ -52,10 +49,10 @@ func (e *evaluation) claim(out *channel.Output, spend *channel.Spend, height pen
 
 // stake is a contract's value, and for a payment whatever waits upstream for its
 // outcome. That can be far more than the payment.
-func (e *evaluation) stake(out *channel.Output) penalty.Sat {
-	stake := penalty.Sat(out.TxOut.Value)
-	if e.in.Upstream != nil && out.Contract.Kind == channel.KindPayment {
-		stake += e.in.Upstream(out.Contract.Lock)
+func (e *evaluation) stake(contract *channel.Contract) penalty.Sat {
+	stake := contract.Amount.Sat()
+	if e.in.Upstream != nil && contract.Kind == channel.KindPayment {
+		stake += e.in.Upstream(contract.Lock)
 	}
 	return stake
 }
@@ -66,66 +63,10 @@ func (e *evaluation) contractDeadline(contract *channel.Contract, confirmed pena
 	if contract.Lock.Payer != e.channel.Local {
 		return contract.Expiry
 	}
-	return max(contract.Expiry, confirmed).Plus(payerGrace)
-}
-
-// publish asks for our commitment to confirm, in time for every contract that we
-// could claim from it.
-func (e *evaluation) publish() error {
-	commitment, err := e.channel.ourCommitment()
-	if err != nil {
-		return err
+	from := max(contract.Expiry, confirmed)
+	deadline := from.Plus(payerGrace)
+	if e.in.Due != nil {
+		deadline = min(deadline, max(cmp.Or(e.in.Due(contract.Lock), deadline), from+1))
 	}
-	e.foresee(commitment)
-	var anchor claim.Claim
-	var deadline penalty.Height
-	var contracts, others penalty.Sat
-	for _, out := range commitment.Outputs {
-		spend, ok := commitment.Spend(out, e.secretsFor(out))
-		if !ok {
-			continue
-		}
-		if out.Type == channel.OutputAnchor {
-			anchor = newClaim(out, spend)
-		}
-		if out.Type != channel.OutputContract {
-			others += penalty.Sat(out.TxOut.Value)
-			continue
-		}
-		contracts += e.stake(out)
-		by := max(e.contractDeadline(&out.Contract, 0), penalty.Height(claimRoom)+1) - penalty.Height(claimRoom)
-		if deadline == 0 || by < deadline {
-			deadline = by
-		}
-	}
-	if anchor.Witness == nil {
-		e.report.Unanchored = commitment.Tx
-		return nil
-	}
-	anchor.Parent, anchor.ParentFee = commitment.Tx, e.channel.fee(commitment.Tx)
-	if anchor.Deadline, anchor.AtStake = deadline, contracts; deadline == 0 {
-		anchor.AtStake = others
-	}
-	e.report.Claims = []claim.Claim{anchor}
-	return e.bumpTheirs(anchor)
-}
-
-// bumpTheirs claims our anchor on each commitment of the peer's, as urgently as
-// on ours. The peer may have published one first, at a fee that never confirms.
-func (e *evaluation) bumpTheirs(ours claim.Claim) error {
-	for _, spec := range e.channel.Theirs {
-		commitment, err := e.channel.Builder.Build(spec)
-		if err != nil {
-			return err
-		}
-		for _, out := range commitment.Outputs {
-			if spend, ok := commitment.Spend(out, channel.Secrets{}); ok && out.Type == channel.OutputAnchor {
-				c := newClaim(out, spend)
-				c.Parent, c.ParentFee, c.Theirs = commitment.Tx, e.channel.fee(commitment.Tx), true
-				c.Deadline, c.AtStake = ours.Deadline, ours.AtStake
-				e.report.Claims = append(e.report.Claims, c)
-			}
-		}
-	}
-	return nil
+	return deadline
 }

@@ -58,6 +58,11 @@ type Input struct {
 	// Upstream gives the deposit on another channel that we cannot take back
 	// until this lock has ended. Nil gives none.
 	Upstream func(channel.LockID) penalty.Sat
+	// Due gives the block by which a claim must confirm for the lock to end in
+	// time for that other channel. Nil, or zero, gives none.
+	Due func(channel.LockID) penalty.Height
+	// Unconfirmed is a spend of the funding output that the mempool has held.
+	Unconfirmed *wire.MsgTx
 }
 
 // spender is one input of a confirmed transaction.

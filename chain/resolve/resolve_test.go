@@ -157,7 +157,7 @@ func TestBroadcast(t *testing.T) {
 	w := newWorld(t, gpLock(0))
 	require.Empty(t, w.report(payer).Claims)
 	require.Equal(t, []resolve.How{resolve.Pending, resolve.Pending}, howsOf(w.report(payer)))
-	require.Zero(t, w.evaluate(payee, nil, true).Claims[0].Deadline, "it has no contract to claim")
+	require.EqualValues(t, expiry-3, w.evaluate(payee, nil, true).Claims[0].Deadline, "it may yet learn a secret")
 	require.EqualValues(t, expiry+9, w.evaluate(payer, nil, true).Claims[0].Deadline)
 
 	w.known[payee][lockID(0)] = onlyRS(0)
