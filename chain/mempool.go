@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 
@@ -13,6 +14,7 @@ import (
 
 	"github.com/htlc-gp/gpd/chain/coins"
 	"github.com/htlc-gp/gpd/internal/btcrpc"
+	"github.com/htlc-gp/gpd/penalty"
 )
 
 // verdicts maps btcd's words to errors, since its codes lump too much together.
@@ -96,4 +98,29 @@ func (c *Client) MempoolSpends(ctx context.Context, outpoints []wire.OutPoint) (
 		}
 	}
 	return conn.Transactions(ctx, txids)
+}
+
+// Pooled lists the mempool, with what each transaction pays.
+func (c *Client) Pooled(ctx context.Context) (map[chainhash.Hash]coins.Pooled, error) {
+	conn, err := c.rpc.Conn(ctx)
+	if err != nil {
+		return nil, err
+	}
+	var entries map[string]struct {
+		Fee     float64
+		VSize   int64
+		Depends []chainhash.Hash
+	}
+	if err := conn.Call(ctx, &entries, "getrawmempool", true); err != nil {
+		return nil, err
+	}
+	pool := make(map[chainhash.Hash]coins.Pooled, len(entries))
+	for id, e := range entries {
+		txid, err := chainhash.NewHashFromStr(id)
+		if err != nil {
+			return nil, err
+		}
+		pool[*txid] = coins.Pooled{Fee: penalty.Sat(math.Round(e.Fee * 1e8)), VSize: e.VSize, Parents: e.Depends}
+	}
+	return pool, nil
 }

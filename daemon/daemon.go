@@ -188,6 +188,7 @@ func (d *daemon) nodeConfig() node.Config {
 			Policy:    routing.Policy{BaseFee: cfg.Policy.BaseFee, FeePPM: cfg.Policy.FeePPM, Delta: cfg.Policy.ExpiryDelta, MinAmount: 1},
 			PeerDelay: terms.ToSelfDelay, MaxContribution: terms.MaxContribution,
 			Depth: cfg.Chain.Confirmations, FeeRate: cfg.Chain.FeeRate(), PeerTimeout: cfg.Peers.Timeout, ForEach: onAllCores,
+			ReserveFeeRate: cfg.Chain.ReserveFeeRate(), Restored: cfg.Restored,
 		},
 	}
 }

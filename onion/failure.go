@@ -60,6 +60,7 @@ const (
 	InvoiceCancelled             = flagPerm | 270
 	DepositTimeout          Code = 271 // no payment came δ after the deposit
 	Aborted                 Code = 272
+	WalletTooThin                = flagNode | 273 // the erring node could not pay for the claims on chain
 )
 
 var codeTexts = map[Code]string{
@@ -94,6 +95,7 @@ var codeTexts = map[Code]string{
 	InvoiceCancelled:        "the invoice was cancelled",
 	DepositTimeout:          "the payment did not follow the deposit in time",
 	Aborted:                 "a node on the route called the attempt off",
+	WalletTooThin:           "the node's wallet could not pay to claim the contracts on chain",
 }
 
 func (c Code) String() string {

@@ -3,10 +3,14 @@ package block
 
 import (
 	"errors"
+	"math"
 
+	"github.com/btcsuite/btcd/blockchain"
+	"github.com/btcsuite/btcd/chaincfg/v2"
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
+	"github.com/htlc-gp/gpd/channel"
 	"github.com/htlc-gp/gpd/penalty"
 )
 
@@ -35,3 +39,19 @@ var (
 	ErrNoOutput = errors.New("the block has no such output")
 	ErrSpent    = errors.New("the output is spent")
 )
+
+// FeeRate is what the block's transactions paid on average. Its coinbase says so,
+// which spares looking up their inputs.
+func (b Block) FeeRate() channel.FeeRate {
+	if b.Msg == nil || len(b.Msg.Transactions) < 2 {
+		return 0
+	}
+	fees, weight := -blockchain.CalcBlockSubsidy(int32(b.Height), &chaincfg.RegressionNetParams), int64(0)
+	for _, out := range b.Msg.Transactions[0].TxOut {
+		fees += out.Value
+	}
+	for _, tx := range b.Msg.Transactions[1:] {
+		weight += int64(3*tx.SerializeSizeStripped() + tx.SerializeSize())
+	}
+	return channel.FeeRate(min(max(fees, 0)*1000/weight, math.MaxUint32))
+}

@@ -47,3 +47,13 @@ type Claim struct {
 	// Witness signs input index of tx. Any goroutine may call it.
 	Witness func(tx *wire.MsgTx, index int, hashes *txscript.TxSigHashes) (wire.TxWitness, error)
 }
+
+// Need is wallet money that is kept for the fee of a claim, which may not exist yet.
+type Need struct {
+	// For are the outputs that the claim spends, one at a time. There are none
+	// while the claim is still to come.
+	For []wire.OutPoint
+	// Sat is never more than AtStake. If the wallet cannot meet all needs, those
+	// with most at stake go first.
+	Sat, AtStake penalty.Sat
+}

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/htlc-gp/gpd/penalty"
@@ -68,6 +69,14 @@ type Balance struct {
 	Unconfirmed penalty.Sat
 	// Locked is leased to a transaction that is not published yet.
 	Locked penalty.Sat
+}
+
+// Pooled is a transaction in the mempool.
+type Pooled struct {
+	Fee   penalty.Sat
+	VSize int64
+	// Parents are those that are in the mempool too.
+	Parents []chainhash.Hash
 }
 
 // InsufficientError says that the wallet cannot pay, or not without touching its

@@ -10,6 +10,7 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/htlc-gp/gpd/chain/coins"
+	"github.com/htlc-gp/gpd/channel"
 	"github.com/htlc-gp/gpd/penalty"
 )
 
@@ -25,7 +26,15 @@ type draft struct {
 	leased []wire.OutPoint
 	// funds go to the fee and the change.
 	funds, fee penalty.Sat
-	tx         *wire.MsgTx
+	quote
+	// replaces is the sweep whose coins it takes, if any.
+	replaces *incumbent
+	tx       *wire.MsgTx
+}
+
+// rate is what the draft offers for its own claims.
+func (d *draft) rate(b batch) channel.FeeRate {
+	return max(min(d.own, b.rate(d.fee, len(d.coins))), 1)
 }
 
 func (d *draft) add(coin coins.Coin) {
@@ -38,7 +47,8 @@ func (d *draft) add(coin coins.Coin) {
 func (r *round) publish(ctx context.Context, b batch) (*draft, error) {
 	d := &draft{funds: b.surplus()}
 	defer func() { r.wallet.Release(d.leased) }()
-	if old := b.incumbent; old != nil {
+	if d.replaces = r.inTheWay(b); d.replaces != nil {
+		old := d.replaces
 		if err := r.findEvicted(ctx, old); err != nil {
 			return d, err
 		}
@@ -67,23 +77,31 @@ func (r *round) fund(b batch, d *draft) error {
 	// bars it from a replacement.
 	allowUnconfirmed := b.incumbent == nil && b.pressing()
 	for {
-		aim, least := r.price(b, len(d.coins))
-		if least > r.budget(b, len(d.coins)) {
+		d.quote = r.price(b, d.coins, d.replaces)
+		switch {
+		case d.least > d.budget:
 			return errOverBudget
+		case d.least > d.limit:
+			return fmt.Errorf("%w: the rest is kept for other claims", errNoCoins)
 		}
-		if d.fee = min(aim, d.funds-coins.DustLimit); d.fee == aim {
+		// So a new sweep takes at once the coins for the most that it may come to.
+		want := d.aim
+		if b.incumbent == nil && b.assured() && b.items[0].tier == 0 {
+			want = max(want, min(d.limit, b.feeAt(r.assured, len(d.coins))))
+		}
+		if d.fee = min(d.aim, d.funds-coins.DustLimit); d.funds-coins.DustLimit >= want {
 			return nil
 		}
-		next, _ := r.price(b, len(d.coins)+1)
+		missing := want + max(d.own, relayRate).Fee(coins.InputWeight) + coins.DustLimit - d.funds
 		if len(d.coins) < maxCoins {
-			if coin, ok := r.wallet.LeaseFeeCoin(next+coins.DustLimit-d.funds, allowUnconfirmed); ok {
+			if coin, ok := r.wallet.LeaseFeeCoin(missing, allowUnconfirmed); ok {
 				d.leased = append(d.leased, coin.Outpoint)
 				d.add(coin)
 				continue
 			}
 		}
-		if d.fee < least {
-			return fmt.Errorf("%w: %d sat are missing", errNoCoins, next+coins.DustLimit-d.funds)
+		if d.fee < d.least {
+			return fmt.Errorf("%w: %d sat are missing", errNoCoins, missing)
 		}
 		return nil // less than the aim is better than nothing
 	}

@@ -2,6 +2,7 @@ package sweep
 
 import (
 	"math"
+	"slices"
 
 	"github.com/btcsuite/btcd/wire/v2"
 
@@ -9,13 +10,15 @@ import (
 	"github.com/htlc-gp/gpd/penalty"
 )
 
-// A sweep first offers the usual rate, or more when its deadline is very near.
-// For each block that passes it over, its rate grows by the factor that would
-// reach its budget in the last block before the deadline.
+// A sweep first offers the usual rate. One with a deadline offers at least what
+// recent blocks paid, and more when the deadline is very near. For each block that
+// passes it over, its rate grows by the factor that would reach its budget in the
+// last block before the deadline, or the assured rate calmBlocks before it.
 const (
 	// relayRate, 1 sat/vB, is the least rate and the least raise that btcd takes.
 	relayRate channel.FeeRate = 250
-	// budgetDivisor makes the budget half of what is at stake.
+	// budgetDivisor makes the budget half of what is at stake. The other half is
+	// spent only up to a rate that the market has shown to be needed.
 	budgetDivisor = 2
 	// The first offer doubles for each block by which fewer than calmBlocks are left.
 	calmBlocks = 4
@@ -27,10 +30,19 @@ const (
 	patientMultiple = 4
 )
 
-// market is the moment at which fees are set.
 type market struct {
-	height penalty.Height
-	usual  channel.FeeRate
+	height                 penalty.Height
+	usual, recent, assured channel.FeeRate
+}
+
+func newMarket(from Market) market {
+	m := market{height: from.Height, usual: max(from.Usual, relayRate), assured: from.Assured}
+	// Our own sweeps pay a little over their rate, which must not feed on itself. A
+	// miner can pay itself any fee, so blocks are believed only up to the assured rate.
+	if recent := min(from.Recent, max(m.assured, channel.MaxFeeRate)); recent > m.usual+m.usual/4 {
+		m.recent = recent
+	}
+	return m
 }
 
 func weightOf(tx *wire.MsgTx) int64 { return int64(3*tx.SerializeSizeStripped() + tx.SerializeSize()) }
@@ -52,16 +64,22 @@ func (b batch) parent() (fee penalty.Sat, weight int64) {
 	return 0, 0
 }
 
+// charged is the weight that miners count, in whole virtual bytes.
+func (b batch) charged(walletCoins int) int64 {
+	_, parentWeight := b.parent()
+	return 4 * (vsizeOf(b.weight(walletCoins)) + vsizeOf(parentWeight))
+}
+
 // rate is what a fee comes to.
 func (b batch) rate(fee penalty.Sat, walletCoins int) channel.FeeRate {
-	parentFee, parentWeight := b.parent()
-	return rateOf(fee+parentFee, b.weight(walletCoins)+parentWeight)
+	parentFee, _ := b.parent()
+	return rateOf(fee+parentFee, b.charged(walletCoins))
 }
 
 // feeAt is the inverse of rate.
 func (b batch) feeAt(rate channel.FeeRate, walletCoins int) penalty.Sat {
-	parentFee, parentWeight := b.parent()
-	return rate.Fee(b.weight(walletCoins)+parentWeight) - parentFee
+	parentFee, _ := b.parent()
+	return rate.Fee(b.charged(walletCoins)) - parentFee
 }
 
 // budget is the most that the batch may pay. The relay fee is allowed whenever
@@ -80,6 +98,12 @@ func (m market) budget(b batch, walletCoins int) penalty.Sat {
 	}
 	patient := max(b.feeAt(patientMultiple*m.usual, walletCoins), 0)
 	budget := min(worth/budgetDivisor, urgent/budgetDivisor+patient)
+	if shown := m.recent; urgent != 0 {
+		if b.assured() && slices.ContainsFunc(b.items, func(it *item) bool { return it.passed }) {
+			shown = max(shown, m.assured)
+		}
+		budget = max(budget, min(urgent, b.feeAt(shown, walletCoins)))
+	}
 	if least := relayFee(b.weight(walletCoins)); least < worth {
 		return max(budget, least)
 	}
@@ -94,35 +118,23 @@ func (m market) target(b batch, walletCoins int) channel.FeeRate {
 	}
 	top := float64(b.rate(m.budget(b, walletCoins), walletCoins))
 	rate := math.Ldexp(float64(m.usual), int(calmBlocks-min(left, calmBlocks)))
+	if b.deadline() != 0 {
+		rate = max(rate, float64(m.recent))
+	}
+	assured, steps := 0.0, float64(max(left, calmBlocks)-calmBlocks+1)
+	if b.assured() {
+		if assured = float64(m.assured); left <= calmBlocks {
+			rate = max(rate, assured)
+		}
+	}
 	for _, it := range b.items {
 		last := float64(it.rate)
 		if it.rate != 0 && it.height < m.height {
 			step := min(math.Pow(top/last, 1/float64(left)), maxStep)
+			step = max(step, math.Pow(assured/last, 1/steps))
 			last = max(math.Round(last*step), last+float64(relayRate))
 		}
 		rate = max(rate, last)
 	}
 	return channel.FeeRate(min(rate, top))
-}
-
-// price is the fee to aim for, and the least that btcd would take. Both depend on
-// how many wallet coins are added.
-func (m market) price(b batch, walletCoins int) (aim, least penalty.Sat) {
-	least = relayFee(b.weight(walletCoins))
-	if b.incumbent != nil {
-		least = b.incumbent.toReplace(b.weight(walletCoins))
-	}
-	return max(b.feeAt(m.target(b, walletCoins), walletCoins), least), least
-}
-
-// wanted reports whether what is in the mempool falls short of the target.
-func (m market) wanted(b batch) bool {
-	if old := b.incumbent; old != nil {
-		n := len(old.coins)
-		return !b.items[0].replaced && (len(old.items) != len(b.items) || b.feeAt(m.target(b, n), n) > old.fee)
-	}
-	if fee, weight := b.parent(); weight > 0 {
-		return m.target(b, 1).Fee(weight) > fee
-	}
-	return true
 }

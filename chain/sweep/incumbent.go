@@ -14,6 +14,7 @@ import (
 // incumbent is a sweep of ours in the mempool, from this run or an earlier one.
 type incumbent struct {
 	tx    *wire.MsgTx
+	txid  chainhash.Hash
 	items []*item
 	coins []coins.Coin
 	fee   penalty.Sat
@@ -30,7 +31,7 @@ type payment struct {
 // recognise makes a batch of a mempool transaction if that is a sweep of ours: it
 // spends only claims and wallet coins, and pays only what we would.
 func (r *round) recognise(tx *wire.MsgTx) (batch, bool) {
-	old := &incumbent{tx: tx, fee: r.feeOf(tx)}
+	old := &incumbent{tx: tx, txid: tx.TxHash(), fee: r.feeOf(tx)}
 	for _, in := range tx.TxIn {
 		if it := r.byOutpoint[in.PreviousOutPoint]; it != nil {
 			old.items = append(old.items, it)
@@ -57,7 +58,7 @@ func (r *round) recognise(tx *wire.MsgTx) (batch, bool) {
 		return batch{}, false
 	}
 	for _, it := range b.items {
-		if it.rate == 0 || (it.Parent != nil && it.height == r.height) {
+		if it.rate == 0 || it.Parent != nil && it.height == r.height && !it.offered {
 			it.rate, it.height = b.rate(old.fee, len(old.coins)), r.height
 		}
 	}
@@ -96,6 +97,7 @@ func (r *round) feeOf(tx *wire.MsgTx) penalty.Sat {
 // findEvicted lists what replacing old would evict. Its descendants are other
 // sweeps that had nothing but its change to pay with.
 func (r *round) findEvicted(ctx context.Context, old *incumbent) error {
+	old.evicts = nil
 	seen := map[chainhash.Hash]bool{}
 	for generation := []*wire.MsgTx{old.tx}; len(generation) > 0; {
 		var outputs []wire.OutPoint

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"math"
+	"math/bits"
 	"slices"
 
 	"github.com/btcsuite/btcd/wire/v2"
@@ -30,17 +31,27 @@ type batch struct {
 type kind struct {
 	channel   channel.ID
 	contested bool
+	tier      int
 	// A second-stage transaction's locktime is fixed by the peer's signature.
 	paired   bool
 	lockTime uint32
 }
 
 func (it *item) kind() kind {
-	k := kind{channel: it.channel, contested: it.Contested}
+	k := kind{channel: it.channel, contested: it.Contested, tier: it.tier}
 	if it.Paired != nil {
 		k.paired, k.lockTime = true, it.LockTime
 	}
 	return k
+}
+
+// tierOf keeps claims that could not pay the assured rate apart from those that
+// could, and from much smaller ones. They would drag a whole batch below the market.
+func (m market) tierOf(it *item) int {
+	if it.Deadline == 0 || it.AtStake <= 0 {
+		return 0
+	}
+	return bits.Len64(uint64(m.assured.Fee(it.weight()+coins.OverheadWeight+coins.InputWeight+coins.OutputWeight) / it.AtStake))
 }
 
 func (it *item) weight() int64 {
@@ -121,6 +132,11 @@ func (b batch) deadline() penalty.Height {
 		earliest = min(earliest, it.Deadline-1)
 	}
 	return earliest + 1
+}
+
+// assured reports whether the wallet keeps coins for getting the batch in by its deadline.
+func (b batch) assured() bool {
+	return slices.ContainsFunc(b.items, func(it *item) bool { return it.need != nil && it.Deadline != 0 })
 }
 
 // pressing reports whether the batch is more than a tidying up.

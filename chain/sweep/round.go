@@ -7,11 +7,13 @@ import (
 	"log/slog"
 	"slices"
 
+	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/htlc-gp/gpd/chain/claim"
 	"github.com/htlc-gp/gpd/chain/coins"
 	"github.com/htlc-gp/gpd/channel"
+	"github.com/htlc-gp/gpd/penalty"
 )
 
 // item is a claim during one round.
@@ -19,6 +21,9 @@ type item struct {
 	claim.Claim
 	*progress
 	channel channel.ID
+	// need is what the wallet keeps for it, if anything.
+	need *need
+	tier int
 	// ready is set while the claim is worth offering in this round.
 	ready bool
 	// replaced is set once its transaction was replaced. That happens once a
@@ -32,6 +37,12 @@ type round struct {
 	market
 	items      []*item
 	byOutpoint map[wire.OutPoint]*item
+	needs      []*need
+	// funds is all that the wallet has for sweeps, with what it has put into live ones.
+	funds penalty.Sat
+	// live are our sweeps in the mempool, and pool all of it.
+	live map[chainhash.Hash]batch
+	pool map[chainhash.Hash]coins.Pooled
 	// disturbed is set when a replacement has evicted more than it replaced.
 	disturbed bool
 }
@@ -48,6 +59,17 @@ func newRound(s *Sweeper, m market, groups []Group) *round {
 				*rival = *it
 			}
 		}
+		for _, n := range g.Needs {
+			r.needs = append(r.needs, &need{Need: n})
+			for _, outpoint := range n.For {
+				if it := r.byOutpoint[outpoint]; it != nil {
+					it.need = r.needs[len(r.needs)-1]
+				}
+			}
+		}
+	}
+	for _, it := range r.items {
+		it.tier = m.tierOf(it)
 	}
 	return r
 }
@@ -63,10 +85,13 @@ func (r *round) run(ctx context.Context) error {
 	for r.disturbed = true; r.disturbed; {
 		r.disturbed = false
 		batches, err := r.plan(ctx)
+		if err == nil {
+			err = r.survey(ctx, batches)
+		}
 		if err != nil {
 			return err
 		}
-		for _, b := range batches {
+		for _, b := range r.tipsFirst(batches) {
 			if err := r.offer(ctx, b); err != nil {
 				return err
 			}
@@ -122,6 +147,7 @@ func (r *round) findParent(ctx context.Context, it *item) error {
 // offer publishes a batch unless the mempool has it at a good enough fee.
 func (r *round) offer(ctx context.Context, b batch) error {
 	if !r.wanted(b) {
+		r.keepUp(b)
 		return nil
 	}
 	d, err := r.publish(ctx, b)
@@ -159,16 +185,19 @@ func (r *round) offerHalves(ctx context.Context, b batch) error {
 func (r *round) accepted(b batch, d *draft) {
 	labels := make([]string, len(b.items))
 	for i, it := range b.items {
-		it.rate, it.height, it.alone = b.rate(d.fee, len(d.coins)), r.height, false
+		it.rate, it.height, it.alone, it.offered = d.rate(b), r.height, false, true
 		labels[i] = it.Label
 	}
 	message := "published a sweep"
+	r.enter(b, d)
+	// What is stuck behind a sweep that cannot pay must be published before it can take that one's place.
+	r.disturbed = d.stuck && b.incumbent == nil
 	if old := b.incumbent; old != nil {
 		message = "raised the fee of a sweep"
 		for _, it := range b.items {
 			it.replaced = true
 		}
-		r.disturbed = len(old.evicts) > 1 || len(old.items) != len(b.items)
+		r.disturbed = len(d.replaces.evicts) > 1 || len(old.items) != len(b.items)
 	}
 	r.log.Info(message, "channel", b.items[0].channel, "txid", d.tx.TxHash(), "claims", slices.Compact(labels),
 		"count", len(b.items), "fee_sat", d.fee, "deadline", b.deadline())
@@ -185,7 +214,7 @@ func (r *round) refused(ctx context.Context, b batch, d *draft, why error) error
 		return r.offerHalves(ctx, b)
 	case errors.Is(why, coins.ErrConflict), errors.Is(why, coins.ErrFeeTooLow):
 		// Outbid, which counts as an offer: the next block's is higher.
-		it.rate, it.height = b.rate(d.fee, len(d.coins)), r.height
+		it.rate, it.height = d.rate(b), r.height
 		r.report(ctx, it, slog.LevelInfo, "a claim was outbid", why)
 	default:
 		r.report(ctx, it, slog.LevelWarn, "btcd refused a claim", why)

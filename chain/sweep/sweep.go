@@ -11,6 +11,7 @@ import (
 	"log/slog"
 	"maps"
 
+	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/txscript/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
@@ -47,10 +48,32 @@ type Mempool interface {
 	MempoolSpends(ctx context.Context, outpoints []wire.OutPoint) ([]*wire.MsgTx, error)
 }
 
+// StandbyWallet is a Wallet that knows what it could put toward claims. Only with
+// one does a Sweeper keep to the Needs.
+type StandbyWallet interface {
+	Standby(rate channel.FeeRate, leasedToo bool) (penalty.Sat, error)
+}
+
+// PricedMempool is a Mempool that knows what its transactions pay. Only with one
+// does a sweep pay for the unconfirmed ancestors of its coins.
+type PricedMempool interface {
+	Pooled(ctx context.Context) (map[chainhash.Hash]coins.Pooled, error)
+}
+
+// Market is the moment at which fees are set.
+type Market struct {
+	Height penalty.Height
+	// Usual is the node's own rate, and Recent what the last blocks paid.
+	Usual, Recent channel.FeeRate
+	// Assured is the rate that a claim with a Need reaches before its deadline.
+	Assured channel.FeeRate
+}
+
 // Group is all that is claimed from one channel. No transaction mixes groups.
 type Group struct {
 	Channel channel.ID
 	Claims  []claim.Claim
+	Needs   []claim.Need
 }
 
 // Sweeper is not safe for concurrent use.
@@ -69,6 +92,8 @@ type progress struct {
 	// rate was last offered at height. Zero is no offer yet.
 	rate   channel.FeeRate
 	height penalty.Height
+	// offered is set once we have made an offer of our own, and passed once a block has left one out.
+	offered, passed bool
 	// alone is set while the claim itself is refused.
 	alone bool
 	// logged keeps a trouble from being logged more than once a block.
@@ -99,7 +124,13 @@ func New(wallet Wallet, mempool Mempool, log *slog.Logger) *Sweeper {
 // A claim that btcd refuses is logged and tried again next time. An error means
 // that btcd or the wallet failed, and that Sweep should be called again soon.
 func (s *Sweeper) Sweep(ctx context.Context, height penalty.Height, rate channel.FeeRate, groups []Group) error {
-	r := newRound(s, market{height: height, usual: max(rate, relayRate)}, groups)
+	return s.SweepIn(ctx, Market{Height: height, Usual: rate}, groups)
+}
+
+// SweepIn is Sweep for a caller that knows more of the market.
+func (s *Sweeper) SweepIn(ctx context.Context, m Market, groups []Group) error {
+	height := m.Height
+	r := newRound(s, newMarket(m), groups)
 	s.track(r)
 	if !r.anyReady() {
 		return nil
@@ -123,6 +154,7 @@ func (s *Sweeper) track(r *round) {
 			s.progress[it.Outpoint] = &progress{}
 		}
 		it.progress = s.progress[it.Outpoint]
+		it.passed = it.passed || it.rate != 0 && it.height < r.height
 		active[it.channel] = true
 	}
 	maps.DeleteFunc(s.scripts, func(id channel.ID, _ []byte) bool { return !active[id] })

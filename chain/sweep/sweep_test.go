@@ -1,6 +1,7 @@
 package sweep_test
 
 import (
+	"cmp"
 	"errors"
 	"slices"
 	"strings"
@@ -198,7 +199,8 @@ func TestOneCoinPaysForTwoChannels(t *testing.T) {
 	later, sooner := n.urgent(30, c[:1]), n.urgent(10, c[1:])
 	later[0], sooner[0] = secondStage(later[0], 0), secondStage(sooner[0], 0)
 
-	var rates [2]float64
+	var together float64
+	var first *wire.MsgTx
 	for block := range 4 {
 		if block == 2 {
 			n.restart()
@@ -208,9 +210,11 @@ func TestOneCoinPaysForTwoChannels(t *testing.T) {
 		n.sweep(later, sooner)
 		parent, child := n.spender(sooner[0]), n.spender(later[0])
 		require.Equal(t, parent.TxHash(), child.TxIn[1].PreviousOutPoint.Hash)
-		require.Greater(t, n.rate(parent), rates[0])
-		require.Greater(t, n.rate(child), rates[1])
-		rates = [2]float64{n.rate(parent), n.rate(child)}
+		// The two are as large, and the child pays for raising both.
+		first = cmp.Or(first, parent)
+		require.Equal(t, first, parent)
+		require.Greater(t, (n.rate(parent)+n.rate(child))/2, together+0.9)
+		together = (n.rate(parent) + n.rate(child)) / 2
 	}
 	n.confirm(100_000)
 }

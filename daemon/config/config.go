@@ -22,6 +22,8 @@ type Config struct {
 	DataDir        string
 	Alias          string
 	AllowMisbehave bool
+	// Restored says that DataDir comes from a backup.
+	Restored bool
 
 	Peers    Peers
 	RPC      RPC
@@ -70,10 +72,15 @@ type Chain struct {
 	Network       string
 	Confirmations penalty.Blocks
 	SatPerVByte   uint32
+	// ReserveSatPerVByte is the rate at which the wallet must be able to claim every contract.
+	ReserveSatPerVByte uint32
 }
 
 // FeeRate is SatPerVByte in the unit that transactions are built with.
 func (c Chain) FeeRate() channel.FeeRate { return channel.FeeRate(c.SatPerVByte * 250) }
+
+// ReserveFeeRate is ReserveSatPerVByte in that unit.
+func (c Chain) ReserveFeeRate() channel.FeeRate { return channel.FeeRate(c.ReserveSatPerVByte * 250) }
 
 // LeastExpiry is the least safe Δ and final expiry at this depth: a deadline must
 // outlast a commitment, a claim on it, and a reorg.
@@ -127,7 +134,7 @@ func Default() Config {
 		Peers:   Peers{Listen: "127.0.0.1:9735", Timeout: 30 * time.Second},
 		RPC:     RPC{Listen: "127.0.0.1:10009"},
 		Btcd:    Btcd{Host: "127.0.0.1:18334", CertPath: btcdCert(runtime.GOOS)},
-		Chain:   Chain{Network: Regtest, Confirmations: 3, SatPerVByte: 2},
+		Chain:   Chain{Network: Regtest, Confirmations: 3, SatPerVByte: 2, ReserveSatPerVByte: 100},
 		Payments: Payments{
 			Protocol:       channel.HTLCGP,
 			Gamma:          penalty.DefaultGamma,

@@ -25,6 +25,7 @@ const (
 // through these flags too, so all three accept the same.
 func (c *Config) define(f *pflag.FlagSet) {
 	f.StringVar(&c.DataDir, "datadir", c.DataDir, "`directory` for the seed, wallet, channels and credentials")
+	boolean(f, &c.Restored, "restored", "the data directory comes from a backup: give up its channels, and ask their peers to close them")
 	f.Var(value(&c.Alias, "name", parseAlias), "alias", "name announced to the network, up to 32 bytes")
 	f.Var(value(&c.Chain.Network, "name", parseNetwork), "network", "bitcoin network; only regtest is accepted")
 
@@ -42,6 +43,7 @@ func (c *Config) define(f *pflag.FlagSet) {
 	f.StringVar(&c.Btcd.CertPath, "btcd.rpccert", c.Btcd.CertPath, "btcd's TLS certificate `file`")
 	f.Var(number(&c.Chain.Confirmations, 1, 144), "confirmations", "depth at which a transaction counts as final")
 	f.Var(number(&c.Chain.SatPerVByte, 1, MaxSatPerVByte), "feerate", "on-chain fee rate, in sat/vB")
+	f.Var(number(&c.Chain.ReserveSatPerVByte, 0, MaxSatPerVByte), "reservefeerate", "take on only contracts that the wallet could claim at this rate, in sat/vB")
 
 	c.definePayments(f)
 

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/htlc-gp/gpd/daemon/ledger"
+	"github.com/htlc-gp/gpd/daemon/link"
 	"github.com/htlc-gp/gpd/daemon/step"
 	"github.com/htlc-gp/gpd/onion"
 	"github.com/htlc-gp/gpd/penalty"
@@ -18,16 +19,9 @@ func (s *Switch) claimMargin() penalty.Blocks { return 7 + max(s.cfg.Depth, 3) }
 // that is still held.
 func (s *Switch) holdMargin() penalty.Blocks { return s.claimMargin() + 2 }
 
-const (
-	// This near to expiry a forwarder stops waiting for downstream. Upstream is
-	// about to close the channel and take the same by timeout, and no claim
-	// could confirm in time.
-	lastCall penalty.Blocks = 2
-
-	// A release decided past claimMargin gets this long, or until the next
-	// block, to be taken off chain.
-	releaseGrace = 3 * time.Second
-)
+// This near to expiry a forwarder stops waiting for downstream. Upstream is about
+// to close the channel and take the same by timeout, and no claim could confirm in time.
+const lastCall penalty.Blocks = 2
 
 // within reports whether the leg expires in at most margin blocks.
 func (s *Switch) within(g *leg, margin penalty.Blocks) bool {
@@ -138,7 +132,9 @@ func (s *Switch) release(c *circuit) Release {
 	case c.Out == nil, c.Known.Cancel != nil && !c.Offered:
 		// Learning r stopped the circuit, so no payment will be offered either.
 		return Cancel
-	case c.Out.live() && !s.within(c.In, lastCall):
+	case c.Out.live() && c.Known.Cancel != nil && c.Out.link.PaymentGone(c.Out.Lock.ID):
+		return Cancel
+	case c.Out.live() && (!s.within(c.In, lastCall) || s.rushed(c)):
 		// Until the outgoing payment is irrevocably gone, x may still take it.
 		return Hold
 	case c.Known.Cancel != nil, !s.cfg.Protocol.Deposits():
@@ -148,6 +144,11 @@ func (s *Switch) release(c *circuit) Release {
 	default:
 		return Forfeit
 	}
+}
+
+// rushed reports whether blocks came too fast for downstream to have released.
+func (s *Switch) rushed(c *circuit) bool {
+	return c.Out.live() && c.Out.link.Rushed(c.In.Lock.Expiry, link.ReleaseGrace)
 }
 
 func (s *Switch) decide(c *circuit) {
@@ -180,9 +181,10 @@ func (s *Switch) goOnChain(c *circuit) {
 		if !g.locked() || !g.link.OffChain() {
 			continue
 		}
-		// The payer's own deadline is the link's business.
+		// The payer's own deadline is the link's business. A release that was decided
+		// late gets a moment, or until the next block, to be taken off chain.
 		due := g == c.In && s.claimDue(c) && !g.link.Starting() &&
-			(s.env.Height > c.releaseHeight || s.env.Now.Sub(c.released) > releaseGrace)
+			(s.env.Height > c.releaseHeight && !g.link.Rushed(g.Lock.Expiry, link.ReleaseGrace) || s.env.Now.Sub(c.released) > link.ReleaseGrace)
 		if s.conduct.Close(s.situation(g), due) {
 			g.link.ForceClose(fmt.Sprintf("payment %.8s must be claimed before its expiry at height %d", g.Lock.Hashes.Payment, g.Lock.Expiry))
 		}

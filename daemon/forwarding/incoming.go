@@ -102,7 +102,11 @@ func (s *Switch) admitForward(c *circuit, hop *onion.Peeled) *onion.Failure {
 	if f := room(next, lock); f != nil {
 		return f
 	}
-	c.Role, c.Out, c.Packet = Forwarder, newLeg(next, lock, proposed), hop.Next
+	out := newLeg(next, lock, proposed)
+	if f := s.enforceable(&circuit{Role: Forwarder, In: c.In, Out: out}); f != nil {
+		return f
+	}
+	c.Role, c.Out, c.Packet = Forwarder, out, hop.Next
 	return nil
 }
 

@@ -24,6 +24,9 @@ func (s *Switch) admitFinal(c *circuit, hop *onion.Peeled) *onion.Failure {
 		f = s.roomIn(c.In)
 	}
 	if f == nil {
+		f = s.enforceable(&circuit{Role: Payee, In: c.In})
+	}
+	if f == nil {
 		s.invoices.Begin(inv, invoices.Attempt{Deposit: lock.Deposit, Deadline: lock.Expiry - penalty.Height(s.holdMargin())})
 		c.Role, c.Known.Cancel = Payee, inv.Cancel
 	}
@@ -48,7 +51,8 @@ func (s *Switch) payeeRelease(c *circuit) Release {
 		return Cancel
 	case c.Known.Preimage != nil && s.env.Synced && !s.within(c.In, 0):
 		return Settle
-	case s.within(c.In, s.holdMargin()):
+	case s.env.Height.Until(c.In.Lock.Expiry) <= s.holdMargin() && (s.env.Synced || c.Known.Preimage == nil):
+		// No block to come can make holding right again, and the payer may be at the tip already.
 		return Cancel
 	}
 	return Hold

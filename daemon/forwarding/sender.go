@@ -56,7 +56,11 @@ func (s *Switch) Send(a Attempt) *onion.Failure {
 	if f := room(l, lock); f != nil {
 		return f
 	}
-	s.begin(&circuit{Role: Sender, Out: newLeg(l, lock, proposed), Fee: a.Fee, Packet: a.Packet})
+	c := &circuit{Role: Sender, Out: newLeg(l, lock, proposed), Fee: a.Fee, Packet: a.Packet}
+	if f := s.enforceable(c); f != nil {
+		return f
+	}
+	s.begin(c)
 	return nil
 }
 

@@ -56,6 +56,8 @@ type Switch struct {
 	unsaved   []*circuit
 	// pruning is set while expired onions are left for the next tick.
 	pruning bool
+	// warned is when a thin wallet was last logged.
+	warned time.Time
 }
 
 // Load reads the stored circuits. Start must follow.
@@ -115,8 +117,13 @@ func (s *Switch) Prune() {
 // Attempts counts the circuits.
 func (s *Switch) Attempts() int { return len(s.circuits) }
 
-// Idle reports whether no circuit is about to take its channel on chain.
-func (s *Switch) Idle() bool { return !slices.ContainsFunc(s.circuits, s.claimDue) }
+// Idle reports whether no circuit is about to take its channel on chain, or to
+// give up on downstream.
+func (s *Switch) Idle() bool {
+	return !slices.ContainsFunc(s.circuits, func(c *circuit) bool {
+		return s.claimDue(c) || c.Role == Forwarder && c.Release == Hold && c.In.locked() && s.within(c.In, lastCall) && s.rushed(c)
+	})
+}
 
 // Flush writes the circuits that changed.
 func (s *Switch) Flush() {

@@ -77,6 +77,14 @@ func (s *Switch) Expected(l *link.Link) (n int) {
 // apply reports false if the update has to wait for a free slot.
 func (s *Switch) apply(d *channel.Draft, g *leg, kind channel.UpdateKind) bool {
 	c := g.circuit
+	// Other attempts may have taken the wallet's room since this one was admitted.
+	if !kind.Releases() && !c.committed() {
+		if f := s.enforceable(c); f != nil {
+			s.stop(c, f)
+			s.advance(c)
+			return true
+		}
+	}
 	u := channel.Update{Kind: kind, Lock: g.Lock, Secrets: c.Known}
 	switch kind {
 	case channel.UpdateDeposit:

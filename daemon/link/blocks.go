@@ -12,6 +12,7 @@ import (
 
 // Connect handles the block at the Env's height.
 func (s *Set) Connect(block *wire.MsgBlock) {
+	s.purse.known = false
 	watchers := map[wire.OutPoint][]*Link{}
 	watch := func(l *Link) {
 		for _, point := range l.watched() {
@@ -92,23 +93,35 @@ func (s *Set) Republish() {
 type Claims struct {
 	Channel channel.ID
 	Claims  []claim.Claim
-	// Contracts are the unspent outputs whose spend may show a secret.
+	// Contracts are the unspent outputs whose spends Unconfirmed wants to see.
 	Contracts []wire.OutPoint
+	// Needs are what the wallet keeps for the channel, also if it is still open.
+	Needs []claim.Need
 }
 
 // Claims gives every channel's, if anything about them may have changed since
 // the last call.
 func (s *Set) Claims() (all []Claims, changed bool) {
-	if !s.claimsChanged {
+	closing := slices.ContainsFunc(s.links, func(l *Link) bool { return l.chain.report != nil })
+	if !s.claimsChanged && (!closing || !s.needHasMoved()) {
 		return nil, false
 	}
-	s.claimsChanged = false
+	s.claimsChanged, s.purse.told = false, 0
 	for _, l := range s.links {
-		report := l.chain.report
+		report, claims := l.chain.report, Claims{Channel: l.id}
+		if closing {
+			claims.Needs = l.needs(nil)
+			s.purse.told += total(claims.Needs)
+		}
 		if report == nil {
+			if len(claims.Needs) != 0 {
+				all = append(all, claims)
+			}
 			continue
 		}
-		claims := Claims{Channel: l.id, Claims: l.budgeted(report.Claims)}
+		if claims.Claims = budgeted(report.Claims); report.Close == resolve.None {
+			claims.Contracts = []wire.OutPoint{l.outpoint()}
+		}
 		for _, out := range report.Outputs {
 			if out.Kind != 0 && out.SpentBy == nil && out.Lock.Payer == l.local() {
 				claims.Contracts = append(claims.Contracts, out.Outpoint)
@@ -120,11 +133,16 @@ func (s *Set) Claims() (all []Claims, changed bool) {
 }
 
 // Unconfirmed reads secrets from a transaction in the mempool. A peer can show
-// one there and keep replacing the transaction so that it never confirms.
+// one there and keep replacing the transaction so that it never confirms. It
+// can also leave a revoked commitment there, to keep ours out.
 func (s *Set) Unconfirmed(tx *wire.MsgTx) {
 	for _, l := range s.links {
 		if l.chain.report == nil {
 			continue
+		}
+		if old := l.chain.unconfirmed; tx.TxIn[0].PreviousOutPoint == l.outpoint() && (old == nil || old.TxHash() != tx.TxHash()) {
+			l.chain.unconfirmed = tx
+			l.Reconsider()
 		}
 		for _, lock := range l.liveLocks() {
 			s.traffic.Learned(l, lock.ID, resolve.Secrets(tx, lock.Hashes))

@@ -110,15 +110,41 @@ func (l *Link) closing(reason string) {
 	l.emit(step.Event{Kind: step.ChannelClosing, Txid: l.closingTxid(), Detail: reason})
 }
 
+// provoked closes the channel over something that the peer sent. A node that may
+// have been restored only stops it: the peer could be after a revoked commitment.
+// Deadlines still close it, and so can the user.
+func (l *Link) provoked(reason string) {
+	if l.current {
+		l.ForceClose(reason)
+		return
+	}
+	if l.OffChain() && l.conn.failed == "" {
+		l.send(errorMessage(reason, false))
+	}
+	l.halt(reason + "; unless this node's data directory comes from a backup, close the channel with closechannel --force")
+}
+
+// halt stops the channel on this connection.
+func (l *Link) halt(reason string) {
+	if l.OffChain() && l.conn.failed != reason {
+		if l.conn.failed == "" {
+			l.log.Warn("the channel has stopped", "reason", reason)
+		}
+		l.conn.failed = reason
+		l.answerClose()
+		l.stop()
+	}
+}
+
 // stateLost gives up our commitment, which the peer could punish.
-func (l *Link) stateLost() {
+func (l *Link) stateLost(reason string) {
 	if l.rec.Closing.StateLost {
 		return
 	}
 	l.rec.Closing.StateLost, l.rec.Closing.Forced = true, false
 	l.log.Error("this node's database is old: it will not publish its commitment, and asks the peer to close")
 	l.sendStateLost()
-	l.leaveOffChain(channel.ErrStateLost.Error())
+	l.leaveOffChain(reason)
 }
 
 func (l *Link) sendStateLost() { l.send(errorMessage("my database is old: please close", true)) }
@@ -133,12 +159,9 @@ func (l *Link) peerFailed(e *peerv1.Error) {
 			l.abandon("the peer refused: " + text)
 		}
 	case e.GetStateLost():
-		l.ForceClose("the peer lost its state")
-	case l.OffChain() && !l.conn.failed:
-		l.log.Warn("the peer stopped the channel", "reason", text)
-		l.conn.failed = true
-		l.answerClose()
-		l.stop()
+		l.provoked("the peer lost its state")
+	case l.conn.failed == "":
+		l.halt("the peer stopped the channel: " + text)
 	}
 }
 

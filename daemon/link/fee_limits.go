@@ -64,12 +64,11 @@ func (l *Link) closeFee() penalty.Sat {
 
 // budgeted lowers the stake of claims that have no deadline. The sweeper spends
 // up to half of a stake, and a balance passes through it twice: for the
-// commitment's anchor, and for its own sweep. An anchor is spared while a lock is
-// live: the peer's commitment may hold a contract that ours does not.
-func (l *Link) budgeted(claims []claim.Claim) []claim.Claim {
-	lowered, locked := make([]claim.Claim, len(claims)), len(l.liveLocks()) != 0
+// commitment's anchor, and for its own sweep.
+func budgeted(claims []claim.Claim) []claim.Claim {
+	lowered := make([]claim.Claim, len(claims))
 	for i, c := range claims {
-		if c.Deadline == 0 && (c.Parent == nil || !locked) {
+		if c.Deadline == 0 {
 			c.AtStake = 2 * fees.MostUnhurried(c.AtStake)
 		}
 		lowered[i] = c

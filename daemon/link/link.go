@@ -64,6 +64,9 @@ type Link struct {
 	unsaved, awake bool
 	backlog        bool
 	announced      Announcement
+	// current is set once this process has made the channel or finished a round on
+	// it. Until then the store may be a backup, and our commitment revoked.
+	current bool
 	// opened tells the user that the funding transaction is signed.
 	opened func(wire.OutPoint, error)
 	// closeWaiters learn the closing transaction's id.
@@ -75,8 +78,8 @@ type connection struct {
 	resumeSent bool
 	// peerResume arrived before our side of the channel was open.
 	peerResume *channel.Resume
-	// failed is set when the peer said that it will not go on.
-	failed    bool
+	// failed says why the channel does not go on with this peer, if it does not.
+	failed    string
 	closeSent bool
 	// since is when the peer last made progress, or began to owe us some.
 	since time.Time

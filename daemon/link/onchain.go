@@ -23,6 +23,8 @@ type onChain struct {
 	stale   bool
 	// txid is that of our own commitment.
 	txid chainhash.Hash
+	// unconfirmed is the spend of the funding output that the mempool held last.
+	unconfirmed *wire.MsgTx
 }
 
 // Reconsider has a closing channel work out its claims again.
@@ -76,6 +78,7 @@ func (l *Link) refresh() {
 	}
 	in := resolve.Input{Height: l.env.Height, Depth: l.set.cfg.Depth, Broadcast: c.Forced, Secrets: l.secrets}
 	in.Upstream = func(id channel.LockID) penalty.Sat { return l.set.traffic.Upstream(l, id).Sat() }
+	in.Unconfirmed, in.Due = l.chain.unconfirmed, l.due()
 	for _, s := range c.Spends {
 		in.Txs = append(in.Txs, resolve.Confirmed{Tx: s.Tx.MsgTx, Height: s.Height})
 	}
@@ -172,6 +175,18 @@ func (l *Link) endOnChain(lock channel.Lock, report *resolve.Report) {
 	c.EndedLocks = append(c.EndedLocks, lock.ID)
 	l.save()
 	l.end(e)
+}
+
+// PaymentGone reports whether the chain has made it final that the payee does not
+// get a lock's payment. The lock's deposit may still be open.
+func (l *Link) PaymentGone(id channel.LockID) bool {
+	report := l.chain.report
+	if report == nil || !report.Final || report.Close == resolve.Unknown {
+		return false
+	}
+	return !slices.ContainsFunc(report.Contracts, func(o resolve.Outcome) bool {
+		return o.Contract.Lock == id && o.Contract.Kind != channel.KindCancellation && (!o.Final || o.How == resolve.Preimage)
+	})
 }
 
 // applyOutcome folds one contract into its lock's ending.

@@ -38,10 +38,6 @@ const (
 	// times its own.
 	maxFeeMultiple = 5
 
-	// The wallet keeps this much for the fees of forced closes.
-	reservePerChannel penalty.Sat = 10_000
-	maxReserve        penalty.Sat = 100_000
-
 	// The opener pays for the funding output and the transaction's frame.
 	sharedWeight = coins.OverheadWeight + 4*43
 )
@@ -72,19 +68,6 @@ type opening struct {
 	prevOuts map[wire.OutPoint]*wire.TxOut
 	// done is set at the opener.
 	done func(wire.OutPoint, error)
-}
-
-// Reserve is what the wallet keeps for anchors and second-stage transactions.
-func (s *Set) Reserve() penalty.Sat { return s.reserveWith(0) }
-
-func (s *Set) reserveWith(channels int) penalty.Sat {
-	channels += len(s.openings)
-	for _, l := range s.links {
-		if l.Phase() != Closed {
-			channels++
-		}
-	}
-	return min(penalty.Sat(channels)*reservePerChannel, maxReserve)
 }
 
 // Open asks a connected peer for a channel. Unless it fails at once, done is
@@ -129,6 +112,7 @@ func (s *Set) begin(o *opening, amount penalty.Sat, weight int64) (err error) {
 	if err != nil {
 		return err
 	}
+	s.purse.known = false
 	o.started, o.salt = s.env.Now, s.env.Secret()
 	o.party = s.encodeParty(s.keyring(o.salt), o.coins)
 	s.openings = append(s.openings, o)
@@ -293,6 +277,7 @@ func (s *Set) adopt(o *opening, signature []byte) error {
 	}
 	s.openings = slices.DeleteFunc(s.openings, func(other *opening) bool { return other == o })
 	s.add(l)
+	l.current = true
 	l.save()
 	return nil
 }

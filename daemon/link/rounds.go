@@ -9,7 +9,7 @@ import (
 )
 
 // receive handles a message from the channel's own peer. A protocol violation
-// takes the channel on chain.
+// ends the channel.
 func (l *Link) receive(m *message) {
 	var err error
 	switch body := m.GetBody().(type) {
@@ -28,7 +28,7 @@ func (l *Link) receive(m *message) {
 		}
 	}
 	if err != nil {
-		l.ForceClose(err.Error())
+		l.provoked(err.Error())
 	}
 }
 
@@ -136,7 +136,7 @@ func (l *Link) progressed() {
 // finish acts on a round that has become irrevocable.
 func (l *Link) finish(round *channel.Round) {
 	l.progressed()
-	l.awake = l.awake || l.backlog
+	l.current, l.awake = true, l.awake || l.backlog
 	for i := range round.Updates {
 		switch u := &round.Updates[i]; {
 		case u.Kind.Releases():
@@ -202,7 +202,7 @@ func (l *Link) resume() {
 	if !l.OffChain() {
 		l.send(errorMessage("the channel is closed", false))
 	} else if err := l.start(); err != nil {
-		l.ForceClose(err.Error())
+		l.provoked(err.Error())
 	}
 }
 
@@ -212,7 +212,7 @@ func (l *Link) peerResumed(r *peerv1.Resume) error {
 		return d.err
 	}
 	if l.machine.Outdated(l.conn.peerResume) {
-		l.stateLost()
+		l.stateLost(channel.ErrStateLost.Error())
 		return nil
 	}
 	return l.start()
@@ -220,13 +220,13 @@ func (l *Link) peerResumed(r *peerv1.Resume) error {
 
 // start runs the state machine once both sides have said where they stand.
 func (l *Link) start() error {
-	if !l.conn.resumeSent || l.conn.peerResume == nil || l.conn.failed || !l.OffChain() {
+	if !l.conn.resumeSent || l.conn.peerResume == nil || l.conn.failed != "" || !l.OffChain() {
 		return nil
 	}
 	resend, err := l.machine.PeerResumed(l.conn.peerResume)
 	switch {
 	case errors.Is(err, channel.ErrStateLost):
-		l.stateLost()
+		l.stateLost(channel.ErrStateLost.Error())
 		return nil
 	case err != nil:
 		return err

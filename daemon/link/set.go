@@ -38,6 +38,12 @@ type Config struct {
 	// Depth is the number of confirmations that make a transaction final.
 	Depth   penalty.Blocks
 	FeeRate channel.FeeRate
+	// ReserveFeeRate is the rate at which the wallet must be able to claim every
+	// contract that the node takes on. Zero keeps nothing for contracts.
+	ReserveFeeRate channel.FeeRate
+	// Restored says that the store comes from a backup, so that no stored
+	// commitment may be published.
+	Restored bool
 	// PeerTimeout is how long a peer may owe us a message.
 	PeerTimeout time.Duration
 	ForEach     channel.ForEach
@@ -88,6 +94,8 @@ type Set struct {
 	connected map[channel.NodeID]bool
 	feeRate   channel.FeeRate
 	started   time.Time
+	pace      []sighting
+	purse     purse
 
 	// pending is set while some link may have a turn to take or a record to write.
 	pending       bool
@@ -133,6 +141,9 @@ func (s *Set) Start(traffic Traffic) {
 			l.log.Warn("the time lock delta is too short for --confirmations, and is raised", "from", p.Delta, "to", s.cfg.Policy.Delta)
 			p.Delta = s.cfg.Policy.Delta
 			l.save()
+		}
+		if s.cfg.Restored && len(l.rec.Closing.Spends) == 0 && l.rec.Closing.Tx == nil {
+			l.stateLost("this node was restored from a backup")
 		}
 		l.chain.stale = true
 		l.announce()

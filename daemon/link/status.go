@@ -89,6 +89,8 @@ type Status struct {
 	Locks []channel.Lock
 	// Outputs are those of a forced close, confirmed or foreseen, and of its second stage.
 	Outputs []resolve.Output
+	// Stopped says why an open channel carries nothing although its peer is connected.
+	Stopped string
 }
 
 // Status describes the channel.
@@ -97,6 +99,9 @@ func (l *Link) Status() Status {
 	s := Status{
 		Summary: l.summary(), Phase: l.Phase(), Usable: l.Usable(), Private: l.rec.Private, Policy: l.rec.Policy,
 		Rules: c.Rules, Local: c.Local, State: *c.Ours(), FundingHeight: l.fundingHeight(), Locks: l.liveLocks(),
+	}
+	if l.OffChain() {
+		s.Stopped = l.conn.failed
 	}
 	outputs := 0
 	for _, contract := range s.State.Contracts(c.Rules.Protocol) {

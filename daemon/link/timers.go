@@ -32,7 +32,7 @@ func (s *Set) Tick() {
 			l.conn.since = s.env.Now
 			s.drop(l.rec.Peer, fmt.Sprintf("no answer on channel %s for %s", l.outpoint(), s.cfg.PeerTimeout))
 		}
-		if reason := l.expired(); reason != "" && !l.Starting() {
+		if reason, expiry := l.expired(); reason != "" && !l.Starting() && !l.Rushed(expiry, closeGrace) {
 			l.ForceClose(reason)
 		}
 	}
@@ -50,29 +50,29 @@ func (l *Link) Starting() bool {
 // expired names a lock that we pay and that some unrevoked commitment holds at
 // its expiry. A payer goes on chain then, and at once for a deposit that nobody
 // asked for and that would hold its slot for good.
-func (l *Link) expired() string {
+func (l *Link) expired() (reason string, expiry penalty.Height) {
 	if !l.env.Synced || !l.OffChain() {
-		return ""
+		return "", 0
 	}
 	for _, state := range l.rec.Channel.Live() {
 		for i := range state.Locks {
 			switch lock := &state.Locks[i]; {
 			case lock.ID.Payer != l.local():
 			case lock.Expiry <= l.env.Height:
-				return fmt.Sprintf("the peer held payment %.8s past its expiry at height %d", lock.Hashes.Payment, lock.Expiry)
+				return fmt.Sprintf("the peer held payment %.8s past its expiry at height %d", lock.Hashes.Payment, lock.Expiry), lock.Expiry
 			case l.env.Height.Until(lock.Expiry) > penalty.MaxExpiry+expirySlack:
-				return fmt.Sprintf("the peer placed a deposit that expires only at height %d", lock.Expiry)
+				return fmt.Sprintf("the peer placed a deposit that expires only at height %d", lock.Expiry), 0
 			}
 		}
 	}
-	return ""
+	return "", 0
 }
 
 // Idle reports whether no channel expects anything to happen before the next block.
 func (s *Set) Idle() bool {
 	for _, l := range s.links {
-		owed := l.waiting() || l.OffChain() && l.conn.resumeSent && !l.Active() && !l.conn.failed
-		if owed && s.env.Now.Sub(l.conn.since) < patience || l.expired() != "" {
+		owed := l.waiting() || l.OffChain() && l.conn.resumeSent && !l.Active() && l.conn.failed == ""
+		if expired, _ := l.expired(); expired != "" || owed && s.env.Now.Sub(l.conn.since) < patience {
 			return false
 		}
 	}

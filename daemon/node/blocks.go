@@ -4,12 +4,16 @@ import (
 	"slices"
 
 	"github.com/htlc-gp/gpd/chain/block"
+	"github.com/htlc-gp/gpd/channel"
 	"github.com/htlc-gp/gpd/daemon/step"
 	"github.com/htlc-gp/gpd/penalty"
 )
 
 // keptBlocks is how deep a reorg can be followed.
 const keptBlocks = 100
+
+// blockFees are the fee rates of the newest blocks. One empty block says little.
+type blockFees [3]channel.FeeRate
 
 // Blocks are the newest that the node has acted on, oldest first.
 func (n *Node) Blocks() []block.ID { return slices.Clone(n.blocks) }
@@ -31,10 +35,21 @@ func (n *Node) Block(b block.Block) {
 	if b.Msg == nil {
 		n.Links.Rewind()
 	} else {
+		n.noteFees(b.FeeRate())
 		n.Links.Connect(b.Msg)
 	}
 	n.Tip(b.Tip)
 }
+
+func (n *Node) noteFees(rate channel.FeeRate) {
+	if fees := (blockFees{n.fees[1], n.fees[2], rate}); fees != n.fees {
+		n.fees = fees
+		n.env.Store.Put(step.BlockFees.Key(), fees)
+	}
+}
+
+// RecentFeeRate is the most that any of the last few blocks paid on average.
+func (n *Node) RecentFeeRate() channel.FeeRate { return slices.Max(n.fees[:]) }
 
 // Tip gives the height of btcd's chain.
 func (n *Node) Tip(height penalty.Height) {

@@ -72,6 +72,7 @@ type Node struct {
 	cfg      Config
 	env      *step.Env
 	blocks   []block.ID
+	fees     blockFees
 	mode     string
 	activity uint64
 	// ignored lists the peers whose messages a misbehaving node did not hear.
@@ -85,6 +86,7 @@ func Open(cfg Config, w World, now time.Time) (n *Node, err error) {
 	if env.Store.Get(step.Blocks.Key(), &n.blocks) && len(n.blocks) != 0 {
 		env.Height = n.blocks[len(n.blocks)-1].Height
 	}
+	env.Store.Get(step.BlockFees.Key(), &n.fees)
 	if cfg.AllowMisbehave {
 		env.Store.Get(step.Misbehaviour.Key(), &n.mode)
 	}
@@ -132,6 +134,7 @@ func (n *Node) SetTime(now time.Time) { n.env.Now = now }
 
 // Tick acts on timeouts and deadlines.
 func (n *Node) Tick() {
+	n.Links.NotePace()
 	n.Switch.Tick()
 	n.Links.Tick()
 }

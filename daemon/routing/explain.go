@@ -19,6 +19,9 @@ func (r *Router) Explain(route *Route, hop int, f *onion.Failure) string {
 	if hop >= 0 {
 		erring = g.name(route.Hops[hop].Node)
 	}
+	if f.Code == onion.WalletTooThin {
+		return thinWallet(erring, f)
+	}
 	if b.hop == none {
 		return fmt.Sprintf("the payee %s refused the attempt: %s", erring, f)
 	}
@@ -31,6 +34,15 @@ func (r *Router) Explain(route *Route, hop int, f *onion.Failure) string {
 		short = payer
 	}
 	return g.misfit(route, b.hop, b.liquidity, gap{why: shortage(f, route.Hops[b.hop], short)}).text
+}
+
+// thinWallet names a figure only for our own wallet: no node tells others its balance.
+func thinWallet(erring string, f *onion.Failure) string {
+	text := erring + " refused the attempt, since its on-chain wallet could not pay to claim the contracts in a dispute: it needs "
+	if f.Missing != 0 {
+		return text + sats(f.Missing) + " more, or fewer payments in flight (see walletbalance)"
+	}
+	return text + "more coins, or fewer payments in flight"
 }
 
 // shortage is the why of a failure for want of room.

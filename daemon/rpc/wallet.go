@@ -10,6 +10,7 @@ import (
 	"github.com/htlc-gp/gpd/channel"
 	"github.com/htlc-gp/gpd/daemon/ledger"
 	"github.com/htlc-gp/gpd/daemon/node"
+	"github.com/htlc-gp/gpd/internal/fees"
 	"github.com/htlc-gp/gpd/penalty"
 	pb "github.com/htlc-gp/gpd/proto/gpd/control/v1"
 )
@@ -47,18 +48,27 @@ func (s *service) SendCoins(ctx context.Context, r *pb.SendCoinsRequest) (*pb.Se
 	case !r.SendAll && (amount <= 0 || amount > penalty.MaxMSat.Sat()):
 		return nil, invalid("amount %d sat is not between 1 sat and 21 million bitcoin", amount)
 	}
-	var reserve, fee penalty.Sat
-	err = s.look(ctx, func(n *node.Node) {
-		reserve, rate = n.Links.Reserve(), max(cmp.Or(rate, n.Links.FeeRate()), channel.MinFeeRate)
-	})
-	if err != nil {
-		return nil, err
-	}
 	if err := s.requireWallet(ctx); err != nil {
 		return nil, err
 	}
 	// A caller that hangs up from here on must not leave a fee unbooked.
 	ctx = context.WithoutCancel(ctx)
+	var (
+		reserve, fee penalty.Sat
+		gone         func()
+	)
+	err = s.look(ctx, func(n *node.Node) {
+		reserve, rate = n.Links.Reserve(), max(cmp.Or(rate, n.Links.FeeRate()), channel.MinFeeRate)
+		if r.SendAll {
+			gone = n.Links.Earmark(penalty.MaxMSat.Sat())
+		} else {
+			gone = n.Links.Earmark(amount + fees.Most(amount))
+		}
+	})
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = s.look(ctx, func(*node.Node) { gone() }) }()
 	var txid chainhash.Hash
 	if r.SendAll {
 		txid, fee, err = s.deps.Wallet.SendAll(ctx, address, rate, reserve)

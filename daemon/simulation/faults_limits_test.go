@@ -77,7 +77,7 @@ func TestFault04OutsizedFeeIsRefused(t *testing.T) {
 		commit.GetCommit().GetUpdates()[0].Change = feeUpdate(1_000_000)
 		w.Inject(alice, bob, commit)
 		status := bob.LinkTo(alice).Status()
-		require.Contains(t, status.Reason, "fee rate 1000000 sat/kw is outside")
+		require.Contains(t, status.Stopped, "fee rate 1000000 sat/kw is outside")
 		require.Equal(t, feeRate, status.State.FeeRate)
 		w.Finish()
 	})

@@ -285,6 +285,6 @@ func TestFault10CloseScriptMustBeStandard(t *testing.T) {
 	}
 	require.NoError(t, bob.Close(bob.LinkTo(alice), false))
 	w.Drain()
-	require.Contains(t, alice.LinkTo(bob).Status().Reason, "not standard")
+	require.Contains(t, alice.LinkTo(bob).Status().Stopped, "not standard")
 	require.Zero(t, w.Finish()[alice].Gain())
 }

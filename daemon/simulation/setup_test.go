@@ -35,6 +35,8 @@ const (
 	maxLocks                 = 4
 	baseFee  penalty.MSat    = 50_000
 	feeRate  channel.FeeRate = 500
+	// highestMarket, in sat/vB, is the rate that the wallets' reserves are for.
+	highestMarket = 100
 
 	depositTimeout = 30 * time.Second
 	peerTimeout    = 30 * time.Second
@@ -76,7 +78,7 @@ func configFor(id world.Identity, s shape) node.Config {
 			Seed: sha256.Sum256([]byte("channel seed of " + id.Name)), Protocol: s.protocol,
 			Limits:    channel.Limits{MaxLocks: cmp.Or(s.slots, maxLocks), MaxDust: maxDust.MSat(), DepositMultiple: 250, DepositShare: 50},
 			Policy:    routing.Policy{BaseFee: baseFee, Delta: expiryDelta, MinAmount: 1},
-			PeerDelay: toSelfDelay, MaxContribution: stake, Depth: depth, FeeRate: feeRate, PeerTimeout: peerTimeout,
+			PeerDelay: toSelfDelay, MaxContribution: stake, Depth: depth, FeeRate: feeRate, ReserveFeeRate: highestMarket * 250, PeerTimeout: peerTimeout,
 		},
 	}
 }

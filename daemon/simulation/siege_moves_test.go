@@ -210,7 +210,10 @@ func (s *siege) restore() {
 		return
 	}
 	h := oneOf(s.World, s.enemy.Seats...).Peer
+	s.told = s.oneIn(2)
+	h.Fuse, h.Config.Channels.Restored = nil, s.told
 	h.Restore(s.backups[h])
+	h.Config.Channels.Restored = false
 	h.CatchUp()
 	for _, seat := range s.enemy.Seats {
 		s.reconnect(seat)

@@ -34,6 +34,8 @@ type siege struct {
 	backups map[*world.Host]*store.Memory
 	// upset is set once blocks have been undone or held up.
 	upset bool
+	// told is set if the restored node was started with --restored.
+	told bool
 }
 
 // casts mark the adversary's places on a line of hosts.
@@ -62,8 +64,8 @@ func planSiege(t *verdict, seed uint64) *siege {
 		After: oneOf(s.World, -30, -1, 0, s.Rand.IntN(delta), delta, delta), Snipe: s.oneIn(3), Cancels: s.oneIn(3),
 		Bid: oneOf(s.World, adversary.Outbid, adversary.Outbid, adversary.Idle, adversary.Pin), Until: oneOf(s.World, 0, delta, delta),
 	}
-	s.ceiling, s.restless = oneOf[int64](s.World, 0, 5, 20, 50, 70, 100, 100), s.oneIn(2)
-	s.Chain.Crowded, s.slow = s.oneIn(2), oneOf(s.World, time.Second, 10*time.Minute)
+	s.ceiling, s.restless = oneOf[int64](s.World, 0, 5, 20, 50, 70, highestMarket, highestMarket), s.oneIn(2)
+	s.Chain.Crowded, s.slow = s.oneIn(2), oneOf(s.World, 5*time.Second, 10*time.Minute)
 	return s
 }
 
@@ -184,7 +186,7 @@ func (s *siege) auditRestored(seat *adversary.Seat) {
 			reason = cmp.Or(reason, e.Detail)
 		}
 	}
-	s.Require(seat.Replayed || strings.Contains(reason, "expir"), "restored %s was talked into publishing a revoked commitment: %s", h.Name, reason)
+	s.Require(!s.told && (seat.Replayed || strings.Contains(reason, "expir")), "restored %s was talked into publishing a revoked commitment: %s", h.Name, reason)
 }
 
 // Virtual bytes, from the transactions' formats with room for a wallet's coins.

@@ -17,6 +17,7 @@ const (
 	Blocks         Table = 'B' // the newest block hashes
 	Channels       Table = 'C' // by channel id
 	ClosedChannels Table = 'D' // by channel id
+	BlockFees      Table = 'E' // what the newest blocks paid
 	Circuits       Table = 'F' // by sequence number
 	Invoices       Table = 'I' // by payment hash
 	InvoiceIndex   Table = 'J' // index to payment hash

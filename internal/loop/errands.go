@@ -12,10 +12,8 @@ import (
 
 	"github.com/htlc-gp/gpd/chain/coins"
 	"github.com/htlc-gp/gpd/chain/sweep"
-	"github.com/htlc-gp/gpd/channel"
 	"github.com/htlc-gp/gpd/daemon/link"
 	"github.com/htlc-gp/gpd/daemon/node"
-	"github.com/htlc-gp/gpd/penalty"
 )
 
 // Recheck is how often open claims are compared with the mempool between blocks.
@@ -39,8 +37,7 @@ type Errands struct {
 type work struct {
 	publish []*wire.MsgTx
 	claims  []link.Claims
-	height  penalty.Height
-	rate    channel.FeeRate
+	market  sweep.Market
 }
 
 // InCore runs f as an input of the core, and returns once its effects are stored.
@@ -64,7 +61,8 @@ func (e *Errands) submit(out *node.Output, n *node.Node) {
 		}
 	}
 	if out.ClaimsChanged {
-		e.work.claims, e.work.height, e.work.rate = out.Claims, n.Height(), n.Links.FeeRate()
+		e.work.claims = out.Claims
+		e.work.market = sweep.Market{Height: n.Height(), Usual: n.Links.FeeRate(), Recent: n.RecentFeeRate(), Assured: n.Links.ReserveFeeRate()}
 	}
 	e.wanted++
 	select {
@@ -111,14 +109,14 @@ func (e *Errands) carryOut(ctx context.Context, job work, inCore InCore) error {
 	var contracts []wire.OutPoint
 	groups := make([]sweep.Group, len(job.claims))
 	for i, c := range job.claims {
-		groups[i] = sweep.Group{Channel: c.Channel, Claims: c.Claims}
+		groups[i] = sweep.Group{Channel: c.Channel, Claims: c.Claims, Needs: c.Needs}
 		contracts = append(contracts, c.Contracts...)
 	}
 	// Secrets are read first, since our own claim may replace what shows them.
 	if err := e.readSecrets(ctx, contracts, inCore); err != nil {
 		return err
 	}
-	return e.sweeper.Sweep(ctx, job.height, job.rate, groups)
+	return e.sweeper.SweepIn(ctx, job.market, groups)
 }
 
 func (e *Errands) readSecrets(ctx context.Context, contracts []wire.OutPoint, inCore InCore) error {

@@ -170,8 +170,9 @@ func (h *Host) SetFeeRate(rate channel.FeeRate) {
 // Withdraw is sendcoins --sweepall: it leaves the wallet its reserve, as the
 // change of a transaction at the node's own fee rate.
 func (h *Host) Withdraw() {
-	if h.Running() {
+	h.Do(func() {
+		defer h.Links.Earmark(penalty.MaxMSat.Sat())()
 		h.logf("withdraws all but %d sat", h.Links.Reserve())
 		h.Wallet.sendAll(h.Links.FeeRate(), h.Links.Reserve())
-	}
+	})
 }

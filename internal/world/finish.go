@@ -74,14 +74,23 @@ func (w *World) Leeway() int {
 func (w *World) CloseAll() {
 	w.Logf("---- closing")
 	w.outlast(func(h *Host) bool {
-		for _, l := range slices.Clone(h.Links.All()) {
-			// A peer with an old store may never have heard of the channel.
-			if orphan := w.byID(l.Peer()).Restored && l.OffChain() && !l.Active(); orphan || l.Phase() == link.Open && l.Active() {
-				w.must(h.Close(l, orphan))
-				w.Drain()
-			}
+		if h == w.Hosts[0] {
+			w.askToClose()
 		}
 		// A funding transaction that was given up stays watched.
 		return slices.ContainsFunc(h.Links.All(), func(l *link.Link) bool { return l.Phase() != link.Closed || l.ShortID() != 0 })
 	})
+}
+
+func (w *World) askToClose() {
+	for _, h := range w.Hosts {
+		for _, l := range slices.Clone(h.Links.All()) {
+			// A peer with an old store may never have heard of the channel.
+			force := l.OffChain() && !l.Active() && (w.byID(l.Peer()).Restored || !h.Restored && l.Status().Stopped != "")
+			if force || l.Phase() == link.Open && l.Active() {
+				w.must(h.Close(l, force))
+				w.Drain()
+			}
+		}
+	}
 }

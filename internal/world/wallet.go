@@ -7,6 +7,7 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/txscript/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
@@ -37,17 +38,31 @@ type ownCoin struct {
 	point     wire.OutPoint
 	value     penalty.Sat
 	confirmed bool
+	// weight is that of its unconfirmed transaction, with the host's own ancestors.
+	weight int64
+	// trusted is false for an unconfirmed transaction that spends no coin of ours.
+	trusted bool
 }
 
 // unspent lists the confirmed coins first.
 func (w *Wallet) unspent() (own []ownCoin) {
+	weights := map[chainhash.Hash]int64{}
 	for _, e := range slices.Concat(w.chain.paid[string(w.host.Script)], w.chain.Pool) {
 		for i, out := range e.Tx.TxOut {
 			if !w.Owns(out.PkScript) {
 				continue
 			}
-			if u, ok := w.chain.source(e.Point(i)); ok && SpenderOf(w.chain.Pool, e.Point(i)) == nil {
-				own = append(own, ownCoin{coins.Input{Prev: e.Tx, Index: uint32(i)}, e.Point(i), penalty.Sat(out.Value), u.height != 0})
+			u, unspent := w.chain.source(e.Point(i))
+			c := ownCoin{Input: coins.Input{Prev: e.Tx, Index: uint32(i)}, point: e.Point(i), value: penalty.Sat(out.Value), confirmed: u.height != 0, trusted: true}
+			if unspent && !c.confirmed {
+				c.weight, c.trusted = 4*e.Vsize(), slices.ContainsFunc(e.spent, func(out *wire.TxOut) bool { return w.Owns(out.PkScript) })
+				for _, in := range e.Tx.TxIn {
+					c.weight += weights[in.PreviousOutPoint.Hash]
+				}
+				weights[e.Txid] = c.weight
+			}
+			if unspent && SpenderOf(w.chain.Pool, c.point) == nil {
+				own = append(own, c)
 			}
 		}
 	}
@@ -85,6 +100,16 @@ func (w *Wallet) Balance() (b coins.Balance, _ error) {
 	return b, nil
 }
 
+// Standby counts as chain.Wallet does.
+func (w *Wallet) Standby(rate channel.FeeRate, leasedToo bool) (sum penalty.Sat, _ error) {
+	for _, c := range w.unspent() {
+		if c.trusted && (leasedToo || w.leased[c.point] != forFunding) {
+			sum += max(c.value-rate.Fee(coins.InputWeight+c.weight), 0)
+		}
+	}
+	return sum, nil
+}
+
 // Fund implements link.Wallet.
 func (w *Wallet) Fund(amount penalty.Sat, rate channel.FeeRate, weight int64, keep penalty.Sat) (*coins.Funding, error) {
 	var available, taken penalty.Sat
@@ -106,9 +131,9 @@ func (w *Wallet) Fund(amount penalty.Sat, rate channel.FeeRate, weight int64, ke
 // LeaseFeeCoin chooses as chain.Wallet does.
 func (w *Wallet) LeaseFeeCoin(want penalty.Sat, pressing bool) (coins.Coin, bool) {
 	free := w.free(unleased, false)
-	for _, held := range []lease{unleased, forFunding} {
+	for i, held := range []lease{unleased, forFunding, unleased} {
 		if len(free) == 0 && pressing {
-			free = w.free(held, true)
+			free = slices.DeleteFunc(w.free(held, true), func(c ownCoin) bool { return !c.trusted && i < 2 })
 		}
 	}
 	if len(free) == 0 {
@@ -176,6 +201,21 @@ func (w *Wallet) MempoolSpends(_ context.Context, points []wire.OutPoint) (txs [
 		}
 	}
 	return txs, nil
+}
+
+// Pooled implements sweep.PricedMempool.
+func (w *Wallet) Pooled(context.Context) (map[chainhash.Hash]coins.Pooled, error) {
+	pool := make(map[chainhash.Hash]coins.Pooled, len(w.chain.Pool))
+	for _, e := range w.chain.Pool {
+		entry := coins.Pooled{Fee: e.Fee, VSize: e.Vsize()}
+		for _, in := range e.Tx.TxIn {
+			if _, pooled := pool[in.PreviousOutPoint.Hash]; pooled {
+				entry.Parents = append(entry.Parents, in.PreviousOutPoint.Hash)
+			}
+		}
+		pool[e.Txid] = entry
+	}
+	return pool, nil
 }
 
 // coldScript receives what hosts withdraw. Accounts leave that out.

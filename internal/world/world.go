@@ -206,12 +206,16 @@ func (w *World) React() {
 	w.Drain()
 }
 
-// Mine makes a block a second, and lets the hosts react to each.
+// Mine makes a block a second, and waits for the hosts after each, as gpnet mine does.
 func (w *World) Mine(blocks int) {
 	for range blocks {
 		w.Now = w.Now.Add(time.Second)
 		w.Extend(1)
 		w.React()
+		for waited := 0; waited < 5 && w.AnyHost(func(h *Host) bool { return h.Running() && h.Synced() && !h.Idle() }); waited++ {
+			w.Wait(time.Second)
+			w.Drain()
+		}
 	}
 }
 

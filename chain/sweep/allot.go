@@ -1,0 +1,105 @@
+package sweep
+
+import (
+	"cmp"
+	"context"
+	"math"
+	"slices"
+
+	"github.com/btcsuite/btcd/chainhash/v2"
+
+	"github.com/htlc-gp/gpd/chain/claim"
+	"github.com/htlc-gp/gpd/chain/coins"
+	"github.com/htlc-gp/gpd/penalty"
+)
+
+// need is a claim.Need, with what the wallet can meet of it.
+type need struct {
+	claim.Need
+	allotted penalty.Sat
+}
+
+// survey finds what the mempool holds of ours, and shares the wallet out.
+func (r *round) survey(ctx context.Context, batches []batch) (err error) {
+	r.live, r.pool, r.funds = map[chainhash.Hash]batch{}, nil, math.MaxInt64/2
+	if m, ok := r.mempool.(PricedMempool); ok && slices.ContainsFunc(batches, batch.pressing) {
+		if r.pool, err = m.Pooled(ctx); err != nil {
+			return err
+		}
+	}
+	if w, ok := r.wallet.(StandbyWallet); ok && len(r.needs) != 0 {
+		if r.funds, err = w.Standby(0, true); err != nil {
+			return err
+		}
+	}
+	for _, b := range batches {
+		if b.incumbent != nil {
+			r.live[b.incumbent.txid] = b
+			r.funds += b.drawn()
+		}
+	}
+	slices.SortStableFunc(r.needs, func(a, b *need) int { return cmp.Compare(b.AtStake, a.AtStake) })
+	left := r.funds
+	for _, n := range r.needs {
+		n.allotted = max(min(n.Sat, left), 0)
+		left -= n.allotted
+	}
+	return nil
+}
+
+// drawn is what a live sweep takes from the wallet. It is negative if it brings in more.
+func (b batch) drawn() penalty.Sat {
+	if len(b.incumbent.coins) == 0 {
+		return 0
+	}
+	return b.incumbent.fee - b.surplus()
+}
+
+func (b batch) allotted() (sum penalty.Sat) {
+	for _, it := range b.items {
+		if it.need != nil {
+			sum += it.need.allotted
+		}
+	}
+	return sum
+}
+
+// limit is the most that a batch may pay: its budget, as far as the wallet can
+// spare that without touching what it keeps for other claims, due or not.
+func (r *round) limit(b batch, walletCoins int) penalty.Sat {
+	own := b.allotted()
+	spare := r.funds + own
+	for _, n := range r.needs {
+		spare -= n.allotted
+	}
+	// In a chain one sweep pays for another, so only their sum can be overdrawn.
+	var overdrawn penalty.Sat
+	for _, other := range r.live {
+		if other.items[0] != b.items[0] {
+			overdrawn += max(other.drawn(), 0) - other.allotted()
+		}
+	}
+	if spare -= max(overdrawn, 0); b.items[0].tier == 0 {
+		spare = max(spare, own)
+	}
+	return min(r.budget(b, walletCoins), max(spare, 0)+b.surplus())
+}
+
+// enter takes note of a sweep that btcd has taken.
+func (r *round) enter(b batch, d *draft) {
+	if old := b.incumbent; old != nil {
+		delete(r.live, old.txid)
+		delete(r.pool, old.txid)
+	}
+	b.incumbent = &incumbent{tx: d.tx, txid: d.tx.TxHash(), items: b.items, coins: d.coins, fee: d.fee}
+	r.live[b.incumbent.txid] = b
+	if r.pool != nil {
+		entry := coins.Pooled{Fee: d.fee, VSize: vsizeOf(weightOf(d.tx))}
+		for _, in := range d.tx.TxIn {
+			if _, pooled := r.pool[in.PreviousOutPoint.Hash]; pooled {
+				entry.Parents = append(entry.Parents, in.PreviousOutPoint.Hash)
+			}
+		}
+		r.pool[b.incumbent.txid] = entry
+	}
+}

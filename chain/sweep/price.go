@@ -1,0 +1,116 @@
+package sweep
+
+import (
+	"github.com/htlc-gp/gpd/chain/coins"
+	"github.com/htlc-gp/gpd/channel"
+	"github.com/htlc-gp/gpd/penalty"
+)
+
+// quote is what a batch should pay with certain coins.
+type quote struct {
+	// own is the rate that it aims at for its own claims.
+	own channel.FeeRate
+	// least is what btcd would take. budget is what the claims are worth, and
+	// limit what the wallet can spare of that.
+	aim, least, budget, limit penalty.Sat
+	// stuck is set if it cannot pay for a sweep of ours that its coins descend from.
+	stuck bool
+}
+
+// price sets the fee of a batch that may replace a sweep.
+//
+// A wallet with few coins chains its sweeps, each on the change of the last. The
+// tip of a chain pays for raising them all, out of their budgets: replacing an
+// earlier one would mean paying for its descendants twice.
+func (r *round) price(b batch, walletCoins []coins.Coin, replaces *incumbent) quote {
+	n := len(walletCoins)
+	q := quote{own: r.affordable(b, n), least: relayFee(b.weight(n)), budget: r.budget(b, n), limit: r.limit(b, n)}
+	if replaces != nil {
+		q.least = replaces.toReplace(b.weight(n))
+		// The fees of the others that it evicts are spent either way.
+		others := -b.incumbent.fee
+		for _, p := range replaces.evicts {
+			others += p.fee
+		}
+		q.budget, q.limit = q.budget+max(others, 0), q.limit+max(others, 0)
+	}
+	ancestors, highest := r.ancestors(walletCoins), q.own
+	for _, a := range ancestors {
+		highest = max(highest, r.affordable(a, len(a.incumbent.coins)))
+	}
+	for _, rate := range []channel.FeeRate{highest, q.own} {
+		debt, help := r.debt(walletCoins, rate), penalty.Sat(0)
+		for _, a := range ancestors {
+			short, spare := r.shortOf(a, rate)
+			help, q.stuck = help+min(short, spare), q.stuck || rate == q.own && spare < short
+		}
+		help = min(help, debt)
+		if q.aim = b.feeAt(rate, n) + debt; q.aim <= q.limit+help {
+			q.budget, q.limit, q.stuck = q.budget+help, q.limit+help, false
+			break
+		} else if rate == q.own {
+			q.aim = q.limit + help
+			q.budget, q.limit = q.budget+help, q.aim
+			break
+		}
+	}
+	if q.stuck = q.stuck && b.assured(); q.stuck && b.incumbent == nil {
+		q.aim = q.least
+	}
+	q.aim = max(q.aim, q.least)
+	return q
+}
+
+// affordable is the target, if the wallet can spare that.
+func (r *round) affordable(b batch, walletCoins int) channel.FeeRate {
+	return min(r.target(b, walletCoins), b.rate(r.limit(b, walletCoins), walletCoins))
+}
+
+// shortOf is what a live sweep lacks for a rate, and how much more it may pay.
+func (r *round) shortOf(b batch, rate channel.FeeRate) (short, spare penalty.Sat) {
+	n, fee := len(b.incumbent.coins), b.incumbent.fee
+	return max(b.feeAt(rate, n)-fee, 0), max(r.limit(b, n)-fee, 0)
+}
+
+// inTheWay is the sweep that a batch should replace: its own, or an ancestor
+// that cannot keep up. That one is then made again, behind it.
+func (r *round) inTheWay(b batch) *incumbent {
+	if b.incumbent == nil {
+		return nil
+	}
+	if q := r.price(b, b.incumbent.coins, nil); q.stuck {
+		for _, a := range r.ancestors(b.incumbent.coins) {
+			if short, spare := r.shortOf(a, q.own); spare < short && len(a.incumbent.coins) != 0 {
+				return a.incumbent
+			}
+		}
+	}
+	return b.incumbent
+}
+
+// wanted reports whether what is in the mempool falls short of the target.
+func (r *round) wanted(b batch) bool {
+	old := b.incumbent
+	switch fee, weight := b.parent(); {
+	case old == nil:
+		return weight == 0 || r.target(b, 1).Fee(weight) > fee
+	case b.items[0].replaced:
+		return false
+	case len(old.items) != len(b.items):
+		return true
+	}
+	q := r.price(b, old.coins, nil)
+	return (q.stuck || q.aim > old.fee) && !r.carried(old.txid, q.own)
+}
+
+// keepUp counts a target that descendants have paid for as offered, so that the
+// next block's is higher.
+func (r *round) keepUp(b batch) {
+	if old := b.incumbent; old != nil {
+		if rate := r.affordable(b, len(old.coins)); r.carried(old.txid, rate) {
+			for _, it := range b.items {
+				it.rate, it.height, it.offered = max(rate, it.rate), r.height, true
+			}
+		}
+	}
+}
