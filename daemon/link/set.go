@@ -142,11 +142,18 @@ func (s *Set) Start(traffic Traffic) {
 			p.Delta = s.cfg.Policy.Delta
 			l.save()
 		}
-		if s.cfg.Restored && len(l.rec.Closing.Spends) == 0 && l.rec.Closing.Tx == nil {
-			l.stateLost("this node was restored from a backup")
-		}
 		l.chain.stale = true
 		l.announce()
+	}
+}
+
+// HeedRestore gives up every stored commitment if the store comes from a backup.
+// It must follow Start, once the Traffic has started too.
+func (s *Set) HeedRestore() {
+	for _, l := range s.links {
+		if c := &l.rec.Closing; s.cfg.Restored && len(c.Spends) == 0 && c.Tx == nil {
+			l.stateLost("this node was restored from a backup")
+		}
 	}
 }
 

@@ -99,6 +99,7 @@ func Open(cfg Config, w World, now time.Time) (n *Node, err error) {
 	}
 	n.Links.Start(n.Switch)
 	n.Switch.Start(n.Payments, conduct)
+	n.Links.HeedRestore()
 	return n, nil
 }
 

@@ -119,14 +119,18 @@ func newWorld(t require.TestingT, s shape, seed uint64) *world.World {
 // script gives a test a running world, and prints its transcript if the test fails.
 func script(t testing.TB, s shape) (w *world.World, alice, bob, carol *world.Host) {
 	w = newWorld(t, s, 1)
+	keepTranscript(t, w)
+	w.Heal()
+	return w, w.Hosts[0], w.Hosts[1], w.Hosts[2]
+}
+
+func keepTranscript(t testing.TB, w *world.World) {
 	w.Transcript = new(bytes.Buffer)
 	t.Cleanup(func() {
 		if t.Failed() {
 			t.Logf("transcript:\n%s", w.Transcript)
 		}
 	})
-	w.Heal()
-	return w, w.Hosts[0], w.Hosts[1], w.Hosts[2]
 }
 
 func forEachProtocol(t *testing.T, test func(*testing.T, channel.Protocol)) {

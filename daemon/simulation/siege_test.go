@@ -79,7 +79,9 @@ func (s *siege) run() {
 	s.Mine(1)
 	s.keepBackups()
 	s.Chain.Floor = s.ceiling
-	s.startPayments()
+	if s.startPayments(); s.oneIn(2) {
+		s.keepBackups()
+	}
 	for range 3 + s.Rand.IntN(10) {
 		s.step()
 	}
@@ -166,7 +168,7 @@ func (s *siege) lift() {
 		s.auditRestored(seat)
 	}
 	for _, h := range s.Hosts {
-		h.Excused = s.notWorthClaiming(h)
+		h.Excused += s.notWorthClaiming(h)
 	}
 	s.Audit()
 }
