@@ -31,6 +31,11 @@ type Conduct interface {
 	Show(Situation, channel.Secrets) channel.Secrets
 }
 
+// Speaker is a Conduct that also decides which of its messages leave.
+type Speaker interface {
+	Say(*peerv1.ChannelMessage) bool
+}
+
 // Honest follows the protocol.
 type Honest struct{}
 

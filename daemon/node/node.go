@@ -75,7 +75,7 @@ type Node struct {
 	fees     blockFees
 	mode     string
 	activity uint64
-	// ignored lists the peers whose messages a misbehaving node did not hear.
+	// ignored lists the peers whose messages a misbehaving node did not hear, or did not send.
 	ignored []channel.NodeID
 }
 
@@ -162,9 +162,24 @@ func (n *Node) Receive(peer channel.NodeID, m *peerv1.ChannelMessage) {
 	n.activity++
 	if n.Switch.Conduct().Hear(m) {
 		n.Links.Receive(peer, m)
-	} else if !slices.Contains(n.ignored, peer) {
+	} else {
+		n.ignore(peer)
+	}
+}
+
+func (n *Node) ignore(peer channel.NodeID) {
+	if !slices.Contains(n.ignored, peer) {
 		n.ignored = append(n.ignored, peer)
 	}
+}
+
+// unsaid reports whether a misbehaving node keeps a message back.
+func (n *Node) unsaid(s step.Send) bool {
+	if speaker, ok := n.Switch.Conduct().(forwarding.Speaker); !ok || speaker.Say(s.Message) {
+		return false
+	}
+	n.ignore(s.Peer)
+	return true
 }
 
 // Output is what a batch wants done.
@@ -188,6 +203,7 @@ func (n *Node) Commit() (*Output, error) {
 	}
 	out := &Output{Outbox: n.env.Out}
 	n.env.Out = step.Outbox{}
+	out.Sends = slices.DeleteFunc(out.Sends, n.unsaid)
 	if n.env.Synced {
 		out.Claims, out.ClaimsChanged = n.Links.Claims()
 	}
