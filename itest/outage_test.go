@@ -1,10 +1,12 @@
 package itest
 
 import (
+	"syscall"
 	"testing"
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/htlc-gp/gpd/devnet"
 	"github.com/htlc-gp/gpd/penalty"
 	controlv1 "github.com/htlc-gp/gpd/proto/gpd/control/v1"
 )
@@ -94,4 +96,30 @@ func TestFault09OldDatabaseNeverPublishesAndSweepsThePeersClose(t *testing.T) {
 	h.must(h.Start(h.ctx, "alice"))
 	h.requireGains(before, map[string]penalty.Sat{"alice": -heldSat, "bob": heldSat})
 	h.requireClosedAs("alice", controlv1.CloseType_CLOSE_TYPE_LOCAL_FORCE, commitment)
+}
+
+func TestHonestNodesCancelAHeldPaymentAfterAHundredBlocksAtOnce(t *testing.T) {
+	t.Parallel()
+	h := start(t, briefLine(t, 4))
+	before := h.balances()
+	// Nodes may keep up with the blocks. Those that are paused meanwhile cannot.
+	for _, paused := range [][]*devnet.Node{nil, h.Nodes()} {
+		signal := func(s syscall.Signal) {
+			for _, node := range paused {
+				pid := h.PID(node.Name)
+				require.Positive(t, pid)
+				h.must(syscall.Kill(pid, s))
+			}
+		}
+		p := h.hold()
+		signal(syscall.SIGSTOP)
+		_, stderr, err := output(h.command("gpnet", "mine", "100", "--at-once"))
+		signal(syscall.SIGCONT)
+		require.NoError(t, err, stderr)
+		// A close that a node has put off would show in these.
+		h.run("gpnet", "mine", "6")
+		require.Equal(t, before, h.balances(), "with %d nodes paused", len(paused))
+		h.must(p.is(controlv1.PaymentStatus_PAYMENT_STATUS_FAILED)(h.ctx))
+		h.requireNoClose()
+	}
 }
