@@ -37,4 +37,5 @@ func TestScenarioVariantsAreCheckedFirst(t *testing.T) {
 	require.Contains(t, h.refused("gpnet", "scenario", "pay", "--commitment", "payer"), "stays off chain")
 	require.Contains(t, h.refused("gpnet", "scenario", "payee-griefs", "--commitment", "bob"), `not "bob"`)
 	require.Contains(t, h.refused("gpnet", "scenario", "payee-griefs", "--awake"), "only revoked-state")
+	require.Contains(t, h.refused("gpnet", "scenario", "unfinished-round", "--commitment", "payee"), "only with the payer's commitment")
 }

@@ -28,6 +28,7 @@ var modes = map[string]func() forwarding.Conduct{
 	"withhold":        func() forwarding.Conduct { return withhold{} },
 	"forfeit":         func() forwarding.Conduct { return forfeit{} },
 	"no-pay":          func() forwarding.Conduct { return noPay{} },
+	"no-sign":         func() forwarding.Conduct { return noSign{} },
 	"swallow":         func() forwarding.Conduct { return new(swallow) },
 	"refuse-cancel":   func() forwarding.Conduct { return refuseCancel{} },
 	"late-release":    func() forwarding.Conduct { return lateRelease{} },
@@ -67,6 +68,14 @@ func (forfeit) Release(s situation, r release) release {
 type noPay struct{ honest }
 
 func (noPay) Pay(situation) bool { return false }
+
+// noSign leaves every round unfinished. It takes the peer's signatures, and lets
+// none of its own out.
+type noSign struct{ honest }
+
+func (noSign) Say(m *peerv1.ChannelMessage) bool {
+	return m.GetCommit() == nil && m.GetCountersign() == nil
+}
 
 // swallow falls silent once it has a payment that it should forward.
 type swallow struct {

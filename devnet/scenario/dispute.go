@@ -19,7 +19,7 @@ import (
 // longestStory bounds the blocks that a story mines for any one step.
 const longestStory = 200
 
-// dispute follows one channel's lock on chain. What it tells is read from
+// dispute follows one channel's locks, of one expiry, on chain. What it tells is read from
 // btcd's blocks, not from the daemons.
 type dispute struct {
 	*Stage
@@ -38,7 +38,7 @@ type spend struct {
 	height penalty.Height
 }
 
-// dispute reads the lock from the payer's side of the channel.
+// dispute reads the locks from the payer's side of the channel.
 func (s *Stage) dispute(ctx context.Context, payer, payee string) (*dispute, error) {
 	c, err := s.Node(payer).ChannelWith(ctx, s.Node(payee))
 	if err != nil {
@@ -51,10 +51,12 @@ func (s *Stage) dispute(ctx context.Context, payer, payee string) (*dispute, err
 	if err != nil {
 		return nil, err
 	}
-	lock := c.GetContracts()[0]
+	secrets := map[string]string{}
+	for _, lock := range c.GetContracts() {
+		secrets[lock.GetPaymentHash()], secrets[lock.GetCancellationHash()], secrets[lock.GetRefundHash()] = "x", "r", "s"
+	}
 	return &dispute{
-		Stage: s, payer: payer, payee: payee, funding: *funding, expiry: penalty.Height(lock.GetExpiry()),
-		secrets: map[string]string{lock.GetPaymentHash(): "x", lock.GetCancellationHash(): "r", lock.GetRefundHash(): "s"},
+		Stage: s, payer: payer, payee: payee, funding: *funding, expiry: penalty.Height(c.GetContracts()[0].GetExpiry()), secrets: secrets,
 	}, nil
 }
 
@@ -160,13 +162,16 @@ func (d *dispute) claimed(ctx context.Context, claims ...claim) error {
 		if shown != c.shows || (shown == "") != (taken.height > d.expiry) {
 			return fmt.Errorf("the contract of %d sat was spent %s showing %q, not %q", c.value/1000, d.when(taken.height), shown, c.shows)
 		}
-		how := "with " + shown
-		if shown == "" {
-			how = "by timeout"
-		}
-		d.Show(taken.tx.TxID(), fmt.Sprintf("%s %s, %s sat", c.what, how, amount.Group(int64(c.value/1000))))
+		d.Show(taken.tx.TxID(), fmt.Sprintf("%s %s, %s sat", c.what, how(shown), amount.Group(int64(c.value/1000))))
 	}
 	return nil
+}
+
+func how(shown string) string {
+	if shown == "" {
+		return "by timeout"
+	}
+	return "with " + shown
 }
 
 func (d *dispute) shown(s spend) string {
@@ -182,7 +187,7 @@ func (d *dispute) shown(s spend) string {
 }
 
 func (s *Stage) mineUntilSpent(ctx context.Context, point wire.OutPoint, what string) (spend, error) {
-	err := s.MineUntil(ctx, what, longestStory, func(ctx context.Context) error {
+	err := s.mineUntil(ctx, what, func(ctx context.Context) error {
 		err := s.readBlocks(ctx)
 		if _, spent := s.spends[point]; err == nil && !spent {
 			err = fmt.Errorf("%v is unspent", point)
@@ -215,7 +220,7 @@ func (s *Stage) skipTo(ctx context.Context, height penalty.Height) error {
 	if err != nil || tip >= height {
 		return err
 	}
-	if err := s.MineAtOnce(ctx, int(height-tip)); err != nil {
+	if err := s.miner.MineAtOnce(ctx, int(height-tip)); err != nil {
 		return err
 	}
 	return s.Settle(ctx)

@@ -115,11 +115,11 @@ func (t *transfer) settle(ctx context.Context) error {
 	return err
 }
 
-// order is a payment to send, with ψ = 0.
+// order is a payment to send.
 type order struct {
 	// path runs from the sender to the payee.
-	path  []string
-	value penalty.MSat
+	path       []string
+	value, psi penalty.MSat
 	// hold uses an invoice that waits to be settled or cancelled.
 	hold bool
 }
@@ -150,7 +150,7 @@ func (s *Stage) send(ctx context.Context, o order) (*transfer, error) {
 	if err != nil {
 		return nil, err
 	}
-	options := devnet.Unmasked()
+	options := &controlv1.RouteOptions{PsiMsat: new(uint64(o.psi))}
 	for _, name := range o.path[1:] {
 		options.Path = append(options.Path, s.Node(name).PubKey())
 	}

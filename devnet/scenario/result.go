@@ -28,6 +28,7 @@ type Result struct {
 	Audit        *devnet.Audit `json:"audit"`
 
 	diverted int
+	faults   []string
 }
 
 // NodeResult is what the story did to one node.
@@ -108,7 +109,7 @@ func (r NodeResult) problems() (found []string) {
 
 // judge fills in the problems. start is the height at which the story began.
 func (r *Result) judge(start penalty.Height) {
-	r.Problems = []string{}
+	r.Problems = append([]string{}, r.faults...)
 	if err := r.Audit.Check(); err != nil {
 		r.Problems = append(r.Problems, err.Error())
 	}

@@ -62,7 +62,8 @@ var (
 func All() []Scenario {
 	return []Scenario{
 		pay, cancel, payeeGriefs, payeeGriefsRoundOne, payeeForfeits, forwarderGriefs, payerVanishes,
-		reverseGriefing, onchainSettle, colludingEnds, revokedState, dustDeposit, lateRelease,
+		reverseGriefing, onchainSettle, colludingEnds, revokedState, unfinishedRound, feeSpike,
+		dustDeposit, lateRelease,
 	}
 }
 
@@ -102,6 +103,8 @@ func (s Scenario) With(v Variant) (Scenario, error) {
 		return s, fmt.Errorf("a commitment is the %s's or the %s's, not %q", Payer, Payee, v.Commitment)
 	case len(s.Variants) == 0:
 		return s, fmt.Errorf("%s stays off chain, so it has no variants", s.Name)
+	case !v.Awake:
+		return s, fmt.Errorf("%s is played only with the %s's commitment", s.Name, s.Variants[0].Commitment)
 	}
 	return s, fmt.Errorf("%s has no victim to keep awake: only %s does", s.Name, revokedState.Name)
 }

@@ -2,6 +2,7 @@ package scenario
 
 import (
 	"context"
+	"fmt"
 
 	"github.com/btcsuite/btcd/wire/v2"
 
@@ -34,6 +35,10 @@ type Stage struct {
 	actors       map[string]*actor
 	transactions []Transaction
 	diverted     int
+	// miner mines the story's blocks, at the market's rate.
+	miner *devnet.Miner
+	// faults are what went wrong in a story that could still be told to its end.
+	faults []string
 	// spends are those of the story's blocks, up to the height read.
 	spends map[wire.OutPoint]spend
 	read   penalty.Height
@@ -50,7 +55,7 @@ type actor struct {
 }
 
 func newStage(ctx context.Context, network *devnet.Network, narrator *report.Narrator) (*Stage, error) {
-	s := &Stage{Network: network, Narrator: narrator, actors: map[string]*actor{}, spends: map[wire.OutPoint]spend{}}
+	s := &Stage{Network: network, Narrator: narrator, miner: network.Miner(), actors: map[string]*actor{}, spends: map[wire.OutPoint]spend{}}
 	return s, s.openAccounts(ctx)
 }
 
@@ -107,6 +112,12 @@ func (s *Stage) Misbehave(ctx context.Context, name, mode string) error {
 func (s *Stage) Show(txid, what string) {
 	s.Detail("%s: %s", what, txid)
 	s.transactions = append(s.transactions, Transaction{AuditedTx: devnet.AuditedTx{TxID: txid}, What: what})
+}
+
+// fault tells something that should not have happened, and fails the result.
+func (s *Stage) fault(format string, args ...any) {
+	s.Detail("NOT AS EXPECTED: "+format, args...)
+	s.faults = append(s.faults, fmt.Sprintf(format, args...))
 }
 
 // measureCapital notes how much of its own money each node has in contracts now.
@@ -180,7 +191,7 @@ func (s *Stage) result(ctx context.Context, name string) (*Result, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &Result{Scenario: name, Variant: s.variant, diverted: s.diverted, Audit: audit, Transactions: s.transactions, Steps: s.Steps()}
+	r := &Result{Scenario: name, Variant: s.variant, diverted: s.diverted, faults: s.faults, Audit: audit, Transactions: s.transactions, Steps: s.Steps()}
 	for _, node := range s.Nodes() {
 		account, err := s.account(ctx, node)
 		if err != nil {

@@ -25,7 +25,7 @@ const (
 )
 
 var misbehaviours = []string{
-	"off", "withhold", "forfeit", "no-pay", "swallow", "refuse-cancel", "late-release", "settle-on-chain", "collude",
+	"off", "withhold", "forfeit", "no-pay", "no-sign", "swallow", "refuse-cancel", "late-release", "settle-on-chain", "collude",
 }
 
 // Parse reads a topology in YAML. A mistake is an *Error that carries file.

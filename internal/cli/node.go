@@ -95,6 +95,7 @@ var modes = []string{
 	"withhold\tnever release a payment, off chain or on",
 	"forfeit\tas payee, give up the deposit instead of settling",
 	"no-pay\thold a deposit, but never offer the payment",
+	"no-sign\ttake the peer's signatures for a round, but send none",
 	"swallow\ttake a payment to forward, then answer nothing",
 	"refuse-cancel\tnever answer a cancel, and collect at expiry",
 	"late-release\tas payee, hold, and cancel one block before expiry",

@@ -100,6 +100,26 @@ func (c *Client) Fund(ctx context.Context, outputs ...*wire.TxOut) (*wire.MsgTx,
 	return tx, nil
 }
 
+// PublishFiller has the faucet pay itself at a fee rate in sat/vB, as other users
+// of a chain would.
+func (c *Client) PublishFiller(ctx context.Context, satPerVB uint32) error {
+	return c.change(ctx, func(conn *btcrpc.Conn) error {
+		coins, err := c.faucetCoins(ctx, conn)
+		if err != nil {
+			return err
+		}
+		if len(coins) == 0 || coins[0].wait > 0 {
+			return fmt.Errorf("%w for a filler: none has matured", ErrFaucetDry)
+		}
+		tx := wire.NewMsgTx(2)
+		tx.AddTxIn(wire.NewTxIn(&coins[0].outpoint, nil, FaucetWitness()))
+		tx.AddTxOut(wire.NewTxOut(coins[0].value, FaucetScript()))
+		vbytes := (3*tx.SerializeSizeStripped() + tx.SerializeSize() + 3) / 4
+		tx.TxOut[0].Value -= int64(satPerVB) * int64(vbytes)
+		return conn.Send(ctx, tx)
+	})
+}
+
 // Quote is what a payment from the faucet takes.
 type Quote struct {
 	// Blocks must be mined first, for enough coins to mature.

@@ -204,3 +204,17 @@ func TestCheapTransactionsWaitForAChildThatPays(t *testing.T) {
 	require.NoError(t, err)
 	require.EqualValues(t, 50*btc+4000, last.Transactions[0].TxOut[0].Value, "the coinbase claims the fees of both")
 }
+
+func TestFillerPaysItsRateAndNoMore(t *testing.T) {
+	t.Parallel()
+	b, ctx := regtesttest.New(t), t.Context()
+	require.ErrorIs(t, b.PublishFiller(ctx, 70), regtest.ErrFaucetDry)
+	b.MustMine(100)
+	require.NoError(t, b.PublishFiller(ctx, 70))
+	mined, err := b.MineAbove(ctx, 1, 71)
+	require.NoError(t, err)
+	require.Equal(t, 1, mined.LeftOut)
+	_, err = b.MineAbove(ctx, 1, 70)
+	require.NoError(t, err)
+	require.Empty(t, waiting(t, b))
+}

@@ -12,6 +12,7 @@ const modes = {
   "late-release": "As recipient, holds a payment and cancels one block before expiry, which costs nothing.",
   "forfeit": "As recipient, gives up its deposit instead of settling.",
   "no-pay": "Holds a deposit, but never offers the payment.",
+  "no-sign": "Leaves every round unfinished: takes the peer's signatures, and sends none.",
   "swallow": "Takes a payment that it should forward, then falls silent.",
   "refuse-cancel": "Griefs in reverse: ignores a cancel, and hopes to take the deposit at expiry.",
   "settle-on-chain": "As recipient, shows the secret only on chain, just before expiry.",

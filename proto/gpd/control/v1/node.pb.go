@@ -387,7 +387,7 @@ func (*StopResponse) Descriptor() ([]byte, []int) {
 // MisbehaveRequest sets a mode, which survives restarts.
 type MisbehaveRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// One of off, withhold, forfeit, no-pay, swallow, refuse-cancel,
+	// One of off, withhold, forfeit, no-pay, no-sign, swallow, refuse-cancel,
 	// late-release, settle-on-chain and collude.
 	Mode          string `protobuf:"bytes,1,opt,name=mode,proto3" json:"mode,omitempty"`
 	unknownFields protoimpl.UnknownFields
