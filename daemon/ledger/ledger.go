@@ -22,8 +22,10 @@ const (
 	Penalty         Kind = 5 // a deposit lost
 	Compensation    Kind = 6 // a deposit taken
 	ChainFee        Kind = 7
-	Justice         Kind = 8 // taken from a revoked commitment, beyond what was ours
-	DustLoss        Kind = 9 // locked in a contract that had no output
+	Justice         Kind = 8  // taken from a revoked commitment, beyond what was ours
+	DustLoss        Kind = 9  // locked in a contract that had no output
+	AnchorPaid      Kind = 10 // the anchors of a forced close, which its opener pays for
+	AnchorSwept     Kind = 11 // our own anchor, once we have spent it
 )
 
 // Entry is one gain or loss.

@@ -30,6 +30,8 @@ var (
 		ledger.Compensation: describe("gpd_compensation_received_msat_total", "Deposits that this node took."),
 		ledger.RoutingFee:   describe("gpd_routing_fees_msat_total", "Fees earned by forwarding."),
 		ledger.ChainFee:     describe("gpd_chain_fees_msat_total", "Fees paid to miners."),
+		ledger.AnchorPaid:   describe("gpd_anchors_paid_msat_total", "Anchors of forced closes that this node paid for as the opener."),
+		ledger.AnchorSwept:  describe("gpd_anchors_swept_msat_total", "Anchors that this node spent."),
 	}
 	statuses = map[payments.Status]string{payments.Succeeded: "succeeded", payments.Failed: "failed", payments.Griefed: "griefed"}
 )

@@ -22,6 +22,8 @@ var entryKinds = map[ledger.Kind]pb.EntryKind{
 	ledger.ChainFee:        pb.EntryKind_ENTRY_KIND_CHAIN_FEE,
 	ledger.Justice:         pb.EntryKind_ENTRY_KIND_JUSTICE,
 	ledger.DustLoss:        pb.EntryKind_ENTRY_KIND_DUST_LOSS,
+	ledger.AnchorPaid:      pb.EntryKind_ENTRY_KIND_ANCHOR_PAID,
+	ledger.AnchorSwept:     pb.EntryKind_ENTRY_KIND_ANCHOR_SWEPT,
 }
 
 var eventKinds = map[step.EventKind]pb.EventKind{
@@ -71,6 +73,7 @@ func totals(book *ledger.Ledger) *pb.LedgerResponse {
 		RoutingFeesMsat: total(ledger.RoutingFee), ChainFeesSat: int64(book.Total(ledger.ChainFee).Sat()),
 		PaymentsSentMsat: total(ledger.PaymentSent), PaymentsReceivedMsat: total(ledger.PaymentReceived),
 		PaymentFeesMsat: total(ledger.PaymentFee), JusticeMsat: total(ledger.Justice), DustLossMsat: total(ledger.DustLoss),
+		AnchorsPaidSat: int64(book.Total(ledger.AnchorPaid).Sat()), AnchorsSweptSat: int64(book.Total(ledger.AnchorSwept).Sat()),
 	}
 }
 

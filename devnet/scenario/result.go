@@ -66,6 +66,8 @@ func (r *NodeResult) book(entry *controlv1.LedgerEntry) {
 	case controlv1.EntryKind_ENTRY_KIND_CHAIN_FEE:
 		r.MinerFees += penalty.MSat(value).Sat()
 		return
+	case controlv1.EntryKind_ENTRY_KIND_ANCHOR_PAID, controlv1.EntryKind_ENTRY_KIND_ANCHOR_SWEPT:
+		return
 	case controlv1.EntryKind_ENTRY_KIND_ROUTING_FEE, controlv1.EntryKind_ENTRY_KIND_PAYMENT_RECEIVED:
 		r.Ledger.Payments += value
 	case controlv1.EntryKind_ENTRY_KIND_PAYMENT_FEE, controlv1.EntryKind_ENTRY_KIND_PAYMENT_SENT:

@@ -48,7 +48,7 @@ var ledger = command{
 func signed(e *pb.LedgerEntry) int64 {
 	switch e.Kind {
 	case pb.EntryKind_ENTRY_KIND_ROUTING_FEE, pb.EntryKind_ENTRY_KIND_PAYMENT_RECEIVED,
-		pb.EntryKind_ENTRY_KIND_COMPENSATION, pb.EntryKind_ENTRY_KIND_JUSTICE:
+		pb.EntryKind_ENTRY_KIND_COMPENSATION, pb.EntryKind_ENTRY_KIND_JUSTICE, pb.EntryKind_ENTRY_KIND_ANCHOR_SWEPT:
 		return int64(e.AmountMsat)
 	}
 	return -int64(e.AmountMsat)
@@ -80,6 +80,12 @@ func (s *session) printLedger(book *pb.LedgerResponse) {
 	}
 	if book.DustLossMsat != 0 {
 		add("Lost as dust", -int64(book.DustLossMsat))
+	}
+	if book.AnchorsPaidSat != 0 {
+		add("Anchors paid for", -book.AnchorsPaidSat*1000)
+	}
+	if book.AnchorsSweptSat != 0 {
+		add("Anchors swept", book.AnchorsSweptSat*1000)
 	}
 	totals.add("Net", amount.SignedSats(net))
 	s.table(totals, "")

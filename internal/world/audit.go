@@ -146,7 +146,7 @@ func (w *World) auditStore(h *Host) {
 	}
 }
 
-// auditLedger compares a host's own books with the chain. They have no entry for anchors.
+// auditLedger compares a host's own books with the chain.
 func (w *World) auditLedger(h *Host, a *Account) {
 	total := func(kinds ...ledger.Kind) (sum int64) {
 		for _, kind := range kinds {
@@ -154,9 +154,9 @@ func (w *World) auditLedger(h *Host, a *Account) {
 		}
 		return sum
 	}
-	booked := total(ledger.RoutingFee, ledger.PaymentReceived, ledger.Compensation, ledger.Justice) -
-		total(ledger.PaymentFee, ledger.PaymentSent, ledger.Penalty, ledger.DustLoss, ledger.ChainFee)
-	w.requireNear(a.wallet+a.anchors, booked, a.closed*h.rounding(), h.Name+"'s ledger is not what moved")
+	booked := total(ledger.RoutingFee, ledger.PaymentReceived, ledger.Compensation, ledger.Justice, ledger.AnchorSwept) -
+		total(ledger.PaymentFee, ledger.PaymentSent, ledger.Penalty, ledger.DustLoss, ledger.ChainFee, ledger.AnchorPaid)
+	w.requireNear(a.wallet, booked, a.closed*h.rounding(), h.Name+"'s ledger is not what moved")
 	w.requireNear(a.fees, total(ledger.ChainFee), a.Forced*h.maxDust(), h.Name+"'s ledger has other chain fees than the blocks")
 }
 

@@ -16,6 +16,8 @@ const entryKinds = {
   chain_fee: ["Miners' fee", -1],
   justice: ["Taken from a cheating peer", 1],
   dust_loss: ["Lost as dust", -1],
+  anchor_paid: ["Anchors paid for", -1],
+  anchor_swept: ["Anchor swept", 1],
 };
 
 /** @param {string[]} headings @param {HTMLElement[]} rows */

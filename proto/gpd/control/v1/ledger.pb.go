@@ -42,21 +42,27 @@ const (
 	EntryKind_ENTRY_KIND_JUSTICE EntryKind = 8
 	// Lost in a contract that was too small to have an output.
 	EntryKind_ENTRY_KIND_DUST_LOSS EntryKind = 9
+	// The anchors of a forced close, which the channel's opener pays for.
+	EntryKind_ENTRY_KIND_ANCHOR_PAID EntryKind = 10
+	// This node's own anchor, once it has spent it. The miners' fee for that is an entry of its own.
+	EntryKind_ENTRY_KIND_ANCHOR_SWEPT EntryKind = 11
 )
 
 // Enum value maps for EntryKind.
 var (
 	EntryKind_name = map[int32]string{
-		0: "ENTRY_KIND_UNSPECIFIED",
-		1: "ENTRY_KIND_ROUTING_FEE",
-		2: "ENTRY_KIND_PAYMENT_FEE",
-		3: "ENTRY_KIND_PAYMENT_SENT",
-		4: "ENTRY_KIND_PAYMENT_RECEIVED",
-		5: "ENTRY_KIND_PENALTY",
-		6: "ENTRY_KIND_COMPENSATION",
-		7: "ENTRY_KIND_CHAIN_FEE",
-		8: "ENTRY_KIND_JUSTICE",
-		9: "ENTRY_KIND_DUST_LOSS",
+		0:  "ENTRY_KIND_UNSPECIFIED",
+		1:  "ENTRY_KIND_ROUTING_FEE",
+		2:  "ENTRY_KIND_PAYMENT_FEE",
+		3:  "ENTRY_KIND_PAYMENT_SENT",
+		4:  "ENTRY_KIND_PAYMENT_RECEIVED",
+		5:  "ENTRY_KIND_PENALTY",
+		6:  "ENTRY_KIND_COMPENSATION",
+		7:  "ENTRY_KIND_CHAIN_FEE",
+		8:  "ENTRY_KIND_JUSTICE",
+		9:  "ENTRY_KIND_DUST_LOSS",
+		10: "ENTRY_KIND_ANCHOR_PAID",
+		11: "ENTRY_KIND_ANCHOR_SWEPT",
 	}
 	EntryKind_value = map[string]int32{
 		"ENTRY_KIND_UNSPECIFIED":      0,
@@ -69,6 +75,8 @@ var (
 		"ENTRY_KIND_CHAIN_FEE":        7,
 		"ENTRY_KIND_JUSTICE":          8,
 		"ENTRY_KIND_DUST_LOSS":        9,
+		"ENTRY_KIND_ANCHOR_PAID":      10,
+		"ENTRY_KIND_ANCHOR_SWEPT":     11,
 	}
 )
 
@@ -262,6 +270,8 @@ type LedgerResponse struct {
 	Entries          []*LedgerEntry `protobuf:"bytes,10,rep,name=entries,proto3" json:"entries,omitempty"`
 	FirstIndexOffset uint64         `protobuf:"varint,11,opt,name=first_index_offset,json=firstIndexOffset,proto3" json:"first_index_offset,omitempty"`
 	LastIndexOffset  uint64         `protobuf:"varint,12,opt,name=last_index_offset,json=lastIndexOffset,proto3" json:"last_index_offset,omitempty"`
+	AnchorsPaidSat   int64          `protobuf:"varint,13,opt,name=anchors_paid_sat,json=anchorsPaidSat,proto3" json:"anchors_paid_sat,omitempty"`
+	AnchorsSweptSat  int64          `protobuf:"varint,14,opt,name=anchors_swept_sat,json=anchorsSweptSat,proto3" json:"anchors_swept_sat,omitempty"`
 	unknownFields    protoimpl.UnknownFields
 	sizeCache        protoimpl.SizeCache
 }
@@ -376,6 +386,20 @@ func (x *LedgerResponse) GetFirstIndexOffset() uint64 {
 func (x *LedgerResponse) GetLastIndexOffset() uint64 {
 	if x != nil {
 		return x.LastIndexOffset
+	}
+	return 0
+}
+
+func (x *LedgerResponse) GetAnchorsPaidSat() int64 {
+	if x != nil {
+		return x.AnchorsPaidSat
+	}
+	return 0
+}
+
+func (x *LedgerResponse) GetAnchorsSweptSat() int64 {
+	if x != nil {
+		return x.AnchorsSweptSat
 	}
 	return 0
 }
@@ -739,7 +763,7 @@ const file_gpd_control_v1_ledger_proto_rawDesc = "" +
 	"\rLedgerRequest\x12(\n" +
 	"\x04page\x18\x01 \x01(\v2\x14.gpd.control.v1.PageR\x04page\x12\x1f\n" +
 	"\vtotals_only\x18\x02 \x01(\bR\n" +
-	"totalsOnly\"\xb6\x04\n" +
+	"totalsOnly\"\x8c\x05\n" +
 	"\x0eLedgerResponse\x12<\n" +
 	"\x1acompensation_received_msat\x18\x01 \x01(\x04R\x18compensationReceivedMsat\x12*\n" +
 	"\x11penalty_paid_msat\x18\x02 \x01(\x04R\x0fpenaltyPaidMsat\x12*\n" +
@@ -753,7 +777,9 @@ const file_gpd_control_v1_ledger_proto_rawDesc = "" +
 	"\aentries\x18\n" +
 	" \x03(\v2\x1b.gpd.control.v1.LedgerEntryR\aentries\x12,\n" +
 	"\x12first_index_offset\x18\v \x01(\x04R\x10firstIndexOffset\x12*\n" +
-	"\x11last_index_offset\x18\f \x01(\x04R\x0flastIndexOffset\"\xb9\x02\n" +
+	"\x11last_index_offset\x18\f \x01(\x04R\x0flastIndexOffset\x12(\n" +
+	"\x10anchors_paid_sat\x18\r \x01(\x03R\x0eanchorsPaidSat\x12*\n" +
+	"\x11anchors_swept_sat\x18\x0e \x01(\x03R\x0fanchorsSweptSat\"\xb9\x02\n" +
 	"\vLedgerEntry\x12\x14\n" +
 	"\x05index\x18\x01 \x01(\x04R\x05index\x12!\n" +
 	"\ftimestamp_ns\x18\x02 \x01(\x03R\vtimestampNs\x12-\n" +
@@ -786,7 +812,7 @@ const file_gpd_control_v1_ledger_proto_rawDesc = "" +
 	"\x06expiry\x18\v \x01(\rR\x06expiry\x12\x19\n" +
 	"\bon_chain\x18\f \x01(\bR\aonChain\x12\x12\n" +
 	"\x04txid\x18\r \x01(\tR\x04txid\x12\x16\n" +
-	"\x06detail\x18\x0e \x01(\tR\x06detail*\x9e\x02\n" +
+	"\x06detail\x18\x0e \x01(\tR\x06detail*\xd7\x02\n" +
 	"\tEntryKind\x12\x1a\n" +
 	"\x16ENTRY_KIND_UNSPECIFIED\x10\x00\x12\x1a\n" +
 	"\x16ENTRY_KIND_ROUTING_FEE\x10\x01\x12\x1a\n" +
@@ -797,7 +823,10 @@ const file_gpd_control_v1_ledger_proto_rawDesc = "" +
 	"\x17ENTRY_KIND_COMPENSATION\x10\x06\x12\x18\n" +
 	"\x14ENTRY_KIND_CHAIN_FEE\x10\a\x12\x16\n" +
 	"\x12ENTRY_KIND_JUSTICE\x10\b\x12\x18\n" +
-	"\x14ENTRY_KIND_DUST_LOSS\x10\t*\x8e\x03\n" +
+	"\x14ENTRY_KIND_DUST_LOSS\x10\t\x12\x1a\n" +
+	"\x16ENTRY_KIND_ANCHOR_PAID\x10\n" +
+	"\x12\x1b\n" +
+	"\x17ENTRY_KIND_ANCHOR_SWEPT\x10\v*\x8e\x03\n" +
 	"\tEventKind\x12\x1a\n" +
 	"\x16EVENT_KIND_UNSPECIFIED\x10\x00\x12\x19\n" +
 	"\x15EVENT_KIND_SUBSCRIBED\x10\x01\x12\x17\n" +
