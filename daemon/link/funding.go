@@ -127,6 +127,9 @@ func (l *Link) fundingBlock() {
 	if !f.Opened && f.Started.Until(l.env.Height) > fundingPatience {
 		l.abandon("the funding transaction did not confirm")
 	}
+	if l.unfunded() && l.fundingDead() {
+		l.set.forget(l)
+	}
 	l.announce()
 }
 

@@ -30,10 +30,6 @@ import (
 // once it holds a commitment that gives them back.
 
 const (
-	// Channels that peers open and that have not confirmed.
-	maxUnfundedPerPeer = 8
-	maxUnfunded        = 200
-
 	// An acceptor pays for its own coins at the opener's rate, up to this many
 	// times its own.
 	maxFeeMultiple = 5
@@ -195,6 +191,11 @@ func (s *Set) accept(peer channel.NodeID, id channel.ID, terms *peerv1.Open) err
 	if most := maxFeeMultiple * s.commitmentFeeRate(); asked != 0 && channel.FeeRate(terms.GetFundingFeeRate()) > most {
 		return fmt.Errorf("it pays at most %d sat/vB for its coins in a funding transaction: give a --sat_per_vbyte up to that", fees.PerVByte(most))
 	}
+	if asked != 0 {
+		if err := s.roomToContribute(peer); err != nil {
+			return err
+		}
+	}
 	o := &opening{id: id, peer: peer, terms: terms}
 	if err := s.begin(o, asked, 0); err != nil {
 		return fmt.Errorf("on its side, %w", err)
@@ -207,27 +208,6 @@ func (s *Set) accept(peer channel.NodeID, id channel.ID, terms *peerv1.Open) err
 		s.send(peer, id, &message{Body: &peerv1.ChannelMessage_Accept{Accept: &peerv1.Accept{Party: o.party, Signature: sig}}})
 	}
 	return err
-}
-
-func (s *Set) roomForUnfunded(peer channel.NodeID, id channel.ID) error {
-	counts := map[bool]int{}
-	for _, o := range s.openings {
-		if o.is(peer, id) {
-			return errors.New("the channel id is in use")
-		}
-		if o.done == nil {
-			counts[o.peer == peer]++
-		}
-	}
-	for _, l := range s.links {
-		if l.local() == channel.Acceptor && l.Phase() == Opening {
-			counts[l.rec.Peer == peer]++
-		}
-	}
-	if counts[true] >= maxUnfundedPerPeer || counts[true]+counts[false] >= maxUnfunded {
-		return fmt.Errorf("too many unconfirmed channels: at most %d from one peer and %d in all", maxUnfundedPerPeer, maxUnfunded)
-	}
-	return nil
 }
 
 func (s *Set) accepted(o *opening, m *peerv1.Accept) error {
@@ -277,6 +257,9 @@ func (s *Set) adopt(o *opening, signature []byte) error {
 	}
 	s.openings = slices.DeleteFunc(s.openings, func(other *opening) bool { return other == o })
 	s.add(l)
+	if l.unfunded() {
+		s.trimUnfunded(l.rec.Peer)
+	}
 	l.current = true
 	l.save()
 	return nil
