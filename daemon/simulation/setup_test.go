@@ -100,15 +100,19 @@ func template(t require.TestingT, s shape) *world.World {
 		require.NoError(t, store.Upgrade(h.Disk))
 		w.Chain.Give(h.Script, 3*stake, 3*stake, 3*stake, stake/10, stake/10)
 	}
+	openChannels(w)
+	templates.byShape[s] = w
+	return w
+}
+
+func openChannels(w *world.World) {
 	w.Chain.Mine()
 	w.Heal()
 	for p := range slices.Chunk(w.Pipes, 2) {
-		require.NoError(t, p[0].From.OpenChannel(p[0].To).Err)
+		require.NoError(w.T, p[0].From.OpenChannel(p[0].To).Err)
 		w.Drain()
 	}
 	w.Mine(depth)
-	templates.byShape[s] = w
-	return w
 }
 
 // newWorld has open channels, and hosts that are yet to start.
