@@ -66,7 +66,7 @@ func (b batch) allotted() (sum penalty.Sat) {
 
 // limit is the most that a batch may pay: its budget, as far as the wallet can
 // spare that without touching what it keeps for other claims, due or not.
-func (r *round) limit(b batch, walletCoins int) penalty.Sat {
+func (r *round) limit(b batch, budget penalty.Sat) penalty.Sat {
 	own := b.allotted()
 	spare := r.funds + own
 	for _, n := range r.needs {
@@ -82,7 +82,7 @@ func (r *round) limit(b batch, walletCoins int) penalty.Sat {
 	if spare -= max(overdrawn, 0); b.items[0].tier == 0 {
 		spare = max(spare, own)
 	}
-	return min(r.budget(b, walletCoins), max(spare, 0)+b.surplus())
+	return min(budget, max(spare, 0)+b.surplus())
 }
 
 // enter takes note of a sweep that btcd has taken.

@@ -83,8 +83,9 @@ func (b batch) feeAt(rate channel.FeeRate, walletCoins int) penalty.Sat {
 }
 
 // budget is the most that the batch may pay. The relay fee is allowed whenever
-// it leaves something over, which is what gets a lone anchor swept.
-func (m market) budget(b batch, walletCoins int) penalty.Sat {
+// it leaves something over, which is what gets a lone anchor swept. debt is what
+// the ancestors of its coins lack for the rate that is shown to be needed.
+func (m market) budget(b batch, walletCoins int, debt penalty.Sat) penalty.Sat {
 	var worth, urgent penalty.Sat
 	for _, it := range b.items {
 		stake := it.AtStake
@@ -98,16 +99,19 @@ func (m market) budget(b batch, walletCoins int) penalty.Sat {
 	}
 	patient := max(b.feeAt(patientMultiple*m.usual, walletCoins), 0)
 	budget := min(worth/budgetDivisor, urgent/budgetDivisor+patient)
-	if shown := m.recent; urgent != 0 {
-		if b.assured() && slices.ContainsFunc(b.items, func(it *item) bool { return it.passed }) {
-			shown = max(shown, m.assured)
-		}
-		budget = max(budget, min(urgent, b.feeAt(shown, walletCoins)))
-	}
+	budget = max(budget, min(urgent, b.feeAt(m.shown(b), walletCoins)+debt))
 	if least := relayFee(b.weight(walletCoins)); least < worth {
 		return max(budget, least)
 	}
 	return budget
+}
+
+// shown is a rate that recent blocks, or those that passed the batch over, call for.
+func (m market) shown(b batch) channel.FeeRate {
+	if b.assured() && slices.ContainsFunc(b.items, func(it *item) bool { return it.passed }) {
+		return max(m.recent, m.assured)
+	}
+	return m.recent
 }
 
 // target is the rate that the batch should offer now.
@@ -116,7 +120,7 @@ func (m market) target(b batch, walletCoins int) channel.FeeRate {
 	if deadline := b.deadline(); deadline != 0 {
 		left = max(m.height.Until(deadline), 1)
 	}
-	top := float64(b.rate(m.budget(b, walletCoins), walletCoins))
+	top := float64(b.rate(m.budget(b, walletCoins, 0), walletCoins))
 	rate := math.Ldexp(float64(m.usual), int(calmBlocks-min(left, calmBlocks)))
 	if b.deadline() != 0 {
 		rate = max(rate, float64(m.recent))

@@ -24,7 +24,8 @@ type quote struct {
 // earlier one would mean paying for its descendants twice.
 func (r *round) price(b batch, walletCoins []coins.Coin, replaces *incumbent) quote {
 	n := len(walletCoins)
-	q := quote{own: r.affordable(b, n), least: relayFee(b.weight(n)), budget: r.budget(b, n), limit: r.limit(b, n)}
+	q := quote{own: r.affordable(b, n), least: relayFee(b.weight(n)), budget: r.budget(b, n, r.debt(walletCoins, r.shown(b)))}
+	q.limit = r.limit(b, q.budget)
 	if replaces != nil {
 		q.least = replaces.toReplace(b.weight(n))
 		// The fees of the others that it evicts are spent either way.
@@ -63,13 +64,13 @@ func (r *round) price(b batch, walletCoins []coins.Coin, replaces *incumbent) qu
 
 // affordable is the target, if the wallet can spare that.
 func (r *round) affordable(b batch, walletCoins int) channel.FeeRate {
-	return min(r.target(b, walletCoins), b.rate(r.limit(b, walletCoins), walletCoins))
+	return min(r.target(b, walletCoins), b.rate(r.limit(b, r.budget(b, walletCoins, 0)), walletCoins))
 }
 
 // shortOf is what a live sweep lacks for a rate, and how much more it may pay.
 func (r *round) shortOf(b batch, rate channel.FeeRate) (short, spare penalty.Sat) {
 	n, fee := len(b.incumbent.coins), b.incumbent.fee
-	return max(b.feeAt(rate, n)-fee, 0), max(r.limit(b, n)-fee, 0)
+	return max(b.feeAt(rate, n)-fee, 0), max(r.limit(b, r.budget(b, n, 0))-fee, 0)
 }
 
 // inTheWay is the sweep that a batch should replace: its own, or an ancestor

@@ -142,6 +142,9 @@ func (l *Link) stateLost(reason string) {
 		return
 	}
 	l.rec.Closing.StateLost, l.rec.Closing.Forced = true, false
+	if l.save(); len(l.rec.Closing.Spends) != 0 {
+		return // it matters only if a reorg undoes that close
+	}
 	l.log.Error("this node's database is old: it will not publish its commitment, and asks the peer to close")
 	l.sendStateLost()
 	l.leaveOffChain(reason)

@@ -13,8 +13,13 @@ import (
 	"github.com/htlc-gp/gpd/penalty"
 )
 
-// A channel with nothing left to claim is watched this much longer, for reorgs.
-const reorgWatch penalty.Blocks = 12
+const (
+	// A channel with nothing left to claim is watched this much longer, for reorgs.
+	reorgWatch penalty.Blocks = 12
+	// One with only an anchor left is watched longer. Its sweep may wait in the
+	// mempool, where it holds a wallet coin and is still to be booked.
+	anchorWatch penalty.Blocks = 1008
+)
 
 // onChain caches what follows from the record once a channel has left OffChain.
 type onChain struct {
@@ -86,6 +91,9 @@ func (l *Link) refresh() {
 	if err != nil {
 		l.log.Error("cannot work out the channel's claims", "error", err)
 		return
+	}
+	if report.Close == resolve.Unknown {
+		l.stateLost(channel.ErrStateLost.Error())
 	}
 	if report.Incomplete != nil {
 		l.log.Error("cannot read the contracts of a revoked commitment", "error", report.Incomplete)
@@ -224,8 +232,11 @@ func (l *Link) applyOutcome(e *Ending, o resolve.Outcome) {
 
 // finished reports whether the record can go.
 func (l *Link) finished() bool {
-	done := l.rec.Closing.DoneAt
-	return done != 0 && done.Until(l.env.Height) >= reorgWatch || l.fundingDead()
+	done, watch := l.rec.Closing.DoneAt, reorgWatch
+	if report := l.chain.report; report != nil && (len(report.Claims) != 0 || slices.ContainsFunc(report.Sweeps, func(s resolve.Sweep) bool { return !s.Final })) {
+		watch = anchorWatch
+	}
+	return done != 0 && done.Until(l.env.Height) >= watch || l.fundingDead()
 }
 
 // closingTxid is zero until a closing transaction is signed.

@@ -151,7 +151,7 @@ func (s *Set) Start(traffic Traffic) {
 // It must follow Start, once the Traffic has started too.
 func (s *Set) HeedRestore() {
 	for _, l := range s.links {
-		if c := &l.rec.Closing; s.cfg.Restored && len(c.Spends) == 0 && c.Tx == nil {
+		if s.cfg.Restored && l.rec.Closing.Tx == nil {
 			l.stateLost("this node was restored from a backup")
 		}
 	}

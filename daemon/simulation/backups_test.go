@@ -5,6 +5,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/htlc-gp/gpd/chain/resolve"
 	"github.com/htlc-gp/gpd/channel"
 	"github.com/htlc-gp/gpd/internal/world"
 	peerv1 "github.com/htlc-gp/gpd/proto/gpd/peer/v1"
@@ -74,6 +75,20 @@ func TestNodeThatIsToldOfItsBackupNeverPublishes(t *testing.T) {
 	d.down.PublishLatest()
 	d.Mine(2 * depth)
 	require.Equal(t, int64(baseFee), d.Accounts()[d.bob].Gain(), "he has both balances")
+}
+
+func TestReorgDoesNotMakeARestoredNodePublish(t *testing.T) {
+	w, alice, bob := restoredAlice(t, false)
+	bob.ForceClose(alice)
+	bob.Crash()
+	w.Mine(1)
+	require.Equal(t, resolve.Unknown, alice.LinkTo(bob).Status().Close)
+
+	w.Chain.Rewind(1)
+	w.Chain.Evict(func(*world.Entry) bool { return true })
+	w.Mine(2)
+	require.Empty(t, w.Chain.Pool)
+	require.Equal(t, int64(10_000_000), w.Finish()[alice].Gain())
 }
 
 func TestPeerOfARestoredNodeCloses(t *testing.T) {

@@ -119,6 +119,16 @@ func TestPayersClaimConfirmsBeforeUpstreamIsGivenUp(t *testing.T) {
 	}
 }
 
+// Together the three transactions cost more than half of the payment.
+func TestClaimPaysForTheWithdrawalThatLeftItsCoin(t *testing.T) {
+	d := newDuel(t, line(channel.HTLC))
+	d.route(155_000, 0)
+	d.Drain()
+	d.Chain.Floor = highestMarket
+	d.bob.Withdraw()
+	require.Zero(t, d.fight().Gain())
+}
+
 func TestClaimBidsWhatRecentBlocksPaid(t *testing.T) {
 	d := newDuel(t, gp)
 	d.route(500_000, 0)

@@ -4,6 +4,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/btcsuite/btcd/wire/v2"
+
 	"github.com/htlc-gp/gpd/channel"
 	"github.com/htlc-gp/gpd/daemon/invoices"
 	"github.com/htlc-gp/gpd/daemon/link"
@@ -213,7 +215,10 @@ func (s *siege) restore() {
 	s.told = s.oneIn(2)
 	h.Fuse, h.Config.Channels.Restored = nil, s.told
 	h.Restore(s.backups[h])
-	h.Config.Channels.Restored = false
+	h.Config.Channels.Restored, s.known = false, map[wire.OutPoint]uint64{}
+	for _, l := range h.Links.All() {
+		s.known[l.Status().Outpoint] = l.Channel().Newest().Number
+	}
 	h.CatchUp()
 	for _, seat := range s.enemy.Seats {
 		s.reconnect(seat)

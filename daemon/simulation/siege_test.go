@@ -36,6 +36,8 @@ type siege struct {
 	upset bool
 	// told is set if the restored node was started with --restored.
 	told bool
+	// known is the newest commitment of each channel in its backup.
+	known map[wire.OutPoint]uint64
 }
 
 // casts mark the adversary's places on a line of hosts.
@@ -188,7 +190,9 @@ func (s *siege) auditRestored(seat *adversary.Seat) {
 			reason = cmp.Or(reason, e.Detail)
 		}
 	}
-	s.Require(!s.told && (seat.Replayed || strings.Contains(reason, "expir")), "restored %s was talked into publishing a revoked commitment: %s", h.Name, reason)
+	// Once a reorg undoes a close, a node publishes its own commitment.
+	undone := reason == "" && slices.ContainsFunc(seat.Published, func(n uint64) bool { return n <= s.known[seat.Funding()] })
+	s.Require(!s.told && (seat.Replayed || undone || strings.Contains(reason, "expir")), "restored %s was talked into publishing a revoked commitment: %s", h.Name, reason)
 }
 
 // Virtual bytes, from the transactions' formats with room for a wallet's coins.

@@ -77,6 +77,9 @@ func (s *Seat) publish(h holding, bid Bid) {
 	c := s.build(h.spec, &h.sigs)
 	fresh, err := s.world.Chain.Publish(c.Tx, s.Self.Name)
 	s.logf("publishes commitment %d as %.8s, with %d revoked, refusal: %v", h.spec.Number, c.Txid, s.revoked, err)
+	if fresh {
+		s.Published = append(s.Published, h.spec.Number)
+	}
 	if fresh && bid != Idle {
 		s.bump(c, bid)
 	}

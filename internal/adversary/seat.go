@@ -16,6 +16,8 @@ type Seat struct {
 	Self, Peer *world.Host
 	// Replayed is set once it has finished a round from a state that it had left.
 	Replayed bool
+	// Published are the numbers of the commitments that it has published.
+	Published []uint64
 
 	*Adversary
 	id      channel.ShortID

@@ -27,12 +27,14 @@ func (w *World) Resolve() {
 		}
 	}
 	w.Heal()
-	w.outlast(func(h *Host) bool { return h.Switch.Attempts() != 0 || h.Payments.Count(payments.InFlight) != 0 })
+	w.outlast(false, func(h *Host) bool { return h.Switch.Attempts() != 0 || h.Payments.Count(payments.InFlight) != 0 })
 }
 
 // outlast lets time and blocks pass until no host is busy.
-func (w *World) outlast(busy func(*Host) bool) {
+// Meanwhile users close the channels that have stopped, or all.
+func (w *World) outlast(all bool, busy func(*Host) bool) {
 	for rounds := 0; w.AnyHost(busy); rounds++ {
+		w.askToClose(all)
 		if rounds == 300 {
 			h := w.Hosts[slices.IndexFunc(w.Hosts, busy)]
 			w.Require(false, "stuck: %s still has %d circuits, %d payments and %d channels",
@@ -73,21 +75,18 @@ func (w *World) Leeway() int {
 // CloseAll closes every channel, and waits until all is swept.
 func (w *World) CloseAll() {
 	w.Logf("---- closing")
-	w.outlast(func(h *Host) bool {
-		if h == w.Hosts[0] {
-			w.askToClose()
-		}
+	w.outlast(true, func(h *Host) bool {
 		// A funding transaction that was given up stays watched.
 		return slices.ContainsFunc(h.Links.All(), func(l *link.Link) bool { return l.Phase() != link.Closed || l.ShortID() != 0 })
 	})
 }
 
-func (w *World) askToClose() {
+func (w *World) askToClose(all bool) {
 	for _, h := range w.Hosts {
 		for _, l := range slices.Clone(h.Links.All()) {
 			// A peer with an old store may never have heard of the channel.
-			force := l.OffChain() && !l.Active() && (w.byID(l.Peer()).Restored || !h.Restored && l.Status().Stopped != "")
-			if force || l.Phase() == link.Open && l.Active() {
+			force := l.OffChain() && !l.Active() && (all && w.byID(l.Peer()).Restored || !h.Restored && l.Status().Stopped != "")
+			if force || all && l.Phase() == link.Open && l.Active() {
 				w.must(h.Close(l, force))
 				w.Drain()
 			}
