@@ -62,7 +62,7 @@ var (
 func All() []Scenario {
 	return []Scenario{
 		pay, cancel, payeeGriefs, payeeGriefsRoundOne, payeeForfeits, forwarderGriefs, payerVanishes,
-		reverseGriefing, onchainSettle, colludingEnds, revokedState, unfinishedRound, feeSpike,
+		reverseGriefing, onchainSettle, colludingEnds, revokedState, thinWallet, unfinishedRound, feeSpike,
 		dustDeposit, lateRelease,
 	}
 }
