@@ -40,6 +40,17 @@ func (c *Channel) ourCommitment() (*channel.Commitment, error) {
 	return c.signed.Commitment, nil
 }
 
+func (c *Channel) theirCommitment(spec channel.Spec) (commitment *channel.Commitment, err error) {
+	if commitment = c.built[spec.Number]; commitment != nil {
+		return commitment, nil
+	}
+	if c.built == nil {
+		c.built = make(map[uint64]*channel.Commitment)
+	}
+	c.built[spec.Number], err = c.Builder.Build(spec)
+	return c.built[spec.Number], err
+}
+
 func (c *Channel) classify(tx *wire.MsgTx, txid chainhash.Hash) (*closing, error) {
 	if c.closing != nil && c.closing.txid == txid && c.closing.incomplete == nil {
 		return c.closing, nil
@@ -65,7 +76,7 @@ func (c *Channel) findCurrent(number uint64, txid chainhash.Hash) (*closing, err
 		if spec.Number != number {
 			continue
 		}
-		commitment, err := c.Builder.Build(spec)
+		commitment, err := c.theirCommitment(spec)
 		if err != nil {
 			return nil, err
 		}

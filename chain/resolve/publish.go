@@ -44,16 +44,19 @@ func (e *evaluation) publish() error {
 // rivals are the peer's unrevoked commitments, and any other that has been seen.
 func (e *evaluation) rivals(ours *channel.Commitment) (rivals []*channel.Commitment, _ error) {
 	for _, spec := range e.channel.Theirs {
-		commitment, err := e.channel.Builder.Build(spec)
+		commitment, err := e.channel.theirCommitment(spec)
 		if err != nil {
 			return nil, err
 		}
 		rivals = append(rivals, commitment)
 	}
-	if tx := e.in.Unconfirmed; tx != nil {
-		seen, err := e.channel.Builder.Recognize(tx)
+	if e.in.Unconfirmed == nil {
+		return rivals, nil
+	}
+	txid := e.in.Unconfirmed.TxHash()
+	if txid != ours.Txid && !slices.ContainsFunc(rivals, func(c *channel.Commitment) bool { return c.Txid == txid }) {
 		// An error is a cooperative close, which has no anchor.
-		if err == nil && seen.Txid != ours.Txid && !slices.ContainsFunc(rivals, func(c *channel.Commitment) bool { return c.Txid == seen.Txid }) {
+		if seen, err := e.channel.Builder.Recognize(e.in.Unconfirmed); err == nil {
 			rivals = append(rivals, seen)
 		}
 	}

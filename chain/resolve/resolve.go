@@ -33,6 +33,8 @@ type Channel struct {
 
 	signed  *signedCommitment
 	closing *closing
+	// built are the commitments of Theirs, by number.
+	built map[uint64]*channel.Commitment
 }
 
 // Confirmed is a transaction in a block.

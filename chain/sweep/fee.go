@@ -127,7 +127,8 @@ func (m market) target(b batch, walletCoins int) channel.FeeRate {
 	}
 	assured, steps := 0.0, float64(max(left, calmBlocks)-calmBlocks+1)
 	if b.assured() {
-		if assured = float64(m.assured); left <= calmBlocks {
+		// Long after a deadline one more block changes little, so the market is tried first.
+		if assured = float64(m.assured); left <= calmBlocks && b.deadline().Until(m.height) < calmBlocks {
 			rate = max(rate, assured)
 		}
 	}

@@ -39,7 +39,9 @@ func (s *Switch) duty(c *circuit, g *leg) link.Duty {
 	d := link.Duty{Link: g.link, Lock: g.Lock}
 	if g == c.Out && c.In.live() {
 		d.Upstream = c.In.Lock.Deposit
-		d.Due = c.In.Lock.Expiry - min(penalty.Height(lastCall+s.cfg.Depth), c.In.Lock.Expiry)
+		if c.Release == Hold {
+			d.Due = c.In.Lock.Expiry - min(penalty.Height(lastCall+s.cfg.Depth), c.In.Lock.Expiry)
+		}
 	}
 	return d
 }

@@ -75,7 +75,9 @@ func (s *Set) reserveWith(channels int) penalty.Sat {
 	need, rate := s.need(nil), s.cfg.ReserveFeeRate
 	if need != 0 {
 		// What is kept may be the change of a transaction that a claim must then pay for.
-		need += s.standby(0) - s.standby(rate) + rate.Fee(sendWeight)
+		all := s.standby(0)
+		need += all - s.standby(rate)
+		need += min(rate.Fee(sendWeight), max(all-need, 0))
 	}
 	return max(need, min(penalty.Sat(channels)*reservePerChannel, maxReserve))
 }
