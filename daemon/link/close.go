@@ -59,6 +59,8 @@ func (l *Link) Close(r CloseRequest, done func(chainhash.Hash)) error {
 		return step.Refuse(step.Conflict, "the channel is not open yet: its funding transaction needs %d confirmations", l.set.cfg.Depth)
 	case r.Force:
 		l.ForceClose("the user forced a close")
+	case !l.Active() && l.conn.failed != "":
+		return step.Refuse(step.Conflict, "the channel has stopped, and cannot close cooperatively: %s", l.conn.failed)
 	case !l.Active():
 		return step.Refuse(step.Unavailable, "the peer is offline: a cooperative close needs it, and --force does not, "+
 			"but never force a close from a data directory that was restored from a backup")

@@ -90,7 +90,7 @@ func (s *Set) Open(r OpenRequest, done func(wire.OutPoint, error)) error {
 	}
 	o := &opening{id: s.env.Secret(), peer: r.Peer, terms: terms, done: done}
 	if err := s.begin(o, r.Local, sharedWeight); err != nil {
-		return step.Refuse(step.Conflict, "%v", err)
+		return step.Refuse(step.Conflict, "%v", s.BlameContracts(err))
 	}
 	terms.Party = o.party
 	s.send(o.peer, o.id, &message{Body: &peerv1.ChannelMessage_Open{Open: terms}})
@@ -120,9 +120,17 @@ func (s *Set) begin(o *opening, amount penalty.Sat, weight int64) (err error) {
 func (s *Set) holdsReserve(reserve penalty.Sat) error {
 	balance, err := s.wallet.Balance()
 	if have := balance.Confirmed + balance.Unconfirmed; err == nil && have < reserve {
-		err = fmt.Errorf("the wallet holds %d sat, and must keep %d sat to close channels", have, reserve)
+		err = shortOfReserve{&coins.InsufficientError{Reserve: reserve, Available: have}}
 	}
 	return err
+}
+
+// shortOfReserve is the shortfall of a wallet that has nothing to pay.
+type shortOfReserve struct{ *coins.InsufficientError }
+
+func (e shortOfReserve) Unwrap() error { return e.InsufficientError }
+func (e shortOfReserve) Error() string {
+	return fmt.Sprintf("the wallet holds %d sat, and must keep %d sat to close channels", e.Available, e.Reserve)
 }
 
 // receiveOpening handles a message about a channel that is not stored yet, and
@@ -198,6 +206,10 @@ func (s *Set) accept(peer channel.NodeID, id channel.ID, terms *peerv1.Open) err
 	}
 	o := &opening{id: id, peer: peer, terms: terms}
 	if err := s.begin(o, asked, 0); err != nil {
+		if s.keptForContracts(err) != nil {
+			// Figures would tell the peer what is in flight on other channels.
+			return errors.New("on its side, the wallet has too little beyond what it must keep to claim its live contracts")
+		}
 		return fmt.Errorf("on its side, %w", err)
 	}
 	if err := s.assemble(o, channel.Acceptor, terms.GetParty()); err != nil {

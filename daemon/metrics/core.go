@@ -25,6 +25,9 @@ var (
 	channelCount     = describe("gpd_channels", "Channels that are not closed.", "state")
 	blockHeight      = describe("gpd_block_height", "The last block that the node has acted on.")
 
+	walletReserve = describe("gpd_wallet_reserve_sat", "What the wallet keeps for forced closes.")
+	walletCover   = describe("gpd_wallet_contracts_sat", "What the wallet has reserved for live contracts, has available for new ones, and is missing.", "state")
+
 	ledgerTotals = map[ledger.Kind]*prometheus.Desc{
 		ledger.Penalty:      describe("gpd_penalty_paid_msat_total", "Deposits that this node lost."),
 		ledger.Compensation: describe("gpd_compensation_received_msat_total", "Deposits that this node took."),
@@ -78,6 +81,17 @@ func (s *samples) read(n *node.Node) {
 		s.counter(desc, uint64(n.Ledger.Total(kind)))
 	}
 	s.readChannels(n.Links.All())
+	s.readWallet(n.Links)
+}
+
+func (s *samples) readWallet(links *link.Set) {
+	s.gauge(walletReserve, uint64(links.Reserve()))
+	if links.ReserveFeeRate() != 0 {
+		cover := links.Cover()
+		s.gauge(walletCover, uint64(cover.Contracts), "reserved")
+		s.gauge(walletCover, uint64(cover.Spare), "available")
+		s.gauge(walletCover, uint64(cover.Missing), "missing")
+	}
 }
 
 func (s *samples) readChannels(links []*link.Link) {

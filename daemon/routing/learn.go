@@ -66,6 +66,9 @@ func assess(route *Route, hop int, f *onion.Failure) blame {
 		}
 	}
 	switch {
+	case hop < 0 && f.Code == onion.WalletTooThin:
+		// No fault of the channel's. One that holds contracts already may cost less to enforce.
+		return blame{hop: out, strikes: maxStrikes}
 	case hop == last && f.Code == onion.CancelHashSpent:
 		return blame{hop: none}
 	case hop == last && f.Code == onion.AttemptInProgress:

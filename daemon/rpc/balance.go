@@ -4,13 +4,14 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"math"
+	"slices"
 
 	"github.com/htlc-gp/gpd/daemon/config"
 	"github.com/htlc-gp/gpd/daemon/invoices"
 	"github.com/htlc-gp/gpd/daemon/link"
 	"github.com/htlc-gp/gpd/daemon/node"
 	"github.com/htlc-gp/gpd/daemon/payments"
-	"github.com/htlc-gp/gpd/daemon/routing"
 	"github.com/htlc-gp/gpd/penalty"
 	pb "github.com/htlc-gp/gpd/proto/gpd/control/v1"
 )
@@ -18,39 +19,47 @@ import (
 const typicalHops = 3
 
 func (s *service) ChannelBalance(ctx context.Context, _ *pb.ChannelBalanceRequest) (*pb.ChannelBalanceResponse, error) {
-	var (
-		all     []link.Status
-		outlets []routing.LocalChannel
-		direct  = sampleRoute{hops: 1, policy: s.deps.Config.Policy, final: s.deps.Config.Payments.FinalExpiry}
-	)
-	if err := s.look(ctx, func(n *node.Node) { all, outlets, direct.gamma = statuses(n), n.Switch.Outlets().Free, n.Gamma() }); err != nil {
+	b := &pb.ChannelBalanceResponse{}
+	err := s.look(ctx, func(n *node.Node) {
+		for _, c := range statuses(n) {
+			addBalances(b, &c)
+		}
+		s.addLimits(b, n)
+	})
+	if err != nil {
 		return nil, err
 	}
-	b := &pb.ChannelBalanceResponse{}
-	typical := direct
+	return b, nil
+}
+
+// addLimits fills in what the channels and the wallet have room for.
+func (s *service) addLimits(b *pb.ChannelBalanceResponse, n *node.Node) {
+	direct := sampleRoute{hops: 1, gamma: n.Gamma(), policy: s.deps.Config.Policy, final: s.deps.Config.Payments.FinalExpiry}
+	typical, wallet := direct, newCover(n)
 	typical.hops, typical.mask = typicalHops, payments.LightestMask()
-	for _, c := range all {
-		addBalances(b, &c)
-		for _, o := range outlets {
-			if o.ID != c.ShortID {
-				continue
-			}
-			send := room{payment: o.Send, deposit: o.PeerDeposit, multiple: c.Rules.Limits.DepositMultiple}
-			receive := room{payment: o.Receive, deposit: o.OwnDeposit, multiple: send.multiple}
-			b.CanSendMsat = max(b.CanSendMsat, typical.largest(0, send))
-			b.CanSendDirectMsat = max(b.CanSendDirectMsat, direct.largest(0, send))
-			b.CanReceiveMsat = max(b.CanReceiveMsat, typical.largest(typicalHops-1, receive))
-			b.CanReceiveDirectMsat = max(b.CanReceiveDirectMsat, direct.largest(0, receive))
-		}
+	var channelsTake, channelsTakeDirect uint64
+	for _, o := range n.Switch.Outlets().Free {
+		send := room{payment: o.Send, deposit: o.PeerDeposit, multiple: o.DepositMultiple}
+		b.CanSendMsat = max(b.CanSendMsat, typical.largest(0, send))
+		b.CanSendDirectMsat = max(b.CanSendDirectMsat, direct.largest(0, send))
+
+		receive := room{payment: o.Receive, deposit: o.OwnDeposit, multiple: o.DepositMultiple}
+		channelsTake = max(channelsTake, typical.largest(typicalHops-1, receive))
+		channelsTakeDirect = max(channelsTakeDirect, direct.largest(0, receive))
+		receive.walletLacks = wallet.receiving(o.ID)
+		b.CanReceiveMsat = max(b.CanReceiveMsat, typical.largest(typicalHops-1, receive))
+		b.CanReceiveDirectMsat = max(b.CanReceiveDirectMsat, direct.largest(0, receive))
 	}
 	if b.CanReceiveMsat != 0 {
 		_, deposit := typical.terms(typicalHops-1, penalty.MSat(b.CanReceiveMsat))
 		b.ReceiveDepositMsat = uint64(deposit)
 	}
-	return b, nil
+	b.WalletLimitsReceive = b.CanReceiveMsat < channelsTake || b.CanReceiveDirectMsat < channelsTakeDirect
+	most, limited := wallet.largestForward(typical.heaviest())
+	b.WalletLimitsForward, b.WalletMaxForwardMsat = limited, uint64(most.MSat())
 }
 
-// receiveWarning says if a new invoice is more than the node's channels can take.
+// receiveWarning says if a new invoice is more than the node's channels or its wallet can take.
 func (s *service) receiveWarning(n *node.Node, inv *invoices.Invoice) string {
 	// An invoice for any amount needs room for a satoshi.
 	amount := cmp.Or(inv.Amount, 1000)
@@ -59,15 +68,38 @@ func (s *service) receiveWarning(n *node.Node, inv *invoices.Invoice) string {
 		return fmt.Sprintf("a route may lock funds for %d blocks, so a final expiry of %d leaves too few for a forwarder: only a direct peer can pay", penalty.MaxExpiry, typical.final)
 	}
 	_, deposit := typical.terms(typicalHops-1, amount)
-	var most uint64
+	_, heaviest := typical.heaviest().terms(typicalHops-1, amount)
+	least := n.Gamma().Compensation(amount, inv.FinalExpiry)
+	var (
+		wallet = newCover(n)
+		most   uint64
+		// What the wallet lacks on each channel that has room, with the heaviest mask and with none.
+		lacks, lacksAtLeast []penalty.Sat
+	)
 	for _, o := range n.Switch.Outlets().Free {
-		if amount <= o.Receive && deposit <= min(o.OwnDeposit, amount.Times(uint64(o.DepositMultiple))) {
-			return ""
+		receive := room{payment: o.Receive, deposit: o.OwnDeposit, multiple: o.DepositMultiple, walletLacks: wallet.receiving(o.ID)}
+		if receive.holds(amount, deposit) {
+			if lacks = append(lacks, receive.walletLacks(amount, heaviest)); slices.Min(lacks) == 0 {
+				return ""
+			}
 		}
-		most = max(most, typical.largest(typicalHops-1, room{payment: o.Receive, deposit: o.OwnDeposit, multiple: o.DepositMultiple}))
+		if receive.holds(amount, least) {
+			lacksAtLeast = append(lacksAtLeast, receive.walletLacks(amount, least))
+		}
+		most = max(most, typical.largest(typicalHops-1, receive))
 	}
-	if why := n.Payments.Unreceivable(amount, inv.FinalExpiry); why != "" {
+	switch why := n.Payments.Unreceivable(amount, inv.FinalExpiry); {
+	case why != "":
 		return "this node cannot receive the amount now: " + why
+	case len(lacksAtLeast) != 0 && slices.Min(lacksAtLeast) != 0:
+		// What would do for a direct peer alone is too little to advise.
+		if len(lacks) == 0 {
+			lacks = lacksAtLeast
+		}
+		return "this node cannot receive the amount now: " + wallet.shortBy(slices.Min(lacks))
+	case len(lacks) != 0:
+		return fmt.Sprintf("a sender %d hops away may ask a deposit of up to %d sat with the default mask ψ, which this node would refuse: %s",
+			typicalHops, heaviest.Sat(), wallet.shortBy(slices.Min(lacks)))
 	}
 	return fmt.Sprintf("a sender %d hops away would ask a deposit of %d sat of this node, with the default mask ψ. It has room to receive %d sat that way, "+
 		"so the sender may need --psi-msat 0 or a shorter route", typicalHops, deposit.Sat(), most/1000)
@@ -97,6 +129,13 @@ func addBalances(b *pb.ChannelBalanceResponse, c *link.Status) {
 type room struct {
 	payment, deposit penalty.MSat
 	multiple         uint32
+	// walletLacks is nil where the wallet sets no limit.
+	walletLacks func(payment, deposit penalty.MSat) penalty.Sat
+}
+
+// holds leaves the wallet out.
+func (r room) holds(payment, deposit penalty.MSat) bool {
+	return payment <= r.payment && deposit <= min(r.deposit, payment.Times(uint64(r.multiple)))
 }
 
 // sampleRoute is a route on which every node has this node's settings.
@@ -106,6 +145,15 @@ type sampleRoute struct {
 	mask   penalty.Mask
 	policy config.Policy
 	final  penalty.Blocks
+}
+
+// heaviest is the route with the heaviest mask that a sender draws, if it has one.
+// A sender does not lighten its mask for a wallet that refuses.
+func (r sampleRoute) heaviest() sampleRoute {
+	if r.mask.Hops != 0 {
+		r.mask = penalty.Mask{Hops: penalty.MaxMaskHops, Slack: math.MaxUint32}
+	}
+	return r
 }
 
 // terms gives what one hop locks when the payee gets amount.
@@ -126,15 +174,10 @@ func (r sampleRoute) terms(hop int, amount penalty.MSat) (payment, deposit penal
 // largest is the most, in msat of whole satoshis, that the payee can get when
 // one hop has this room.
 func (r sampleRoute) largest(hop int, room room) uint64 {
-	fits, tooMuch := penalty.Sat(0), room.payment.Sat()+1
-	for tooMuch-fits > 1 {
-		middle := (fits + tooMuch) / 2
-		if payment, deposit := r.terms(hop, middle.MSat()); payment <= room.payment && deposit <= room.deposit {
-			fits = middle
-		} else {
-			tooMuch = middle
-		}
-	}
+	fits := largestThat(room.payment.Sat(), func(amount penalty.Sat) bool {
+		payment, deposit := r.terms(hop, amount.MSat())
+		return payment <= room.payment && deposit <= room.deposit && (room.walletLacks == nil || room.walletLacks(r.heaviest().terms(hop, amount.MSat())) == 0)
+	})
 	if payment, deposit := r.terms(hop, fits.MSat()); deposit > payment.Times(uint64(room.multiple)) {
 		return 0
 	}

@@ -69,6 +69,7 @@ func (s *service) channelMessage(c *link.Status) *pb.Channel {
 		Active: c.Usable, Private: c.Private, Initiator: c.Local == channel.Opener, CapacitySat: int64(c.Capacity),
 		LocalBalanceMsat: uint64(c.State.Balances[c.Local]), RemoteBalanceMsat: uint64(c.State.Balances[c.Local.Other()]),
 		CommitFeeSat: int64(c.Cost), NumUpdates: c.State.Number, CsvDelay: uint32(c.Rules.Params.Parties[c.Local].Delay),
+		StoppedReason: c.Stopped,
 	}
 	for _, k := range c.State.Contracts(c.Rules.Protocol) {
 		m.Contracts = append(m.Contracts, &pb.Contract{

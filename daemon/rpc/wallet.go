@@ -34,7 +34,13 @@ func (s *service) WalletBalance(ctx context.Context, _ *pb.WalletBalanceRequest)
 		TotalBalance: int64(b.Confirmed + b.Unconfirmed + b.Locked), StaleReason: staleReason,
 		ConfirmedBalance: int64(b.Confirmed), UnconfirmedBalance: int64(b.Unconfirmed), LockedBalance: int64(b.Locked),
 	}
-	return response, s.look(ctx, func(n *node.Node) { response.ReservedBalanceAnchorChan = int64(n.Links.Reserve()) })
+	return response, s.look(ctx, func(n *node.Node) {
+		response.ReservedBalanceAnchorChan = int64(n.Links.Reserve())
+		if c := newCover(n); c.rate != 0 {
+			response.ReserveSatPerVbyte, response.ReservedForContractsSat = fees.PerVByte(c.rate), int64(c.Contracts)
+			response.AvailableForContractsSat, response.MissingForContractsSat = int64(c.Spare), int64(c.Missing)
+		}
+	})
 }
 
 func (s *service) SendCoins(ctx context.Context, r *pb.SendCoinsRequest) (*pb.SendCoinsResponse, error) {
@@ -76,7 +82,7 @@ func (s *service) SendCoins(ctx context.Context, r *pb.SendCoinsRequest) (*pb.Se
 		txid, fee, err = s.deps.Wallet.Send(ctx, address, amount, rate, reserve)
 	}
 	if err != nil {
-		return nil, err
+		return nil, s.do(ctx, func(n *node.Node) error { return n.Links.BlameContracts(err) })
 	}
 	// The coins have gone even if the node stops now, so the caller must hear of no failure.
 	_ = s.look(ctx, func(n *node.Node) { n.Ledger.Book(ledger.Entry{Kind: ledger.ChainFee, Amount: fee.MSat(), Txid: txid}) })

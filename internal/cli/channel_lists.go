@@ -43,6 +43,11 @@ func (s *session) printChannels(channels []*pb.Channel) {
 			amount.Sats(c.LocalBalanceMsat), amount.Sats(c.RemoteBalanceMsat), c.ChannelPoint)
 	}
 	s.table(t, "No open channels.")
+	for _, c := range channels {
+		if c.StoppedReason != "" {
+			s.say("Channel %s has stopped: %s", shortID(c.ChanId), c.StoppedReason)
+		}
+	}
 	s.printContracts(channels...)
 }
 
@@ -174,7 +179,8 @@ var channelBalance = command{
 	name:  "channelbalance",
 	short: "Sum the channels, and say how much can be sent and received",
 	long: `To receive, a node places a deposit from its own balance, and the deposit grows with the
-route and with the sender's mask. The figures assume three hops and the lightest mask.`,
+route and with the sender's mask. The figures assume three hops and the lightest mask. A node also
+receives and forwards only what its wallet could pay to claim on chain.`,
 	examples: []string{"channelbalance"},
 	define: func(flags) action {
 		return chainBound(func(s *session) error {
@@ -189,6 +195,8 @@ route and with the sender's mask. The figures assume three hops and the lightest
 					"Can send", sats(b.CanSendMsat),
 					"Can receive", sats(b.CanReceiveMsat)+when(b.ReceiveDepositMsat != 0, ", placing a deposit of "+sats(b.ReceiveDepositMsat)),
 					"One hop, with ψ = 0", fmt.Sprintf("can send %s, can receive %s", sats(b.CanSendDirectMsat), sats(b.CanReceiveDirectMsat)),
+					"Wallet's limit on receiving", when(b.WalletLimitsReceive, "the channels could take more than it could pay to claim: see walletbalance"),
+					"Wallet's limit on a forward", when(b.WalletLimitsForward, sats(b.WalletMaxForwardMsat)),
 				)
 			})
 		})

@@ -36,12 +36,17 @@ var walletBalance = command{
 			b, err := s.node.WalletBalance(s.ctx, &pb.WalletBalanceRequest{})
 			s.noteStale(b.GetStaleReason())
 			return s.show(b, err, func() {
+				limited := b.ReserveSatPerVbyte != 0
 				s.fields(
 					"Total", wholeSats(b.TotalBalance),
 					"Confirmed", wholeSats(b.ConfirmedBalance),
 					"Unconfirmed", wholeSats(b.UnconfirmedBalance),
 					"Set aside", when(b.LockedBalance != 0, wholeSats(b.LockedBalance)),
 					"Reserved for forced closes", wholeSats(b.ReservedBalanceAnchorChan),
+					"Of that, for live contracts", when(limited, wholeSats(b.ReservedForContractsSat)),
+					"Left for new contracts", when(limited, wholeSats(b.AvailableForContractsSat)),
+					"Missing for live contracts", when(b.MissingForContractsSat != 0, wholeSats(b.MissingForContractsSat)+": add coins"),
+					"Reserve fee rate", cmp.Or(when(limited, fmt.Sprintf("%d sat/vB", b.ReserveSatPerVbyte)), "none: the wallet limits no contract"),
 				)
 			})
 		}

@@ -607,8 +607,11 @@ type Channel struct {
 	// The number of the newest commitment.
 	NumUpdates uint64 `protobuf:"varint,12,opt,name=num_updates,json=numUpdates,proto3" json:"num_updates,omitempty"`
 	// How many blocks this node waits for its money after it forces a close.
-	CsvDelay      uint32      `protobuf:"varint,13,opt,name=csv_delay,json=csvDelay,proto3" json:"csv_delay,omitempty"`
-	Contracts     []*Contract `protobuf:"bytes,14,rep,name=contracts,proto3" json:"contracts,omitempty"`
+	CsvDelay  uint32      `protobuf:"varint,13,opt,name=csv_delay,json=csvDelay,proto3" json:"csv_delay,omitempty"`
+	Contracts []*Contract `protobuf:"bytes,14,rep,name=contracts,proto3" json:"contracts,omitempty"`
+	// Why the channel carries nothing although its peer is connected, or empty. It
+	// may quote the peer: untrusted text.
+	StoppedReason string `protobuf:"bytes,15,opt,name=stopped_reason,json=stoppedReason,proto3" json:"stopped_reason,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -739,6 +742,13 @@ func (x *Channel) GetContracts() []*Contract {
 		return x.Contracts
 	}
 	return nil
+}
+
+func (x *Channel) GetStoppedReason() string {
+	if x != nil {
+		return x.StoppedReason
+	}
+	return ""
 }
 
 // Contract is money that is locked in a channel. A timeout gives it to the payer.
@@ -1440,6 +1450,14 @@ type ChannelBalanceResponse struct {
 	// The same between neighbours and with no mask: the most that is possible.
 	CanReceiveDirectMsat uint64 `protobuf:"varint,11,opt,name=can_receive_direct_msat,json=canReceiveDirectMsat,proto3" json:"can_receive_direct_msat,omitempty"`
 	CanSendDirectMsat    uint64 `protobuf:"varint,12,opt,name=can_send_direct_msat,json=canSendDirectMsat,proto3" json:"can_send_direct_msat,omitempty"`
+	// The channels have room for more than can_receive_msat or
+	// can_receive_direct_msat, but the wallet could not pay to claim it on chain.
+	WalletLimitsReceive bool `protobuf:"varint,13,opt,name=wallet_limits_receive,json=walletLimitsReceive,proto3" json:"wallet_limits_receive,omitempty"`
+	// The wallet could not pay to claim every forward that the channels might carry.
+	WalletLimitsForward bool `protobuf:"varint,14,opt,name=wallet_limits_forward,json=walletLimitsForward,proto3" json:"wallet_limits_forward,omitempty"`
+	// If so, the largest that it could between any two of them, as the last
+	// forwarder of three hops. The wallet's limits assume the heaviest mask.
+	WalletMaxForwardMsat uint64 `protobuf:"varint,15,opt,name=wallet_max_forward_msat,json=walletMaxForwardMsat,proto3" json:"wallet_max_forward_msat,omitempty"`
 	unknownFields        protoimpl.UnknownFields
 	sizeCache            protoimpl.SizeCache
 }
@@ -1554,6 +1572,27 @@ func (x *ChannelBalanceResponse) GetCanReceiveDirectMsat() uint64 {
 func (x *ChannelBalanceResponse) GetCanSendDirectMsat() uint64 {
 	if x != nil {
 		return x.CanSendDirectMsat
+	}
+	return 0
+}
+
+func (x *ChannelBalanceResponse) GetWalletLimitsReceive() bool {
+	if x != nil {
+		return x.WalletLimitsReceive
+	}
+	return false
+}
+
+func (x *ChannelBalanceResponse) GetWalletLimitsForward() bool {
+	if x != nil {
+		return x.WalletLimitsForward
+	}
+	return false
+}
+
+func (x *ChannelBalanceResponse) GetWalletMaxForwardMsat() uint64 {
+	if x != nil {
+		return x.WalletMaxForwardMsat
 	}
 	return 0
 }
@@ -1731,7 +1770,7 @@ const file_gpd_control_v1_channels_proto_rawDesc = "" +
 	"\fprivate_only\x18\x04 \x01(\bR\vprivateOnly\x12\x12\n" +
 	"\x04peer\x18\x05 \x01(\tR\x04peer\"K\n" +
 	"\x14ListChannelsResponse\x123\n" +
-	"\bchannels\x18\x01 \x03(\v2\x17.gpd.control.v1.ChannelR\bchannels\"\xf8\x03\n" +
+	"\bchannels\x18\x01 \x03(\v2\x17.gpd.control.v1.ChannelR\bchannels\"\x9f\x04\n" +
 	"\aChannel\x12#\n" +
 	"\rremote_pubkey\x18\x01 \x01(\tR\fremotePubkey\x12\x1d\n" +
 	"\n" +
@@ -1749,7 +1788,8 @@ const file_gpd_control_v1_channels_proto_rawDesc = "" +
 	"\vnum_updates\x18\f \x01(\x04R\n" +
 	"numUpdates\x12\x1b\n" +
 	"\tcsv_delay\x18\r \x01(\rR\bcsvDelay\x126\n" +
-	"\tcontracts\x18\x0e \x03(\v2\x18.gpd.control.v1.ContractR\tcontracts\"\xb9\x02\n" +
+	"\tcontracts\x18\x0e \x03(\v2\x18.gpd.control.v1.ContractR\tcontracts\x12%\n" +
+	"\x0estopped_reason\x18\x0f \x01(\tR\rstoppedReason\"\xb9\x02\n" +
 	"\bContract\x120\n" +
 	"\x04kind\x18\x01 \x01(\x0e2\x1c.gpd.control.v1.ContractKindR\x04kind\x12\x1f\n" +
 	"\vamount_msat\x18\x02 \x01(\x04R\n" +
@@ -1800,7 +1840,7 @@ const file_gpd_control_v1_channels_proto_rawDesc = "" +
 	"\fclose_height\x18\a \x01(\rR\vcloseHeight\x12,\n" +
 	"\x12local_balance_msat\x18\b \x01(\x04R\x10localBalanceMsat\x12\x16\n" +
 	"\x06reason\x18\t \x01(\tR\x06reason\"\x17\n" +
-	"\x15ChannelBalanceRequest\"\xf0\x04\n" +
+	"\x15ChannelBalanceRequest\"\x8f\x06\n" +
 	"\x16ChannelBalanceResponse\x12,\n" +
 	"\x12local_balance_msat\x18\x01 \x01(\x04R\x10localBalanceMsat\x12.\n" +
 	"\x13remote_balance_msat\x18\x02 \x01(\x04R\x11remoteBalanceMsat\x12D\n" +
@@ -1814,7 +1854,10 @@ const file_gpd_control_v1_channels_proto_rawDesc = "" +
 	"\x14receive_deposit_msat\x18\n" +
 	" \x01(\x04R\x12receiveDepositMsat\x125\n" +
 	"\x17can_receive_direct_msat\x18\v \x01(\x04R\x14canReceiveDirectMsat\x12/\n" +
-	"\x14can_send_direct_msat\x18\f \x01(\x04R\x11canSendDirectMsat\"\xeb\x02\n" +
+	"\x14can_send_direct_msat\x18\f \x01(\x04R\x11canSendDirectMsat\x122\n" +
+	"\x15wallet_limits_receive\x18\r \x01(\bR\x13walletLimitsReceive\x122\n" +
+	"\x15wallet_limits_forward\x18\x0e \x01(\bR\x13walletLimitsForward\x125\n" +
+	"\x17wallet_max_forward_msat\x18\x0f \x01(\x04R\x14walletMaxForwardMsat\"\xeb\x02\n" +
 	"\x1aUpdateChannelPolicyRequest\x12#\n" +
 	"\rchannel_point\x18\x01 \x01(\tR\fchannelPoint\x12'\n" +
 	"\rbase_fee_msat\x18\x02 \x01(\x04H\x00R\vbaseFeeMsat\x88\x01\x01\x12%\n" +

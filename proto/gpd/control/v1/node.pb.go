@@ -697,9 +697,19 @@ type WalletBalanceResponse struct {
 	// Set aside for a transaction that is not yet published.
 	LockedBalance int64 `protobuf:"varint,5,opt,name=locked_balance,json=lockedBalance,proto3" json:"locked_balance,omitempty"`
 	// Why the figures may be out of date, in words. Empty while the wallet follows btcd.
-	StaleReason   string `protobuf:"bytes,6,opt,name=stale_reason,json=staleReason,proto3" json:"stale_reason,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	StaleReason string `protobuf:"bytes,6,opt,name=stale_reason,json=staleReason,proto3" json:"stale_reason,omitempty"`
+	// The node takes on only contracts that the wallet could claim at this rate.
+	// With zero it takes on any, and the three figures below are zero.
+	ReserveSatPerVbyte uint64 `protobuf:"varint,7,opt,name=reserve_sat_per_vbyte,json=reserveSatPerVbyte,proto3" json:"reserve_sat_per_vbyte,omitempty"`
+	// The part of reserved_balance_anchor_chan that live contracts call for.
+	ReservedForContractsSat int64 `protobuf:"varint,8,opt,name=reserved_for_contracts_sat,json=reservedForContractsSat,proto3" json:"reserved_for_contracts_sat,omitempty"`
+	// What is left for the claims of new contracts, with each coin counted less the
+	// fee for spending it at that rate.
+	AvailableForContractsSat int64 `protobuf:"varint,9,opt,name=available_for_contracts_sat,json=availableForContractsSat,proto3" json:"available_for_contracts_sat,omitempty"`
+	// What the wallet lacks to claim the live contracts at that rate.
+	MissingForContractsSat int64 `protobuf:"varint,10,opt,name=missing_for_contracts_sat,json=missingForContractsSat,proto3" json:"missing_for_contracts_sat,omitempty"`
+	unknownFields          protoimpl.UnknownFields
+	sizeCache              protoimpl.SizeCache
 }
 
 func (x *WalletBalanceResponse) Reset() {
@@ -772,6 +782,34 @@ func (x *WalletBalanceResponse) GetStaleReason() string {
 		return x.StaleReason
 	}
 	return ""
+}
+
+func (x *WalletBalanceResponse) GetReserveSatPerVbyte() uint64 {
+	if x != nil {
+		return x.ReserveSatPerVbyte
+	}
+	return 0
+}
+
+func (x *WalletBalanceResponse) GetReservedForContractsSat() int64 {
+	if x != nil {
+		return x.ReservedForContractsSat
+	}
+	return 0
+}
+
+func (x *WalletBalanceResponse) GetAvailableForContractsSat() int64 {
+	if x != nil {
+		return x.AvailableForContractsSat
+	}
+	return 0
+}
+
+func (x *WalletBalanceResponse) GetMissingForContractsSat() int64 {
+	if x != nil {
+		return x.MissingForContractsSat
+	}
+	return 0
 }
 
 // SendCoinsRequest pays an address.
@@ -1270,14 +1308,19 @@ const file_gpd_control_v1_node_proto_rawDesc = "" +
 	"\x11NewAddressRequest\".\n" +
 	"\x12NewAddressResponse\x12\x18\n" +
 	"\aaddress\x18\x01 \x01(\tR\aaddress\"\x16\n" +
-	"\x14WalletBalanceRequest\"\xa5\x02\n" +
+	"\x14WalletBalanceRequest\"\x8f\x04\n" +
 	"\x15WalletBalanceResponse\x12#\n" +
 	"\rtotal_balance\x18\x01 \x01(\x03R\ftotalBalance\x12+\n" +
 	"\x11confirmed_balance\x18\x02 \x01(\x03R\x10confirmedBalance\x12/\n" +
 	"\x13unconfirmed_balance\x18\x03 \x01(\x03R\x12unconfirmedBalance\x12?\n" +
 	"\x1creserved_balance_anchor_chan\x18\x04 \x01(\x03R\x19reservedBalanceAnchorChan\x12%\n" +
 	"\x0elocked_balance\x18\x05 \x01(\x03R\rlockedBalance\x12!\n" +
-	"\fstale_reason\x18\x06 \x01(\tR\vstaleReason\"\x8a\x01\n" +
+	"\fstale_reason\x18\x06 \x01(\tR\vstaleReason\x121\n" +
+	"\x15reserve_sat_per_vbyte\x18\a \x01(\x04R\x12reserveSatPerVbyte\x12;\n" +
+	"\x1areserved_for_contracts_sat\x18\b \x01(\x03R\x17reservedForContractsSat\x12=\n" +
+	"\x1bavailable_for_contracts_sat\x18\t \x01(\x03R\x18availableForContractsSat\x129\n" +
+	"\x19missing_for_contracts_sat\x18\n" +
+	" \x01(\x03R\x16missingForContractsSat\"\x8a\x01\n" +
 	"\x10SendCoinsRequest\x12\x18\n" +
 	"\aaddress\x18\x01 \x01(\tR\aaddress\x12\x1d\n" +
 	"\n" +
