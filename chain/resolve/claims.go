@@ -12,6 +12,9 @@ import (
 // Until then the payee can still show x, and what is left of Δ shrinks.
 const payerGrace penalty.Blocks = 12
 
+// usualDepth is the depth that fees leave room for, by rising ahead of a deadline.
+const usualDepth penalty.Blocks = 3
+
 var pathLabels = map[channel.Path]string{
 	channel.PathPreimage:   " by preimage",
 	channel.PathCancel:     " by cancellation",
@@ -61,7 +64,8 @@ func (e *evaluation) stake(contract *channel.Contract) penalty.Sat {
 // The payer's timeout is valid from the block after the expiry.
 func (e *evaluation) contractDeadline(contract *channel.Contract, confirmed penalty.Height) penalty.Height {
 	if contract.Lock.Payer != e.channel.Local {
-		return contract.Expiry
+		// The deeper a reorg may be, the sooner it must be out of reach.
+		return max(contract.Expiry, penalty.Height(e.in.Depth)) - penalty.Height(max(e.in.Depth, usualDepth)-usualDepth)
 	}
 	from := max(contract.Expiry, confirmed)
 	deadline := from.Plus(payerGrace)

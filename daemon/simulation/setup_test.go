@@ -44,14 +44,21 @@ const (
 
 var (
 	protocols  = []channel.Protocol{channel.HTLCGP, channel.HTLC, channel.HTLC1}
-	identities = []world.Identity{world.NewIdentity("alice"), world.NewIdentity("bob"), world.NewIdentity("carol"), world.NewIdentity("dave")}
+	identities = identitiesOf("alice", "bob", "carol", "dave", "erin", "frank")
 )
 
-// shape is a network of channels. Each host opens one to the next.
+func identitiesOf(names ...string) (ids []world.Identity) {
+	for _, name := range names {
+		ids = append(ids, world.NewIdentity(name))
+	}
+	return ids
+}
+
+// shape is a network of channels. Each host opens one to the next, or in a star to Bob.
 type shape struct {
-	protocol channel.Protocol
-	hosts    int
-	ring     bool
+	protocol   channel.Protocol
+	hosts      int
+	ring, star bool
 	// slots is the most locks in a channel. Zero is maxLocks.
 	slots uint32
 }
@@ -64,7 +71,9 @@ func emptyWorld(t require.TestingT, s shape, seed uint64) *world.World {
 		w.AddHost(id, configFor(id, s))
 	}
 	for i, h := range w.Hosts {
-		if i+1 < s.hosts || s.ring {
+		if s.star && i != 1 {
+			w.Pipe(h, w.Hosts[1])
+		} else if !s.star && (i+1 < s.hosts || s.ring) {
 			w.Pipe(h, w.Hosts[(i+1)%s.hosts])
 		}
 	}
@@ -99,6 +108,11 @@ func template(t require.TestingT, s shape) *world.World {
 	for _, h := range w.Hosts {
 		require.NoError(t, store.Upgrade(h.Disk))
 		w.Chain.Give(h.Script, 3*stake, 3*stake, 3*stake, stake/10, stake/10)
+	}
+	for range s.hosts {
+		if s.star {
+			w.Chain.Give(w.Hosts[1].Script, 2*stake)
+		}
 	}
 	openChannels(w)
 	templates.byShape[s] = w

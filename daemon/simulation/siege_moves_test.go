@@ -84,6 +84,10 @@ func (s *siege) amount() penalty.MSat {
 func (s *siege) startPayments() {
 	s.attend()
 	path := slices.Clone(s.line)
+	if s.star {
+		spokes := s.Rand.Perm(len(s.Outsiders))
+		path = []*world.Host{s.Outsiders[spokes[0]], s.Hosts[0], s.Outsiders[spokes[1]]}
+	}
 	if s.oneIn(2) {
 		slices.Reverse(path)
 	}
@@ -91,7 +95,7 @@ func (s *siege) startPayments() {
 		from := s.Rand.IntN(len(path) - 1)
 		path = path[from : from+2]
 	}
-	if s.oneIn(4) {
+	if s.oneIn(4) && !s.star || s.oneIn(12) {
 		s.withdraw()
 	}
 	if slots := int(s.Hosts[0].Config.Channels.Limits.MaxLocks); slots > maxLocks || s.oneIn(6) {
@@ -122,7 +126,7 @@ func (s *siege) pay(path []*world.Host, amount penalty.MSat) {
 	if seat := s.enemy.SeatOf(sender, path[1]); seat != nil {
 		most := stake.MSat() / 2 / penalty.MSat(max(s.slots/2, 1))
 		seat.Send(adversary.Attempt{
-			Path: path[1:], Bill: b, Unpaid: s.oneIn(5), Blocks: oneOf[penalty.Blocks](s.World, 13, 13, 14, 18, 25),
+			Path: path[1:], Bill: b, Unpaid: s.oneIn(5), Blocks: penalty.Blocks(s.lastBlocks() + oneOf(s.World, 1, 1, 2, 6, 13)),
 			Deposit: min(oneOf(s.World, 0, amount/10, amount/2, 30*amount, 200*amount), most),
 		})
 	} else {
@@ -227,12 +231,12 @@ func (s *siege) restore() {
 
 // upsetChain undoes blocks, loses the mempool or mines nothing, once in a run.
 func (s *siege) upsetChain() {
-	if s.upset || s.Chain.Height() < 5+depth {
+	if s.upset || int(s.Chain.Height()) < 5+2*s.depth {
 		return
 	}
 	s.upset = true
 	s.attend()
-	undone := s.Rand.IntN(depth)
+	undone := s.Rand.IntN(s.depth)
 	s.Logf("the last %d blocks are undone", undone)
 	if s.Chain.Rewind(undone); s.oneIn(2) {
 		s.Logf("the mempool is lost")

@@ -29,6 +29,8 @@ type siege struct {
 	// ceiling is the most that the market asks, in sat/vB. A restless one moves with each block.
 	ceiling  int64
 	restless bool
+	// depth is every node's --confirmations, up to the most that its Δ allows.
+	depth int
 	// slow is how long a block takes.
 	slow    time.Duration
 	backups map[*world.Host]*store.Memory
@@ -40,23 +42,26 @@ type siege struct {
 	known map[wire.OutPoint]uint64
 }
 
-// casts mark the adversary's places on a line of hosts.
-var casts = []string{"x.x", "x.x", "x.x", "x.x", "x.x", "x.x", "x..", "x..", "..x", "..x", "x..x", "..."}
+const star = "x.xxxx"
+
+// casts mark the adversary's places on a line of hosts, or around the hub of a star.
+var casts = []string{star, "x.x", "x.x", "x.x", "x.x", "x.x", "x.x", "x..", "x..", "..x", "..x", "x..x", "..."}
 
 func planSiege(t *verdict, seed uint64) *siege {
 	s := &siege{World: world.New(t, ^seed), backups: map[*world.Host]*store.Memory{}}
 	cast := oneOf(s.World, casts...)
-	s.shape = shape{hosts: len(cast), protocol: oneOf(s.World, channel.HTLCGP, channel.HTLCGP, channel.HTLCGP, channel.HTLCGP, channel.HTLC)}
+	s.shape = shape{hosts: len(cast), star: cast == star, protocol: oneOf(s.World, channel.HTLCGP, channel.HTLCGP, channel.HTLCGP, channel.HTLCGP, channel.HTLC)}
 	if s.oneIn(40) {
 		s.slots = 24
-	} else if s.oneIn(2000) {
+	} else if s.oneIn(2000) && !s.star {
 		s.slots = channel.MaxLocks
 	}
 	s.World = newWorld(t, s.shape, seed)
 	s.line = slices.Clone(s.Hosts)
+	s.depth = oneOf(s.World, depth, depth, depth, depth, 1, int(expiryDelta)/3)
 	var taken []*world.Host
 	for i, h := range s.line {
-		if cast[i] == 'x' {
+		if h.Config.Channels.Depth = penalty.Blocks(s.depth); cast[i] == 'x' {
 			taken = append(taken, h)
 		}
 	}
@@ -75,12 +80,17 @@ func oneOf[T any](w *world.World, from ...T) T { return from[w.Rand.IntN(len(fro
 func (s *siege) oneIn(n int) bool              { return s.Rand.IntN(n) == 0 }
 
 func (s *siege) run() {
-	s.Logf("%s with %d slots, %d of %d nodes hostile, greed %+v; market up to %d sat/vB, restless %t, crowded %t; a block takes %s",
-		s.protocol, s.Hosts[0].Config.Channels.Limits.MaxLocks, len(s.Outsiders), len(s.line), s.enemy.Greed, s.ceiling, s.restless, s.Chain.Crowded, s.slow)
+	s.Logf("%s with %d slots and depth %d, %d of %d nodes hostile, greed %+v; market up to %d sat/vB, restless %t, crowded %t; a block takes %s",
+		s.protocol, s.Hosts[0].Config.Channels.Limits.MaxLocks, s.depth, len(s.Outsiders), len(s.line), s.enemy.Greed, s.ceiling, s.restless, s.Chain.Crowded, s.slow)
 	s.Heal()
-	s.Mine(1)
+	s.Mine(max(s.depth-depth, 1))
 	s.keepBackups()
-	s.Chain.Floor = s.ceiling
+	if !s.restless {
+		s.Chain.Floor = s.ceiling
+	}
+	for i := 0; s.star && i < 4; i++ {
+		s.startPayments()
+	}
 	if s.startPayments(); s.oneIn(2) {
 		s.keepBackups()
 	}
@@ -94,6 +104,9 @@ func (s *siege) run() {
 	for blocks, busy := 0, true; busy && blocks < 150; blocks++ {
 		if s.oneIn(12) {
 			s.step()
+		} else if len(s.Chain.Blocks[s.Chain.Height()].Entries) != 0 && s.oneIn(6) {
+			s.block()
+			s.upsetChain()
 		}
 		s.jump()
 		busy = s.block() || s.AnyHost(func(h *world.Host) bool { return h.Switch.Attempts() != 0 })
@@ -127,6 +140,9 @@ func (s *siege) block() (disputed bool) {
 	return disputed
 }
 
+// lastBlocks is how long before an expiry a node offers no more payment.
+func (s *siege) lastBlocks() int { return 9 + max(s.depth, 3) }
+
 // jump mines at once the blocks in which no honest node has to act.
 func (s *siege) jump() {
 	s.attend()
@@ -136,7 +152,7 @@ func (s *siege) jump() {
 			for _, lock := range l.Unresolved() {
 				left := int(lock.Expiry) - int(s.Chain.Height())
 				if lock.ID.Payer != l.Channel().Local {
-					left -= 11
+					left -= s.lastBlocks() - 1
 				}
 				blocks = min(blocks, left)
 			}
