@@ -4,14 +4,11 @@ import (
 	"bytes"
 	"cmp"
 	"fmt"
-	"math"
 	"slices"
 
-	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/htlc-gp/gpd/chain/coins"
-	"github.com/htlc-gp/gpd/channel"
 	"github.com/htlc-gp/gpd/penalty"
 )
 
@@ -21,10 +18,8 @@ type standing int
 const (
 	// immature is a coinbase that cannot be spent yet.
 	immature standing = iota
-	// pending may never confirm: someone's payment, or a sweep that took no coin of ours.
+	// pending may still be replaced: someone's payment, or a sweep of ours.
 	pending
-	// sweepChange is what is left of our coins after a sweep that may still be replaced.
-	sweepChange
 	// ownChange is unconfirmed, but from a transaction that we never replace.
 	ownChange
 	confirmed
@@ -73,9 +68,6 @@ func (v walletView) unspent() ([]utxo, error) {
 			return nil, fmt.Errorf("coin %v has no transaction", credit.OutPoint)
 		}
 		u := utxo{Input: coins.Input{Prev: &details.MsgTx, Index: credit.Index}, outpoint: credit.OutPoint, standing: pending}
-		if len(details.Debits) != 0 {
-			u.standing = sweepChange
-		}
 		for _, record := range details.Credits {
 			if record.Index == credit.Index && record.Change {
 				u.standing = ownChange
@@ -157,20 +149,16 @@ func (w *Wallet) Release(outpoints []wire.OutPoint) {
 
 // LeaseFeeCoin leases one coin to pay for a sweep, and so may use the reserve: the
 // smallest that holds want, or else the largest. A pressing sweep that finds no
-// confirmed coin takes our own unconfirmed change, and failing that a coin that is
-// set aside for a funding. That channel then never opens, which loses nothing,
-// whereas a peer could otherwise freeze the reserve by stalling an opening. A
-// stranger's unconfirmed payment comes last, since it may be made never to confirm.
+// confirmed coin takes an unconfirmed one, and failing that one that is set aside
+// for a funding. That channel then never opens, which loses nothing, whereas a
+// peer could otherwise freeze the reserve by stalling an opening.
 func (w *Wallet) LeaseFeeCoin(want penalty.Sat, pressing bool) (coin coins.Coin, ok bool) {
 	w.lookup(func(v walletView) error {
-		utxos, err := w.free(v, confirmed, unleased)
-		for _, next := range []struct {
-			least standing
-			held  lease
-		}{{sweepChange, unleased}, {sweepChange, forFunding}, {pending, unleased}} {
-			if pressing && len(utxos) == 0 && err == nil {
-				utxos, err = w.free(v, next.least, next.held)
-			}
+		utxos, err := w.free(v, pending, unleased)
+		if safe := onlyConfirmed(utxos); len(safe) > 0 || !pressing {
+			utxos = safe
+		} else if len(utxos) == 0 && err == nil {
+			utxos, err = w.free(v, pending, forFunding)
 		}
 		if len(utxos) > 0 {
 			u := bestFit(utxos, want)
@@ -180,34 +168,4 @@ func (w *Wallet) LeaseFeeCoin(want penalty.Sat, pressing bool) (coin coins.Coin,
 		return err
 	})
 	return coin, ok
-}
-
-// Standby is what the wallet could put toward claims at a fee rate. Each coin
-// counts less the price of spending it, with its unconfirmed ancestors. A
-// stranger's unconfirmed payment does not count, nor, unless leasedToo, a coin
-// that is set aside for a funding.
-func (w *Wallet) Standby(rate channel.FeeRate, leasedToo bool) (sum penalty.Sat, err error) {
-	err = w.view(func(v walletView) error {
-		utxos, err := v.unspent()
-		if err != nil {
-			return err
-		}
-		unconfirmed, err := v.unconfirmed()
-		// Parents come first, so each weight includes the ancestors'.
-		weights := make(map[chainhash.Hash]int64, len(unconfirmed))
-		for _, tx := range unconfirmed {
-			weight := int64(3*tx.SerializeSizeStripped() + tx.SerializeSize())
-			for _, in := range tx.TxIn {
-				weight = min(weight+weights[in.PreviousOutPoint.Hash], math.MaxInt32)
-			}
-			weights[tx.TxHash()] = weight
-		}
-		for _, u := range utxos {
-			if u.standing >= sweepChange && (leasedToo || w.leased[u.outpoint] != forFunding) {
-				sum += max(u.value()-rate.Fee(coins.InputWeight+weights[u.outpoint.Hash]), 0)
-			}
-		}
-		return err
-	})
-	return sum, err
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/btcsuite/btcd/btcutil/v2/txsort"
 	"github.com/btcsuite/btcd/chainhash/v2"
@@ -41,11 +42,24 @@ func (w *Wallet) Send(ctx context.Context, addr string, amount penalty.Sat, rate
 
 // SendAll is Send for everything but keep and the fee.
 func (w *Wallet) SendAll(ctx context.Context, addr string, rate channel.FeeRate, keep penalty.Sat) (chainhash.Hash, penalty.Sat, error) {
+	return w.SendAllFor(ctx, addr, rate, keep, 0)
+}
+
+// SendAllFor is SendAll while claims may have to spend what is kept, at
+// claimRate. Coins that are not worth their input at that rate stay, as part of
+// keep: a claim would have to pay for a transaction that is swollen with them.
+func (w *Wallet) SendAllFor(ctx context.Context, addr string, rate channel.FeeRate, keep penalty.Sat, claimRate channel.FeeRate) (chainhash.Hash, penalty.Sat, error) {
 	out, err := outputTo(addr)
 	if err != nil {
 		return chainhash.Hash{}, 0, err
 	}
-	funding, err := w.fund(order{amount: dustLimit(out), rate: rate, extraWeight: paymentWeight(out), keep: keep}, order.chooseAll)
+	o := order{amount: dustLimit(out), rate: rate, extraWeight: paymentWeight(out), keep: keep}
+	funding, err := w.fund(o, func(o order, utxos []utxo) (selection, error) {
+		all := total(utxos)
+		utxos = slices.DeleteFunc(utxos, order{rate: claimRate}.worthless)
+		o.keep -= all - total(utxos)
+		return o.chooseAll(utxos)
+	})
 	if err != nil {
 		return chainhash.Hash{}, 0, err
 	}

@@ -40,18 +40,25 @@ var (
 	ErrSpent    = errors.New("the output is spent")
 )
 
-// FeeRate is what the block's transactions paid on average. Its coinbase says so,
+// Traffic is what some transactions paid on average, and how much they weighed.
+type Traffic struct {
+	Rate   channel.FeeRate `cbor:"1,keyasint,omitempty"`
+	Weight int64           `cbor:"2,keyasint,omitempty"`
+}
+
+// Traffic describes the block's transactions. Its coinbase gives their fees,
 // which spares looking up their inputs.
-func (b Block) FeeRate() channel.FeeRate {
+func (b Block) Traffic() (t Traffic) {
 	if b.Msg == nil || len(b.Msg.Transactions) < 2 {
-		return 0
+		return t
 	}
-	fees, weight := -blockchain.CalcBlockSubsidy(int32(b.Height), &chaincfg.RegressionNetParams), int64(0)
+	fees := -blockchain.CalcBlockSubsidy(int32(b.Height), &chaincfg.RegressionNetParams)
 	for _, out := range b.Msg.Transactions[0].TxOut {
 		fees += out.Value
 	}
 	for _, tx := range b.Msg.Transactions[1:] {
-		weight += int64(3*tx.SerializeSizeStripped() + tx.SerializeSize())
+		t.Weight += int64(3*tx.SerializeSizeStripped() + tx.SerializeSize())
 	}
-	return channel.FeeRate(min(max(fees, 0)*1000/weight, math.MaxUint32))
+	t.Rate = channel.FeeRate(min(max(fees, 0)*1000/t.Weight, math.MaxUint32))
+	return t
 }

@@ -27,6 +27,9 @@ type Claim struct {
 	Deadline penalty.Height
 	// AtStake is what missing the deadline could cost. It bounds the fee.
 	AtStake penalty.Sat
+	// Parts divides AtStake on an anchor that several contracts wait for, since a
+	// small one that is due soon must not spend what a large one is worth.
+	Parts []Part
 	// Contested is set when the peer may spend the output too. Such a claim
 	// never shares a transaction with an uncontested one.
 	Contested bool
@@ -46,6 +49,14 @@ type Claim struct {
 	WitnessSize int64
 	// Witness signs input index of tx. Any goroutine may call it.
 	Witness func(tx *wire.MsgTx, index int, hashes *txscript.TxSigHashes) (wire.TxWitness, error)
+}
+
+// Part is some of a claim's stake, with a deadline of its own.
+type Part struct {
+	Deadline penalty.Height
+	AtStake  penalty.Sat
+	// Unasked is set if missing the deadline only forgoes a gain.
+	Unasked bool
 }
 
 // Need is wallet money that is kept for the fee of a claim, which may not exist yet.

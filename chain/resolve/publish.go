@@ -25,7 +25,7 @@ func (e *evaluation) publish() error {
 	if err != nil {
 		return err
 	}
-	deadline, stake := e.urgency(ours)
+	urgency := e.urgency(ours)
 	e.report.Unanchored = ours.Tx
 	for _, commitment := range append([]*channel.Commitment{ours}, commitments...) {
 		c, ok := anchorOf(commitment)
@@ -33,7 +33,7 @@ func (e *evaluation) publish() error {
 			continue
 		}
 		c.Parent, c.ParentFee, c.Theirs = commitment.Tx, e.channel.fee(commitment.Tx), commitment != ours
-		c.Deadline, c.AtStake = deadline, stake
+		c.Deadline, c.AtStake, c.Parts = urgency.Deadline, urgency.AtStake, urgency.Parts
 		if e.report.Claims = append(e.report.Claims, c); !c.Theirs {
 			e.report.Unanchored = nil
 		}
@@ -75,24 +75,21 @@ func anchorOf(commitment *channel.Commitment) (claim.Claim, bool) {
 // urgency is by when a commitment must confirm, and what depends on that. Any
 // unrevoked one may be the one, so the contracts of all count. With none, there is
 // no deadline and our balance is at stake.
-func (e *evaluation) urgency(ours *channel.Commitment) (deadline penalty.Height, stake penalty.Sat) {
+func (e *evaluation) urgency(ours *channel.Commitment) (c claim.Claim) {
 	for _, contract := range e.channel.contracts() {
 		if e.channel.Params.Trimmed(contract.Amount) || !e.mayClaim(&contract) {
 			continue
 		}
-		stake += e.stake(&contract)
 		by := max(e.contractDeadline(&contract, 0), penalty.Height(claimRoom)+1) - penalty.Height(claimRoom)
-		deadline = min(cmp.Or(deadline, by), by)
-	}
-	if deadline != 0 {
-		return deadline, stake
+		part := claim.Part{Deadline: by, AtStake: e.stake(&contract), Unasked: e.in.Unasked != nil && e.in.Unasked(contract.Lock)}
+		c.Deadline, c.AtStake, c.Parts = min(cmp.Or(c.Deadline, by), by), c.AtStake+part.AtStake, append(c.Parts, part)
 	}
 	for _, out := range ours.Outputs {
-		if _, ok := ours.Spend(out, channel.Secrets{}); ok {
-			stake += penalty.Sat(out.TxOut.Value)
+		if _, ok := ours.Spend(out, channel.Secrets{}); ok && c.Deadline == 0 {
+			c.AtStake += penalty.Sat(out.TxOut.Value)
 		}
 	}
-	return 0, stake
+	return c
 }
 
 // mayClaim reports whether a contract could become ours. A payee that has no

@@ -63,6 +63,8 @@ type Input struct {
 	// Due gives the block by which a claim must confirm for the lock to end in
 	// time for that other channel. Nil, or zero, gives none.
 	Due func(channel.LockID) penalty.Height
+	// Unasked reports a lock that the peer added, on which we have nothing to lose. Nil gives none.
+	Unasked func(channel.LockID) bool
 	// Unconfirmed is a spend of the funding output that the mempool has held.
 	Unconfirmed *wire.MsgTx
 }

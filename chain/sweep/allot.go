@@ -3,7 +3,6 @@ package sweep
 import (
 	"cmp"
 	"context"
-	"math"
 	"slices"
 
 	"github.com/btcsuite/btcd/chainhash/v2"
@@ -21,28 +20,32 @@ type need struct {
 
 // survey finds what the mempool holds of ours, and shares the wallet out.
 func (r *round) survey(ctx context.Context, batches []batch) (err error) {
-	r.live, r.pool, r.funds = map[chainhash.Hash]batch{}, nil, math.MaxInt64/2
+	r.live, r.pool = map[chainhash.Hash]batch{}, nil
+	// funds is all that the wallet has for sweeps, with what it has put into live ones.
+	funds := penalty.MaxMSat.Sat()
 	if m, ok := r.mempool.(PricedMempool); ok && slices.ContainsFunc(batches, batch.pressing) {
 		if r.pool, err = m.Pooled(ctx); err != nil {
 			return err
 		}
 	}
-	if w, ok := r.wallet.(StandbyWallet); ok && len(r.needs) != 0 {
-		if r.funds, err = w.Standby(0, true); err != nil {
+	if w, ok := r.wallet.(ListingWallet); ok && len(r.needs) != 0 {
+		candidates, err := w.Candidates()
+		if err != nil {
 			return err
 		}
+		funds = coins.Standby(candidates, 0, true)
 	}
 	for _, b := range batches {
 		if b.incumbent != nil {
 			r.live[b.incumbent.txid] = b
-			r.funds += b.drawn()
+			funds += b.drawn()
 		}
 	}
 	slices.SortStableFunc(r.needs, func(a, b *need) int { return cmp.Compare(b.AtStake, a.AtStake) })
-	left := r.funds
+	r.unallotted = funds
 	for _, n := range r.needs {
-		n.allotted = max(min(n.Sat, left), 0)
-		left -= n.allotted
+		n.allotted = max(min(n.Sat, r.unallotted), 0)
+		r.unallotted -= n.allotted
 	}
 	return nil
 }
@@ -68,10 +71,7 @@ func (b batch) allotted() (sum penalty.Sat) {
 // spare that without touching what it keeps for other claims, due or not.
 func (r *round) limit(b batch, budget penalty.Sat) penalty.Sat {
 	own := b.allotted()
-	spare := r.funds + own
-	for _, n := range r.needs {
-		spare -= n.allotted
-	}
+	spare := r.unallotted + own
 	// In a chain one sweep pays for another, so only their sum can be overdrawn.
 	var overdrawn penalty.Sat
 	for _, other := range r.live {

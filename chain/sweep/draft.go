@@ -47,14 +47,14 @@ func (d *draft) add(coin coins.Coin) {
 func (r *round) publish(ctx context.Context, b batch) (*draft, error) {
 	d := &draft{funds: b.surplus()}
 	defer func() { r.wallet.Release(d.leased) }()
-	if d.replaces = r.inTheWay(b); d.replaces != nil {
-		old := d.replaces
-		if err := r.findEvicted(ctx, old); err != nil {
+	var kept []coins.Coin
+	if d.replaces, kept = r.inTheWay(b); d.replaces != nil {
+		if err := r.findEvicted(ctx, d.replaces); err != nil {
 			return d, err
 		}
-		for _, coin := range old.coins {
-			d.add(coin)
-		}
+	}
+	for _, coin := range kept {
+		d.add(coin)
 	}
 	if err := r.fund(b, d); err != nil {
 		return d, err
@@ -72,10 +72,6 @@ func (r *round) publish(ctx context.Context, b batch) (*draft, error) {
 
 // fund sets the fee, and adds wallet coins until it and the change are covered.
 func (r *round) fund(b batch, d *draft) error {
-	// Unconfirmed change is the last resort. It is safe, since the sweep is made
-	// again if its parent goes, but it makes that parent dearer to replace. BIP 125
-	// bars it from a replacement.
-	allowUnconfirmed := b.incumbent == nil && b.pressing()
 	for {
 		d.quote = r.price(b, d.coins, d.replaces)
 		switch {
@@ -84,17 +80,22 @@ func (r *round) fund(b batch, d *draft) error {
 		case d.least > d.limit:
 			return fmt.Errorf("%w: the rest is kept for other claims", errNoCoins)
 		}
-		// So a new sweep takes at once the coins for the most that it may come to.
-		want := d.aim
+		// A replacement cannot add unconfirmed coins, so a new sweep takes at once
+		// those for the most that it may come to.
+		want, rate := d.aim, max(d.own, relayRate)
 		if b.incumbent == nil && b.assured() && b.items[0].tier == 0 {
-			want = max(want, min(d.limit, b.feeAt(r.assured, len(d.coins))))
+			want, rate = max(want, min(d.limit, b.feeAt(r.assured, len(d.coins)))), max(rate, r.assured)
 		}
 		if d.fee = min(d.aim, d.funds-coins.DustLimit); d.funds-coins.DustLimit >= want {
 			return nil
 		}
-		missing := want + max(d.own, relayRate).Fee(coins.InputWeight) + coins.DustLimit - d.funds
+		missing := want + coins.DustLimit - d.funds
 		if len(d.coins) < maxCoins {
-			if coin, ok := r.wallet.LeaseFeeCoin(missing, allowUnconfirmed); ok {
+			coin, ok := r.leaseCoin(b, missing, rate)
+			if !ok && d.fee < d.aim {
+				coin, ok = r.leaseCoin(b, missing, max(d.own, relayRate))
+			}
+			if ok {
 				d.leased = append(d.leased, coin.Outpoint)
 				d.add(coin)
 				continue

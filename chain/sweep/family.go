@@ -70,12 +70,22 @@ func (r *round) ancestors(walletCoins []coins.Coin) (found []batch) {
 	return found
 }
 
-// carried reports whether a descendant of ours gets a sweep mined at a rate.
-func (r *round) carried(txid chainhash.Hash, rate channel.FeeRate) bool {
+func (r *round) descends(walletCoins []coins.Coin, from *incumbent) bool {
+	return slices.ContainsFunc(r.ancestors(walletCoins), func(a batch) bool { return a.incumbent == from })
+}
+
+// carried reports whether a descendant of ours gets a sweep mined at a rate. A
+// sweep has one output that another can spend, so they form a line.
+func (r *round) carried(old *incumbent, rate channel.FeeRate) bool {
+	children := map[chainhash.Hash]chainhash.Hash{}
+	for txid, b := range r.live {
+		for _, coin := range b.incumbent.coins {
+			children[coin.Outpoint.Hash] = txid
+		}
+	}
 	debts := r.debtsAt(rate)
-	for id, b := range r.live {
-		if _, pooled := r.pool[id]; pooled && debts.of(id) == 0 &&
-			slices.ContainsFunc(r.ancestors(b.incumbent.coins), func(a batch) bool { return a.incumbent.txid == txid }) {
+	for txid, more := children[old.txid]; more; txid, more = children[txid] {
+		if _, pooled := r.pool[txid]; pooled && debts.of(txid) == 0 {
 			return true
 		}
 	}

@@ -1,11 +1,14 @@
 package sweep
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
 	"github.com/btcsuite/btcd/wire/v2"
 
+	"github.com/htlc-gp/gpd/chain/block"
+	"github.com/htlc-gp/gpd/chain/claim"
 	"github.com/htlc-gp/gpd/channel"
 	"github.com/htlc-gp/gpd/penalty"
 )
@@ -28,19 +31,22 @@ const (
 	// at patientMultiple times the usual rate.
 	patientBlocks   = 12
 	patientMultiple = 4
+	// Anyone can make a block that is nearly empty look dear. So until it is passed
+	// over, a sweep pays a block's rate for at most this much weight, or that of the block.
+	believedWeight = 4000
 )
 
 type market struct {
-	height                 penalty.Height
-	usual, recent, assured channel.FeeRate
+	height         penalty.Height
+	usual, assured channel.FeeRate
+	recent         block.Traffic
 }
 
 func newMarket(from Market) market {
 	m := market{height: from.Height, usual: max(from.Usual, relayRate), assured: from.Assured}
-	// Our own sweeps pay a little over their rate, which must not feed on itself. A
-	// miner can pay itself any fee, so blocks are believed only up to the assured rate.
-	if recent := min(from.Recent, max(m.assured, channel.MaxFeeRate)); recent > m.usual+m.usual/4 {
-		m.recent = recent
+	// A miner can pay itself any fee, so blocks are believed only up to the assured rate.
+	if rate := min(from.Recent.Rate, max(m.assured, channel.MaxFeeRate)); rate > m.usual+m.usual/4 {
+		m.recent = block.Traffic{Rate: rate, Weight: max(from.Recent.Weight, believedWeight)}
 	}
 	return m
 }
@@ -82,64 +88,111 @@ func (b batch) feeAt(rate channel.FeeRate, walletCoins int) penalty.Sat {
 	return rate.Fee(b.charged(walletCoins)) - parentFee
 }
 
-// budget is the most that the batch may pay. The relay fee is allowed whenever
-// it leaves something over, which is what gets a lone anchor swept. debt is what
-// the ancestors of its coins lack for the rate that is shown to be needed.
-func (m market) budget(b batch, walletCoins int, debt penalty.Sat) penalty.Sat {
-	var worth, urgent penalty.Sat
+// parts lists the stakes that have a deadline, the earliest first.
+func (b batch) parts() (parts []claim.Part) {
 	for _, it := range b.items {
-		stake := it.AtStake
-		if stake == 0 {
-			stake = penalty.Sat(it.Output.Value)
+		own := it.Parts
+		if len(own) == 0 && it.Deadline != 0 {
+			own = []claim.Part{{Deadline: it.Deadline, AtStake: it.stake()}}
 		}
-		worth += stake
-		if it.Deadline != 0 {
-			urgent += stake
+		for _, part := range own {
+			part.Unasked = part.Unasked || it.need == nil
+			parts = append(parts, part)
 		}
 	}
-	patient := max(b.feeAt(patientMultiple*m.usual, walletCoins), 0)
-	budget := min(worth/budgetDivisor, urgent/budgetDivisor+patient)
-	budget = max(budget, min(urgent, b.feeAt(m.shown(b), walletCoins)+debt))
-	if least := relayFee(b.weight(walletCoins)); least < worth {
-		return max(budget, least)
+	slices.SortStableFunc(parts, func(x, y claim.Part) int { return cmp.Compare(x.Deadline, y.Deadline) })
+	return parts
+}
+
+func (it *item) stake() penalty.Sat { return cmp.Or(it.AtStake, penalty.Sat(it.Output.Value)) }
+
+// bidding is what a batch's fee follows from, for some number of wallet coins.
+type bidding struct {
+	market
+	batch
+	// worth is all that is at stake, and urgent the part with a deadline.
+	worth, urgent penalty.Sat
+	// blocks is the rate that recent blocks call for, and shown that or the one
+	// that passing the batch over has called for.
+	blocks, shown channel.FeeRate
+	// patient and relay are the fees at patientMultiple and at the least.
+	patient, relay penalty.Sat
+	// charged and parentFee turn rates into fees.
+	charged   int64
+	parentFee penalty.Sat
+}
+
+func (m market) bid(b batch, walletCoins int) bidding {
+	bid := bidding{market: m, batch: b, charged: b.charged(walletCoins), relay: relayFee(b.weight(walletCoins))}
+	bid.parentFee, _ = b.parent()
+	bid.patient = max(bid.fee(patientMultiple*m.usual), 0)
+	passed := false
+	for _, it := range b.items {
+		if bid.worth, passed = bid.worth+it.stake(), passed || it.passed; it.Deadline != 0 {
+			bid.urgent += it.stake()
+		}
+	}
+	bid.blocks = channel.FeeRate(int64(m.recent.Rate) * min(m.recent.Weight, bid.charged) / bid.charged)
+	if bid.shown = bid.blocks; passed {
+		bid.blocks, bid.shown = m.recent.Rate, max(m.recent.Rate, m.assured)
+	}
+	return bid
+}
+
+func (b bidding) fee(rate channel.FeeRate) penalty.Sat { return rate.Fee(b.charged) - b.parentFee }
+
+// budget is the most that may be paid for the sake of an urgent stake. The relay
+// fee is allowed whenever it leaves something over, which is what gets a lone
+// anchor swept. debt is what the ancestors of the coins lack for the shown rate.
+func (b bidding) budget(urgent, debt penalty.Sat) penalty.Sat {
+	budget := min(b.worth/budgetDivisor, urgent/budgetDivisor+b.patient)
+	budget = max(budget, min(urgent, b.fee(b.shown)+debt))
+	if b.relay < b.worth {
+		return max(budget, b.relay)
 	}
 	return budget
 }
 
-// shown is a rate that recent blocks, or those that passed the batch over, call for.
-func (m market) shown(b batch) channel.FeeRate {
-	if b.assured() && slices.ContainsFunc(b.items, func(it *item) bool { return it.passed }) {
-		return max(m.recent, m.assured)
+// target is the rate that the batch should offer now: the highest that any
+// deadline calls for, within the budget of what is due by then.
+func (b bidding) target() (rate channel.FeeRate) {
+	// last is the highest offer so far, and stale the highest that a block has left out.
+	var last, stale channel.FeeRate
+	for _, it := range b.items {
+		if last = max(last, it.rate); it.height < b.height {
+			stale = max(stale, it.rate)
+		}
 	}
-	return m.recent
+	parts := b.parts()
+	if len(parts) == 0 {
+		parts = []claim.Part{{Unasked: true}}
+	}
+	var due penalty.Sat
+	for _, part := range parts {
+		due += part.AtStake
+		top := rateOf(b.budget(due, 0)+b.parentFee, b.charged)
+		rate = max(rate, channel.FeeRate(min(max(b.toward(part, float64(top), float64(stale)), float64(last)), float64(top))))
+	}
+	return rate
 }
 
-// target is the rate that the batch should offer now.
-func (m market) target(b batch, walletCoins int) channel.FeeRate {
-	left := penalty.Blocks(patientBlocks)
-	if deadline := b.deadline(); deadline != 0 {
-		left = max(m.height.Until(deadline), 1)
+// toward is the rate that one deadline calls for.
+func (b bidding) toward(part claim.Part, top, stale float64) float64 {
+	left, rate, assured := penalty.Blocks(patientBlocks), 0.0, 0.0
+	if part.Deadline != 0 {
+		left, rate = max(b.height.Until(part.Deadline), 1), float64(b.blocks)
 	}
-	top := float64(b.rate(m.budget(b, walletCoins, 0), walletCoins))
-	rate := math.Ldexp(float64(m.usual), int(calmBlocks-min(left, calmBlocks)))
-	if b.deadline() != 0 {
-		rate = max(rate, float64(m.recent))
-	}
-	assured, steps := 0.0, float64(max(left, calmBlocks)-calmBlocks+1)
-	if b.assured() {
+	rate = max(rate, math.Ldexp(float64(b.usual), int(calmBlocks-min(left, calmBlocks))))
+	if !part.Unasked {
 		// Long after a deadline one more block changes little, so the market is tried first.
-		if assured = float64(m.assured); left <= calmBlocks && b.deadline().Until(m.height) < calmBlocks {
+		if assured = float64(b.market.assured); left <= calmBlocks && part.Deadline.Until(b.height) < calmBlocks {
 			rate = max(rate, assured)
 		}
 	}
-	for _, it := range b.items {
-		last := float64(it.rate)
-		if it.rate != 0 && it.height < m.height {
-			step := min(math.Pow(top/last, 1/float64(left)), maxStep)
-			step = max(step, math.Pow(assured/last, 1/steps))
-			last = max(math.Round(last*step), last+float64(relayRate))
-		}
-		rate = max(rate, last)
+	if stale == 0 {
+		return rate
 	}
-	return channel.FeeRate(min(rate, top))
+	step := min(math.Pow(top/stale, 1/float64(left)), maxStep)
+	step = max(step, math.Pow(assured/stale, 1/float64(max(left, calmBlocks)-calmBlocks+1)))
+	return max(rate, math.Round(stale*step), stale+float64(relayRate))
 }

@@ -1,6 +1,7 @@
 package sweep
 
 import (
+	"cmp"
 	"context"
 	"slices"
 
@@ -47,16 +48,14 @@ func (r *round) recognise(tx *wire.MsgTx) (batch, bool) {
 		return batch{}, false
 	}
 
-	// After a reorg, some of its claims may be locked again or of another kind.
-	b := batch{incumbent: old}
-	for _, it := range old.items {
-		if it.ready && (len(b.items) == 0 || it.kind() == b.items[0].kind()) {
-			b.items = append(b.items, it)
-		}
-	}
+	// After a reorg, or once a stake has changed, some of its claims may be locked
+	// again or of another kind. It stays the sweep of the one with most at stake.
+	b := batch{incumbent: old, items: slices.DeleteFunc(slices.Clone(old.items), func(it *item) bool { return !it.ready })}
 	if len(b.items) == 0 {
 		return batch{}, false
 	}
+	main := slices.MaxFunc(b.items, func(x, y *item) int { return cmp.Compare(x.stake(), y.stake()) }).kind()
+	b.items = slices.DeleteFunc(b.items, func(it *item) bool { return it.kind() != main })
 	for _, it := range b.items {
 		if it.rate == 0 || it.Parent != nil && it.height == r.height && !it.offered {
 			it.rate, it.height = b.rate(old.fee, len(old.coins)), r.height

@@ -1,6 +1,8 @@
 package sweep
 
 import (
+	"slices"
+
 	"github.com/htlc-gp/gpd/chain/coins"
 	"github.com/htlc-gp/gpd/channel"
 	"github.com/htlc-gp/gpd/penalty"
@@ -24,7 +26,8 @@ type quote struct {
 // earlier one would mean paying for its descendants twice.
 func (r *round) price(b batch, walletCoins []coins.Coin, replaces *incumbent) quote {
 	n := len(walletCoins)
-	q := quote{own: r.affordable(b, n), least: relayFee(b.weight(n)), budget: r.budget(b, n, r.debt(walletCoins, r.shown(b)))}
+	bid := r.bid(b, n)
+	q := quote{own: r.affordable(b, n), least: bid.relay, budget: bid.budget(bid.urgent, r.debt(walletCoins, bid.shown))}
 	q.limit = r.limit(b, q.budget)
 	if replaces != nil {
 		q.least = replaces.toReplace(b.weight(n))
@@ -64,29 +67,33 @@ func (r *round) price(b batch, walletCoins []coins.Coin, replaces *incumbent) qu
 
 // affordable is the target, if the wallet can spare that.
 func (r *round) affordable(b batch, walletCoins int) channel.FeeRate {
-	return min(r.target(b, walletCoins), b.rate(r.limit(b, r.budget(b, walletCoins, 0)), walletCoins))
+	bid := r.bid(b, walletCoins)
+	return min(bid.target(), b.rate(r.limit(b, bid.budget(bid.urgent, 0)), walletCoins))
 }
 
 // shortOf is what a live sweep lacks for a rate, and how much more it may pay.
 func (r *round) shortOf(b batch, rate channel.FeeRate) (short, spare penalty.Sat) {
-	n, fee := len(b.incumbent.coins), b.incumbent.fee
-	return max(b.feeAt(rate, n)-fee, 0), max(r.limit(b, r.budget(b, n, 0))-fee, 0)
+	bid, fee := r.bid(b, len(b.incumbent.coins)), b.incumbent.fee
+	return max(bid.fee(rate)-fee, 0), max(r.limit(b, bid.budget(bid.urgent, 0))-fee, 0)
 }
 
-// inTheWay is the sweep that a batch should replace: its own, or an ancestor
-// that cannot keep up. That one is then made again, behind it.
-func (r *round) inTheWay(b batch) *incumbent {
-	if b.incumbent == nil {
-		return nil
+// inTheWay is the sweep that a batch should replace, and the coins that it then
+// has. That is its own, or an ancestor that cannot keep up, which is then made
+// again behind it.
+func (r *round) inTheWay(b batch) (*incumbent, []coins.Coin) {
+	old := b.incumbent
+	if old == nil {
+		return nil, nil
 	}
-	if q := r.price(b, b.incumbent.coins, nil); q.stuck {
-		for _, a := range r.ancestors(b.incumbent.coins) {
+	if q := r.price(b, old.coins, nil); q.stuck {
+		for _, a := range r.ancestors(old.coins) {
 			if short, spare := r.shortOf(a, q.own); spare < short && len(a.incumbent.coins) != 0 {
-				return a.incumbent
+				kept := slices.DeleteFunc(slices.Clone(old.coins), func(c coins.Coin) bool { return r.descends([]coins.Coin{c}, a.incumbent) })
+				return a.incumbent, append(kept, a.incumbent.coins...)
 			}
 		}
 	}
-	return b.incumbent
+	return old, old.coins
 }
 
 // wanted reports whether what is in the mempool falls short of the target.
@@ -94,21 +101,21 @@ func (r *round) wanted(b batch) bool {
 	old := b.incumbent
 	switch fee, weight := b.parent(); {
 	case old == nil:
-		return weight == 0 || r.target(b, 1).Fee(weight) > fee
+		return weight == 0 || r.bid(b, 1).target().Fee(weight) > fee
 	case b.items[0].replaced:
 		return false
 	case len(old.items) != len(b.items):
 		return true
 	}
 	q := r.price(b, old.coins, nil)
-	return (q.stuck || q.aim > old.fee) && !r.carried(old.txid, q.own)
+	return (q.stuck || q.aim > old.fee) && !r.carried(old, q.own)
 }
 
 // keepUp counts a target that descendants have paid for as offered, so that the
 // next block's is higher.
 func (r *round) keepUp(b batch) {
 	if old := b.incumbent; old != nil {
-		if rate := r.affordable(b, len(old.coins)); r.carried(old.txid, rate) {
+		if rate := r.affordable(b, len(old.coins)); r.carried(old, rate) {
 			for _, it := range b.items {
 				it.rate, it.height, it.offered = max(rate, it.rate), r.height, true
 			}

@@ -38,8 +38,8 @@ type round struct {
 	items      []*item
 	byOutpoint map[wire.OutPoint]*item
 	needs      []*need
-	// funds is all that the wallet has for sweeps, with what it has put into live ones.
-	funds penalty.Sat
+	// unallotted is what the wallet has beyond them.
+	unallotted penalty.Sat
 	// live are our sweeps in the mempool, and pool all of it.
 	live map[chainhash.Hash]batch
 	pool map[chainhash.Hash]coins.Pooled

@@ -15,6 +15,7 @@ import (
 	"github.com/btcsuite/btcd/txscript/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
+	"github.com/htlc-gp/gpd/chain/block"
 	"github.com/htlc-gp/gpd/chain/claim"
 	"github.com/htlc-gp/gpd/chain/coins"
 	"github.com/htlc-gp/gpd/channel"
@@ -48,10 +49,11 @@ type Mempool interface {
 	MempoolSpends(ctx context.Context, outpoints []wire.OutPoint) ([]*wire.MsgTx, error)
 }
 
-// StandbyWallet is a Wallet that knows what it could put toward claims. Only with
-// one does a Sweeper keep to the Needs.
-type StandbyWallet interface {
-	Standby(rate channel.FeeRate, leasedToo bool) (penalty.Sat, error)
+// ListingWallet is a Wallet that lets a Sweeper choose its coins. Only with one
+// does it keep to the Needs.
+type ListingWallet interface {
+	Candidates() ([]coins.Candidate, error)
+	LeaseCandidate(coins.Candidate) bool
 }
 
 // PricedMempool is a Mempool that knows what its transactions pay. Only with one
@@ -64,7 +66,8 @@ type PricedMempool interface {
 type Market struct {
 	Height penalty.Height
 	// Usual is the node's own rate, and Recent what the last blocks paid.
-	Usual, Recent channel.FeeRate
+	Usual  channel.FeeRate
+	Recent block.Traffic
 	// Assured is the rate that a claim with a Need reaches before its deadline.
 	Assured channel.FeeRate
 }

@@ -45,6 +45,19 @@ func (s *Set) Connect(block *wire.MsgBlock) {
 	s.pending = true
 }
 
+// OwnWeight is that of the transactions in the newest block that spend from the
+// node's channels.
+func (s *Set) OwnWeight() (weight int64) {
+	for _, l := range s.links {
+		for _, spend := range l.rec.Closing.Spends {
+			if spend.Height == s.env.Height {
+				weight += int64(3*spend.Tx.SerializeSizeStripped() + spend.Tx.SerializeSize())
+			}
+		}
+	}
+	return weight
+}
+
 // Rewind forgets the blocks above the Env's height.
 func (s *Set) Rewind() {
 	for _, l := range s.links {

@@ -83,7 +83,8 @@ func (l *Link) refresh() {
 	}
 	in := resolve.Input{Height: l.env.Height, Depth: l.set.cfg.Depth, Broadcast: c.Forced, Secrets: l.secrets}
 	in.Upstream = func(id channel.LockID) penalty.Sat { return l.set.traffic.Upstream(l, id).Sat() }
-	in.Unconfirmed, in.Due = l.chain.unconfirmed, l.due()
+	in.Unconfirmed = l.chain.unconfirmed
+	l.describeDuties(&in)
 	for _, s := range c.Spends {
 		in.Txs = append(in.Txs, resolve.Confirmed{Tx: s.Tx.MsgTx, Height: s.Height})
 	}

@@ -43,10 +43,9 @@ type Duties interface {
 	Attempts() int
 }
 
-// StandbyWallet is a Wallet that knows what it could put toward claims at a fee
-// rate. *chain.Wallet is one.
-type StandbyWallet interface {
-	Standby(rate channel.FeeRate, leasedToo bool) (penalty.Sat, error)
+// ListingWallet is a Wallet that says which coins could pay for claims. *chain.Wallet is one.
+type ListingWallet interface {
+	Candidates() ([]coins.Candidate, error)
 }
 
 // purse spares asking the wallet at each payment.
@@ -82,6 +81,15 @@ func (s *Set) reserveWith(channels int) penalty.Sat {
 	return max(need, min(penalty.Sat(channels)*reservePerChannel, maxReserve))
 }
 
+// ClaimFeeRate is the rate at which claims may have to spend the reserve. It is
+// zero while there is no duty.
+func (s *Set) ClaimFeeRate() channel.FeeRate {
+	if s.need(nil) == 0 {
+		return 0
+	}
+	return s.cfg.ReserveFeeRate
+}
+
 // Earmark keeps new duties from counting on coins that are about to be
 // withdrawn. done must be called in the core's goroutine once they are gone, or not.
 func (s *Set) Earmark(amount penalty.Sat) (done func()) {
@@ -110,9 +118,9 @@ func (s *Set) Uncovered(more ...Duty) penalty.Sat {
 
 // standby is zero for a wallet that fails.
 func (s *Set) standby(rate channel.FeeRate) penalty.Sat {
-	if w, ok := s.wallet.(StandbyWallet); ok {
-		standby, _ := w.Standby(rate, false)
-		return standby
+	if w, ok := s.wallet.(ListingWallet); ok {
+		candidates, _ := w.Candidates()
+		return coins.Standby(candidates, rate, false)
 	}
 	balance, _ := s.wallet.Balance()
 	return balance.Confirmed
@@ -149,13 +157,17 @@ func (l *Link) duties() []Duty {
 	return nil
 }
 
-// due gives each lock's Duty.Due.
-func (l *Link) due() func(channel.LockID) penalty.Height {
+// describeDuties tells the resolver which locks are duties, and when they are due.
+func (l *Link) describeDuties(in *resolve.Input) {
 	due := map[channel.LockID]penalty.Height{}
 	for _, d := range l.duties() {
 		due[d.Lock.ID] = d.Due
 	}
-	return func(id channel.LockID) penalty.Height { return due[id] }
+	in.Due = func(id channel.LockID) penalty.Height { return due[id] }
+	in.Unasked = func(id channel.LockID) bool {
+		_, duty := due[id]
+		return !duty
+	}
 }
 
 // needs prices what is left of enforcing the channel's duties, and those of more

@@ -1,10 +1,10 @@
 package node
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/htlc-gp/gpd/chain/block"
-	"github.com/htlc-gp/gpd/channel"
 	"github.com/htlc-gp/gpd/daemon/step"
 	"github.com/htlc-gp/gpd/penalty"
 )
@@ -12,8 +12,8 @@ import (
 // keptBlocks is how deep a reorg can be followed.
 const keptBlocks = 100
 
-// blockFees are the fee rates of the newest blocks. One empty block says little.
-type blockFees [3]channel.FeeRate
+// blockFees are what the newest blocks paid. One empty block says little.
+type blockFees [3]block.Traffic
 
 // Blocks are the newest that the node has acted on, oldest first.
 func (n *Node) Blocks() []block.ID { return slices.Clone(n.blocks) }
@@ -35,21 +35,27 @@ func (n *Node) Block(b block.Block) {
 	if b.Msg == nil {
 		n.Links.Rewind()
 	} else {
-		n.noteFees(b.FeeRate())
 		n.Links.Connect(b.Msg)
+		n.noteFees(b.Traffic())
 	}
 	n.Tip(b.Tip)
 }
 
-func (n *Node) noteFees(rate channel.FeeRate) {
-	if fees := (blockFees{n.fees[1], n.fees[2], rate}); fees != n.fees {
+func (n *Node) noteFees(t block.Traffic) {
+	// Our own disputes are no evidence of a market, or their fees would feed on themselves.
+	if t.Weight -= n.Links.OwnWeight(); t.Weight <= 0 {
+		t = block.Traffic{}
+	}
+	if fees := (blockFees{n.fees[1], n.fees[2], t}); fees != n.fees {
 		n.fees = fees
 		n.env.Store.Put(step.BlockFees.Key(), fees)
 	}
 }
 
-// RecentFeeRate is the most that any of the last few blocks paid on average.
-func (n *Node) RecentFeeRate() channel.FeeRate { return slices.Max(n.fees[:]) }
+// RecentTraffic is that of the dearest of the last few blocks.
+func (n *Node) RecentTraffic() block.Traffic {
+	return slices.MaxFunc(n.fees[:], func(a, b block.Traffic) int { return cmp.Compare(a.Rate, b.Rate) })
+}
 
 // Tip gives the height of btcd's chain.
 func (n *Node) Tip(height penalty.Height) {

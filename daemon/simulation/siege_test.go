@@ -61,11 +61,14 @@ func planSiege(t *verdict, seed uint64) *siege {
 	s.depth = oneOf(s.World, depth, depth, depth, depth, 1, int(expiryDelta)/3)
 	var taken []*world.Host
 	for i, h := range s.line {
-		if h.Config.Channels.Depth = penalty.Blocks(s.depth); cast[i] == 'x' {
+		if cast[i] == 'x' {
 			taken = append(taken, h)
 		}
 	}
 	s.enemy = adversary.New(s.World, taken...)
+	for _, h := range s.Hosts {
+		h.Config.Channels.Depth = penalty.Blocks(s.depth)
+	}
 	const delta = int(expiryDelta)
 	s.enemy.Greed = adversary.Greed{
 		After: oneOf(s.World, -30, -1, 0, s.Rand.IntN(delta), delta, delta), Snipe: s.oneIn(3), Cancels: s.oneIn(3),

@@ -62,7 +62,7 @@ func (e *Errands) submit(out *node.Output, n *node.Node) {
 	}
 	if out.ClaimsChanged {
 		e.work.claims = out.Claims
-		e.work.market = sweep.Market{Height: n.Height(), Usual: n.Links.FeeRate(), Recent: n.RecentFeeRate(), Assured: n.Links.ReserveFeeRate()}
+		e.work.market = sweep.Market{Height: n.Height(), Usual: n.Links.FeeRate(), Recent: n.RecentTraffic(), Assured: n.Links.ReserveFeeRate()}
 	}
 	e.wanted++
 	select {

@@ -173,6 +173,6 @@ func (h *Host) Withdraw() {
 	h.Do(func() {
 		defer h.Links.Earmark(penalty.MaxMSat.Sat())()
 		h.logf("withdraws all but %d sat", h.Links.Reserve())
-		h.Wallet.sendAll(h.Links.FeeRate(), h.Links.Reserve())
+		h.Wallet.sendAll(h.Links.FeeRate(), h.Links.Reserve(), h.Links.ClaimFeeRate())
 	})
 }

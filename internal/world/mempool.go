@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/btcsuite/btcd/mempool"
 	"github.com/btcsuite/btcd/txscript/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
@@ -90,6 +91,9 @@ func (c *Chain) replaced(e *Entry) (evicted []*Entry, err error) {
 		if evicted, owed = append(evicted, old), owed+old.Fee; rival {
 			rivals = append(rivals, old)
 		}
+	}
+	if len(evicted) > mempool.MaxReplacementEvictions {
+		return nil, fmt.Errorf("%w: a replacement evicts too many", coins.ErrConflict)
 	}
 	if e.Fee < owed {
 		return nil, coins.ErrFeeTooLow

@@ -2,7 +2,6 @@ package world
 
 import (
 	"bytes"
-	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -33,35 +32,23 @@ const (
 	forFee
 )
 
-type ownCoin struct {
-	coins.Input
-	point     wire.OutPoint
-	value     penalty.Sat
-	confirmed bool
-	// weight is that of its unconfirmed transaction, with the host's own ancestors.
-	weight int64
-	// trusted is false for an unconfirmed transaction that spends no coin of ours.
-	trusted bool
-}
-
 // unspent lists the confirmed coins first.
-func (w *Wallet) unspent() (own []ownCoin) {
-	weights := map[chainhash.Hash]int64{}
+func (w *Wallet) unspent() (own []coins.Candidate) {
+	descents := map[chainhash.Hash]coins.Candidate{}
 	for _, e := range slices.Concat(w.chain.paid[string(w.host.Script)], w.chain.Pool) {
+		if w.chain.mined[e.Txid] == nil && slices.ContainsFunc(e.Tx.TxOut, w.owns) {
+			d := coins.Candidate{Weight: 4 * e.Vsize(), Foreign: !slices.ContainsFunc(e.spent, w.owns)}
+			for i, in := range e.Tx.TxIn {
+				parent := descents[in.PreviousOutPoint.Hash]
+				shared := len(e.spent) != 0 && !w.owns(e.spent[i]) && w.host.World.owner(e.spent[i]) != nil
+				d.Weight, d.Foreign = d.Weight+parent.Weight, d.Foreign || parent.Foreign || shared
+			}
+			descents[e.Txid] = d
+		}
 		for i, out := range e.Tx.TxOut {
-			if !w.Owns(out.PkScript) {
-				continue
-			}
-			u, unspent := w.chain.source(e.Point(i))
-			c := ownCoin{Input: coins.Input{Prev: e.Tx, Index: uint32(i)}, point: e.Point(i), value: penalty.Sat(out.Value), confirmed: u.height != 0, trusted: true}
-			if unspent && !c.confirmed {
-				c.weight, c.trusted = 4*e.Vsize(), slices.ContainsFunc(e.spent, func(out *wire.TxOut) bool { return w.Owns(out.PkScript) })
-				for _, in := range e.Tx.TxIn {
-					c.weight += weights[in.PreviousOutPoint.Hash]
-				}
-				weights[e.Txid] = c.weight
-			}
-			if unspent && SpenderOf(w.chain.Pool, c.point) == nil {
+			if w.owns(out) && w.chain.Spender(e.Point(i)) == nil {
+				c := descents[e.Txid]
+				c.Coin, c.Leased = coins.Coin{Outpoint: e.Point(i), Output: *out}, w.leased[e.Point(i)] == forFunding
 				own = append(own, c)
 			}
 		}
@@ -69,9 +56,15 @@ func (w *Wallet) unspent() (own []ownCoin) {
 	return own
 }
 
-func (w *Wallet) free(held lease, unconfirmedToo bool) []ownCoin {
-	return slices.DeleteFunc(w.unspent(), func(c ownCoin) bool { return w.leased[c.point] != held || !c.confirmed && !unconfirmedToo })
+func (w *Wallet) owns(out *wire.TxOut) bool { return w.Owns(out.PkScript) }
+
+func (w *Wallet) free(unconfirmedToo bool) []coins.Candidate {
+	return slices.DeleteFunc(w.unspent(), func(c coins.Candidate) bool {
+		return w.leased[c.Outpoint] != unleased || c.Weight != 0 && !unconfirmedToo
+	})
 }
+
+func valueOf(c coins.Candidate) penalty.Sat { return penalty.Sat(c.Output.Value) }
 
 // Sync implements sweep.Wallet.
 func (w *Wallet) Sync(context.Context) error { return nil }
@@ -89,34 +82,35 @@ func (w *Wallet) Owns(script []byte) bool { return bytes.Equal(script, w.host.Sc
 func (w *Wallet) Balance() (b coins.Balance, _ error) {
 	for _, c := range w.unspent() {
 		switch {
-		case w.leased[c.point] != unleased:
-			b.Locked += c.value
-		case c.confirmed:
-			b.Confirmed += c.value
+		case w.leased[c.Outpoint] != unleased:
+			b.Locked += valueOf(c)
+		case c.Weight == 0:
+			b.Confirmed += valueOf(c)
 		default:
-			b.Unconfirmed += c.value
+			b.Unconfirmed += valueOf(c)
 		}
 	}
 	return b, nil
 }
 
-// Standby counts as chain.Wallet does.
-func (w *Wallet) Standby(rate channel.FeeRate, leasedToo bool) (sum penalty.Sat, _ error) {
-	for _, c := range w.unspent() {
-		if c.trusted && (leasedToo || w.leased[c.point] != forFunding) {
-			sum += max(c.value-rate.Fee(coins.InputWeight+c.weight), 0)
-		}
-	}
-	return sum, nil
+// Candidates implements sweep.ListingWallet.
+func (w *Wallet) Candidates() ([]coins.Candidate, error) {
+	return slices.DeleteFunc(w.unspent(), func(c coins.Candidate) bool { return w.leased[c.Outpoint] == forFee }), nil
+}
+
+// LeaseCandidate implements sweep.ListingWallet.
+func (w *Wallet) LeaseCandidate(c coins.Candidate) bool {
+	w.leased[c.Outpoint] = forFee
+	return true
 }
 
 // Fund implements link.Wallet.
 func (w *Wallet) Fund(amount penalty.Sat, rate channel.FeeRate, weight int64, keep penalty.Sat) (*coins.Funding, error) {
 	var available, taken penalty.Sat
 	f := new(coins.Funding)
-	for _, c := range w.free(unleased, false) {
-		if available += c.value; taken < amount+f.Fee+coins.DustLimit {
-			taken, f.Inputs = taken+c.value, append(f.Inputs, c.Input)
+	for _, c := range w.free(false) {
+		if available += valueOf(c); taken < amount+f.Fee+coins.DustLimit {
+			taken, f.Inputs = taken+valueOf(c), append(f.Inputs, coins.Input{Prev: w.chain.Lookup(c.Outpoint.Hash).Tx, Index: c.Outpoint.Index})
 			f.Fee = rate.Fee(weight + int64(len(f.Inputs))*coins.InputWeight + coins.OutputWeight)
 		}
 	}
@@ -128,24 +122,14 @@ func (w *Wallet) Fund(amount penalty.Sat, rate channel.FeeRate, weight int64, ke
 	return f, nil
 }
 
-// LeaseFeeCoin chooses as chain.Wallet does.
+// LeaseFeeCoin implements sweep.Wallet.
 func (w *Wallet) LeaseFeeCoin(want penalty.Sat, pressing bool) (coins.Coin, bool) {
-	free := w.free(unleased, false)
-	for i, held := range []lease{unleased, forFunding, unleased} {
-		if len(free) == 0 && pressing {
-			free = slices.DeleteFunc(w.free(held, true), func(c ownCoin) bool { return !c.trusted && i < 2 })
-		}
-	}
+	free := w.free(pressing)
 	if len(free) == 0 {
 		return coins.Coin{}, false
 	}
-	slices.SortStableFunc(free, func(a, b ownCoin) int { return cmp.Compare(a.value, b.value) })
-	c := free[len(free)-1]
-	if i := slices.IndexFunc(free, func(c ownCoin) bool { return c.value >= want }); i >= 0 {
-		c = free[i]
-	}
-	w.leased[c.point] = forFee
-	return coins.Coin{Outpoint: c.point, Output: *c.Prev.TxOut[c.Index]}, true
+	c := free[max(0, slices.IndexFunc(free, func(c coins.Candidate) bool { return valueOf(c) >= want }))]
+	return c.Coin, w.LeaseCandidate(c)
 }
 
 // Lease implements link.Wallet.
@@ -221,13 +205,18 @@ func (w *Wallet) Pooled(context.Context) (map[chainhash.Hash]coins.Pooled, error
 // coldScript receives what hosts withdraw. Accounts leave that out.
 var coldScript = NewIdentity("cold storage").Script
 
-func (w *Wallet) sendAll(rate channel.FeeRate, keep penalty.Sat) {
+// sendAll does as chain.Wallet.SendAllFor.
+func (w *Wallet) sendAll(rate channel.FeeRate, keep penalty.Sat, claimRate channel.FeeRate) {
 	tx, prevOuts := wire.NewMsgTx(2), txscript.NewMultiPrevOutFetcher(nil)
 	var total penalty.Sat
-	for _, c := range w.free(unleased, false) {
-		tx.AddTxIn(&wire.TxIn{PreviousOutPoint: c.point, Sequence: coins.Sequence})
-		prevOuts.AddPrevOut(c.point, c.Prev.TxOut[c.Index])
-		total += c.value
+	for _, c := range w.free(false) {
+		if valueOf(c) <= max(rate, claimRate).Fee(coins.InputWeight) {
+			keep -= valueOf(c)
+			continue
+		}
+		tx.AddTxIn(&wire.TxIn{PreviousOutPoint: c.Outpoint, Sequence: coins.Sequence})
+		prevOuts.AddPrevOut(c.Outpoint, &c.Output)
+		total += valueOf(c)
 	}
 	keep = max(keep, coins.DustLimit)
 	sent := total - keep - rate.Fee(coins.OverheadWeight+2*coins.OutputWeight+int64(len(tx.TxIn))*coins.InputWeight)
