@@ -98,6 +98,7 @@ func checkThinPayee(h *harness) {
 	refusal := dave.refused("payinvoice", bob.invoice(fmt.Sprint(most+1)), "--psi-msat", "0")
 	require.Contains(h.t, refusal, "bob refused the attempt, since its on-chain wallet")
 	dave.pay(bob.invoice(fmt.Sprint(most)), "--psi-msat", "0")
+	bob.requireMetrics(map[string]float64{"gpd_wallet_refusals_total": 1})
 	masked := fmt.Sprint(limits.num("can_receive_msat") / 1000)
 	require.Empty(h.t, bob.warning(masked))
 	for range 5 {

@@ -58,6 +58,7 @@ func (s *Switch) enforceable(c *circuit) *onion.Failure {
 	case missing == 0:
 		return nil
 	case c.Role != Sender:
+		s.refusals++
 		s.warnThin(missing)
 		return &onion.Failure{Code: onion.WalletTooThin}
 	case slices.ContainsFunc(s.circuits, func(other *circuit) bool { return other.Role != Sender && other.committed() }):
@@ -66,6 +67,10 @@ func (s *Switch) enforceable(c *circuit) *onion.Failure {
 	// A sender that claims late loses at most its compensation.
 	return nil
 }
+
+// WalletRefusals counts, since the start, other nodes' attempts that the wallet
+// could not have enforced.
+func (s *Switch) WalletRefusals() uint64 { return s.refusals }
 
 // warnThin logs once a minute, since a peer can ask again and again.
 func (s *Switch) warnThin(missing penalty.Sat) {

@@ -57,7 +57,8 @@ type Switch struct {
 	// pruning is set while expired onions are left for the next tick.
 	pruning bool
 	// warned is when a thin wallet was last logged.
-	warned time.Time
+	warned   time.Time
+	refusals uint64
 }
 
 // Load reads the stored circuits. Start must follow.

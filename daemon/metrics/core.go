@@ -25,8 +25,9 @@ var (
 	channelCount     = describe("gpd_channels", "Channels that are not closed.", "state")
 	blockHeight      = describe("gpd_block_height", "The last block that the node has acted on.")
 
-	walletReserve = describe("gpd_wallet_reserve_sat", "What the wallet keeps for forced closes.")
-	walletCover   = describe("gpd_wallet_contracts_sat", "What the wallet has reserved for live contracts, has available for new ones, and is missing.", "state")
+	walletReserve  = describe("gpd_wallet_reserve_sat", "What the wallet keeps for forced closes.")
+	walletCover    = describe("gpd_wallet_contracts_sat", "What the wallet has reserved for live contracts, has available for new ones, and is missing.", "state")
+	walletRefusals = describe("gpd_wallet_refusals_total", "Attempts to pay this node or through it that the wallet could not have claimed.")
 
 	ledgerTotals = map[ledger.Kind]*prometheus.Desc{
 		ledger.Penalty:      describe("gpd_penalty_paid_msat_total", "Deposits that this node lost."),
@@ -82,6 +83,7 @@ func (s *samples) read(n *node.Node) {
 	}
 	s.readChannels(n.Links.All())
 	s.readWallet(n.Links)
+	s.counter(walletRefusals, n.Switch.WalletRefusals())
 }
 
 func (s *samples) readWallet(links *link.Set) {

@@ -72,7 +72,7 @@ func TestReferenceHasEveryMetric(t *testing.T) {
 	described := make(chan *prometheus.Desc, 10)
 	newLocks().Describe(described)
 	close(described)
-	all := slices.AppendSeq([]*prometheus.Desc{paymentsEnded, paymentsInFlight, depositsLocked, paymentsLocked, channelCount, blockHeight, walletReserve, walletCover}, maps.Values(ledgerTotals))
+	all := slices.AppendSeq([]*prometheus.Desc{paymentsEnded, paymentsInFlight, depositsLocked, paymentsLocked, channelCount, blockHeight, walletReserve, walletCover, walletRefusals}, maps.Values(ledgerTotals))
 	for desc := range described {
 		all = append(all, desc)
 	}
