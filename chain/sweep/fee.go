@@ -33,7 +33,7 @@ const (
 	patientMultiple = 4
 	// Anyone can make a block that is nearly empty look dear. So until it is passed
 	// over, a sweep pays a block's rate for at most this much weight, or that of the block.
-	believedWeight = 4000
+	believedWeight = 2400
 )
 
 type market struct {

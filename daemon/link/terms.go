@@ -176,8 +176,8 @@ func (s *Set) assemble(o *opening, local channel.Side, theirs *peerv1.Party) (er
 		params.Parties[channel.Side(side).Other()].Delay = parties[side].peerDelay
 	}
 	// A transaction with the peer's coins in it may be made never to confirm, and our change with it.
-	if missing := s.Uncovered(); missing != 0 && len(parties[local].coins) != 0 && len(parties[local.Other()].coins) != 0 {
-		return fmt.Errorf("while payments are in flight, a wallet must keep its reserve in coins that a shared funding does not touch, and those are %d sat short", missing)
+	if len(parties[local].coins) != 0 && len(parties[local.Other()].coins) != 0 && s.Uncovered() != 0 {
+		return errors.New("while payments are in flight, a wallet must keep its reserve in coins that a shared funding does not touch: wait for them to end, or add a coin")
 	}
 	output := channel.FundingOutput(parties[0].basepoints.Funding, parties[1].basepoints.Funding, params.Capacity)
 	tx, index, err := o.fundingTx(parties, output)

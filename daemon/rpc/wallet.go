@@ -61,11 +61,12 @@ func (s *service) SendCoins(ctx context.Context, r *pb.SendCoinsRequest) (*pb.Se
 	ctx = context.WithoutCancel(ctx)
 	var (
 		reserve, fee penalty.Sat
+		claimRate    channel.FeeRate
 		gone         func()
 	)
 	err = s.look(ctx, func(n *node.Node) {
 		reserve, rate = n.Links.Reserve(), max(cmp.Or(rate, n.Links.FeeRate()), channel.MinFeeRate)
-		if r.SendAll {
+		if claimRate = n.Links.ClaimFeeRate(); r.SendAll {
 			gone = n.Links.Earmark(penalty.MaxMSat.Sat())
 		} else {
 			gone = n.Links.Earmark(amount + fees.Most(amount))
@@ -77,7 +78,7 @@ func (s *service) SendCoins(ctx context.Context, r *pb.SendCoinsRequest) (*pb.Se
 	defer func() { _ = s.look(ctx, func(*node.Node) { gone() }) }()
 	var txid chainhash.Hash
 	if r.SendAll {
-		txid, fee, err = s.deps.Wallet.SendAll(ctx, address, rate, reserve)
+		txid, fee, err = s.deps.Wallet.SendAllFor(ctx, address, rate, reserve, claimRate)
 	} else {
 		txid, fee, err = s.deps.Wallet.Send(ctx, address, amount, rate, reserve)
 	}

@@ -32,6 +32,7 @@ var siegeMoves = []struct {
 	{7, atSeat((*siege).publish)},
 	{3, (*siege).releaseHeld},
 	{3, (*siege).withdraw},
+	{2, (*siege).sendDust},
 	{2, (*siege).crash},
 	{1, (*siege).restore},
 	{3, func(s *siege) { s.block() }},
@@ -100,8 +101,11 @@ func (s *siege) startPayments() {
 	}
 	if slots := int(s.Hosts[0].Config.Channels.Limits.MaxLocks); slots > maxLocks || s.oneIn(6) {
 		each := min(s.amount(), stake.MSat()/4/penalty.MSat(slots))
-		for range slots - 1 {
-			s.pay(path, each)
+		for i := range slots - 1 {
+			// Each expiry needs a second stage of its own.
+			if s.pay(path, each); i < 8 && s.oneIn(3) {
+				s.block()
+			}
 		}
 		s.Drain()
 		s.block()
@@ -120,6 +124,10 @@ func (s *siege) pay(path []*world.Host, amount penalty.MSat) {
 	var b *world.Bill
 	if slices.Contains(s.Outsiders, payee) {
 		b = s.enemy.Invoice(payee, amount)
+		if old := oneOf(s.World, s.Bills...); slices.Contains(s.Outsiders, old.Payee) && slices.Contains(s.Outsiders, sender) && s.oneIn(4) {
+			b = new(*b)
+			b.Hash = old.Hash // one x then opens two locks
+		}
 	} else {
 		b = payee.Issue(amount, !s.oneIn(3))
 	}
@@ -172,7 +180,7 @@ func (s *siege) reconnect(seat *adversary.Seat) {
 
 func (s *siege) stuff(seat *adversary.Seat) {
 	slots := int(seat.Peer.Config.Channels.Limits.MaxLocks)
-	seat.Stuff(1+s.Rand.IntN(slots), min(s.amount(), stake.MSat()/2/penalty.MSat(slots)), oneOf[penalty.Blocks](s.World, 0, 1, 10, 30))
+	seat.Stuff(1+s.Rand.IntN(slots), min(s.amount(), stake.MSat()/2/penalty.MSat(slots)), oneOf(s.World, -20, -6, 0, 1, 10, 30), s.Rand.IntN(2))
 }
 
 // publish mostly takes a commitment that is not revoked, and mostly lets it wait.
@@ -188,6 +196,13 @@ func (s *siege) publish(seat *adversary.Seat) {
 }
 
 func (s *siege) withdraw() { oneOf(s.World, s.Hosts...).Withdraw() }
+
+// sendDust clutters an honest wallet with coins that cost more to spend than they hold.
+func (s *siege) sendDust() {
+	each := oneOf[penalty.Sat](s.World, 294, 294, 5000)
+	s.Chain.Give(oneOf(s.World, s.Hosts...).Script, slices.Repeat([]penalty.Sat{each}, oneOf(s.World, 1, 5, 5, 110))...)
+	s.block()
+}
 
 func (s *siege) crash() {
 	h := oneOf(s.World, s.Hosts...)

@@ -1,16 +1,12 @@
 package simulation
 
 import (
-	"cmp"
 	"slices"
-	"strings"
 	"time"
 
-	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/htlc-gp/gpd/channel"
-	"github.com/htlc-gp/gpd/daemon/step"
 	"github.com/htlc-gp/gpd/daemon/store"
 	"github.com/htlc-gp/gpd/internal/adversary"
 	"github.com/htlc-gp/gpd/internal/world"
@@ -72,7 +68,8 @@ func planSiege(t *verdict, seed uint64) *siege {
 	const delta = int(expiryDelta)
 	s.enemy.Greed = adversary.Greed{
 		After: oneOf(s.World, -30, -1, 0, s.Rand.IntN(delta), delta, delta), Snipe: s.oneIn(3), Cancels: s.oneIn(3),
-		Bid: oneOf(s.World, adversary.Outbid, adversary.Outbid, adversary.Idle, adversary.Pin), Until: oneOf(s.World, 0, delta, delta),
+		Spares: oneOf[penalty.Sat](s.World, 0, 0, 40_000),
+		Bid:    oneOf(s.World, adversary.Outbid, adversary.Outbid, adversary.Idle, adversary.Pin), Until: oneOf(s.World, 0, delta, delta),
 	}
 	s.ceiling, s.restless = oneOf[int64](s.World, 0, 5, 20, 50, 70, highestMarket, highestMarket), s.oneIn(2)
 	s.Chain.Crowded, s.slow = s.oneIn(2), oneOf(s.World, 5*time.Second, 10*time.Minute)
@@ -128,8 +125,8 @@ func (s *siege) attend() {
 	}
 }
 
-// block lets the adversary move and the honest nodes answer, and then mines. It
-// reports whether anything on chain is in dispute.
+// block lets the adversary move and the honest nodes answer, gives the adversary
+// the last word, and mines. It reports whether anything on chain is in dispute.
 func (s *siege) block() (disputed bool) {
 	s.attend()
 	disputed = s.enemy.Prey()
@@ -138,6 +135,7 @@ func (s *siege) block() (disputed bool) {
 	if s.restless && s.oneIn(2) {
 		s.Chain.Floor = oneOf(s.World, s.ceiling, s.ceiling, min(2*s.Chain.Floor+1, s.ceiling), s.Rand.Int64N(s.ceiling+1))
 	}
+	s.enemy.Prey()
 	s.Extend(1)
 	s.attend()
 	return disputed
@@ -172,6 +170,9 @@ func (s *siege) lift() {
 	s.Logf("---- the market falls")
 	s.Chain.Floor, s.restless = 0, false
 	s.enemy.Greed = adversary.Greed{After: -1000, Until: -1000}
+	for _, h := range s.Hosts {
+		h.Fuse = nil
+	}
 	s.block()
 	for _, seat := range s.enemy.Seats {
 		seat.FallSilentAfter(0)
@@ -190,61 +191,7 @@ func (s *siege) lift() {
 	}
 	for _, h := range s.Hosts {
 		h.Excused += s.notWorthClaiming(h)
+		s.auditFees(h)
 	}
 	s.Audit()
-}
-
-// auditRestored checks that no message alone has made a node publish a revoked
-// commitment. One that was not told of its old store cannot know better if a
-// deadline comes, or if the peer plays on from the old state.
-func (s *siege) auditRestored(seat *adversary.Seat) {
-	closing, h := seat.Closed(), seat.Peer
-	if closing.By != h.Name || !seat.Revokes(closing) {
-		return
-	}
-	s.Require(h.Restored, "%s published a revoked commitment", h.Name)
-	var reason string
-	for _, e := range h.Events {
-		if e.Kind == step.ChannelClosing && e.Txid == closing.Txid {
-			reason = cmp.Or(reason, e.Detail)
-		}
-	}
-	// Once a reorg undoes a close, a node publishes its own commitment.
-	undone := reason == "" && slices.ContainsFunc(seat.Published, func(n uint64) bool { return n <= s.known[seat.Funding()] })
-	s.Require(!s.told && (seat.Replayed || undone || strings.Contains(reason, "expir")), "restored %s was talked into publishing a revoked commitment: %s", h.Name, reason)
-}
-
-// Virtual bytes, from the transactions' formats with room for a wallet's coins.
-const (
-	anchorSpendSize = 250
-	claimSize       = 330
-	withdrawalSize  = 350
-)
-
-// notWorthClaiming is what the promise leaves out: contracts on chain that are
-// worth less than the market asks for getting them, and no more than that price.
-func (s *siege) notWorthClaiming(h *world.Host) (excused penalty.MSat) {
-	type forced struct{ small, price penalty.MSat }
-	channels, at := map[wire.OutPoint]*forced{}, penalty.Sat(s.ceiling).MSat()
-	for _, e := range h.Events {
-		if e.Lock.Amount == 0 || e.Txid == (chainhash.Hash{}) {
-			continue
-		}
-		size := s.Chain.Spender(e.Channel).Vsize() + anchorSpendSize
-		if world.Find(s.Chain.Confirmed(), (*world.Entry).Withdrawal) != nil {
-			size += withdrawalSize
-		}
-		if channels[e.Channel] == nil {
-			channels[e.Channel] = &forced{price: at.Times(uint64(size))}
-		}
-		for _, value := range []penalty.MSat{e.Lock.Amount, e.Lock.Deposit} {
-			if c := channels[e.Channel]; value != 0 && value < at.Times(uint64(size+claimSize)) {
-				c.small, c.price = c.small+value, c.price+at.Times(claimSize)
-			}
-		}
-	}
-	for _, c := range channels {
-		excused += min(c.small, c.price)
-	}
-	return excused
 }

@@ -44,10 +44,10 @@ func payAtDefaults(sender *world.Host, b *world.Bill, psi penalty.MSat) {
 
 func TestCancelEscapesThePenaltyUntilThePayersClaimConfirms(t *testing.T) {
 	d := newDuel(t, gp)
-	d.route(100_000, 50_000)
+	d.route(100_000, 200_000)
 	d.Drain()
 	expiry := d.down.Owed()[0].Expiry
-	d.enemy.Greed = adversary.Greed{After: 1000, Snipe: true, Cancels: true, Bid: adversary.Outbid}
+	d.enemy.Greed = adversary.Greed{After: 1000, Snipe: true, Cancels: true, Spares: 150_000, Bid: adversary.Outbid}
 	require.InDelta(t, 0, d.fight().Gain(), 1000)
 
 	cancelled := d.bob.Events[slices.IndexFunc(d.bob.Events, func(e step.Event) bool { return e.Kind == step.Cancelled })]

@@ -85,13 +85,14 @@ func (a *Adversary) between(from, to *world.Host) channel.ShortID {
 }
 
 // Stuff fills slots with contracts that nobody asked for. They make the
-// commitment heavy, and each is a claim for the peer to pay for.
-func (s *Seat) Stuff(count int, amount penalty.MSat, blocks penalty.Blocks) {
+// commitment heavy, and each is a claim for the peer to pay for. The first
+// expires in some blocks, which may be negative, and each next one a step later.
+func (s *Seat) Stuff(count int, amount penalty.MSat, blocks, step int) {
 	s.logf("stuffs the channel with %d locks of %d msat", count, amount)
-	for range count {
+	for i := range count {
 		u := channel.Update{Kind: channel.UpdateOffer, Lock: channel.Lock{
 			ID: channel.LockID{Payer: s.machine.Local, N: s.rand.Uint64()}, Amount: amount,
-			Expiry: s.world.Chain.Height().Plus(blocks), Hashes: channel.Hashes{Payment: s.draw()},
+			Expiry: penalty.Height(max(int(s.world.Chain.Height())+blocks+i*step, 1)), Hashes: channel.Hashes{Payment: s.draw()},
 		}}
 		if l := &u.Lock; s.machine.Rules.Protocol.TwoRounds() {
 			u.Kind, l.ID.Payer, l.Deposit = channel.UpdateDeposit, l.ID.Payer.Other(), amount

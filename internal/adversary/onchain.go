@@ -33,6 +33,8 @@ type Greed struct {
 	After int
 	// Snipe also shows one as soon as the peer's claim is in the mempool.
 	Snipe bool
+	// Spares leaves alone the contracts below this, to keep the peer busy with them.
+	Spares penalty.Sat
 	// Cancels prefers r and s to x.
 	Cancels bool
 	// Bid prices the first spend of an output. Whatever it has left waiting, it
@@ -180,7 +182,7 @@ func (s *Seat) prey(out *channel.Output) (disputed bool) {
 		known.Preimage = nil
 	}
 	spend, ok := c.Spend(out, known)
-	if !ok || spend.LockTime > uint32(chain.Height()) || confirmed.Plus(penalty.Blocks(spend.Delay)) > chain.Height()+1 {
+	if !ok || out.TxOut.Value < int64(g.Spares) || spend.LockTime > uint32(chain.Height()) || confirmed.Plus(penalty.Blocks(spend.Delay)) > chain.Height()+1 {
 		return true
 	}
 	late, own := int(chain.Height())-int(out.Contract.Expiry), rival != nil && rival.By == s.Self.Name
