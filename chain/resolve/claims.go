@@ -40,8 +40,8 @@ func (e *evaluation) claim(out *channel.Output, spend *channel.Spend, height pen
 	case spend.Path == channel.PathRevocation:
 		// The peer can only move a contract to a second stage, where justice
 		// follows it. Its delayed outputs stay out of that fight until they mature.
-		c.Deadline = e.holderFrom(height)
-		c.Contested = out.Type == channel.OutputContract || e.in.Height >= c.Deadline
+		c.Deadline = e.beforeReorgs(e.holderFrom(height))
+		c.Contested = out.Type == channel.OutputContract || e.in.Height >= e.holderFrom(height)
 	case out.Type == channel.OutputContract:
 		c.Deadline, c.Contested, c.AtStake = e.contractDeadline(&out.Contract, height), true, e.stake(&out.Contract)
 	case out.Type == channel.OutputAnchor:
@@ -64,8 +64,7 @@ func (e *evaluation) stake(contract *channel.Contract) penalty.Sat {
 // The payer's timeout is valid from the block after the expiry.
 func (e *evaluation) contractDeadline(contract *channel.Contract, confirmed penalty.Height) penalty.Height {
 	if contract.Lock.Payer != e.channel.Local {
-		// The deeper a reorg may be, the sooner it must be out of reach.
-		return max(contract.Expiry, penalty.Height(e.in.Depth)) - penalty.Height(max(e.in.Depth, usualDepth)-usualDepth)
+		return e.beforeReorgs(contract.Expiry)
 	}
 	from := max(contract.Expiry, confirmed)
 	deadline := from.Plus(payerGrace)
@@ -73,4 +72,10 @@ func (e *evaluation) contractDeadline(contract *channel.Contract, confirmed pena
 		deadline = min(deadline, max(cmp.Or(e.in.Due(contract.Lock), deadline), from+1))
 	}
 	return deadline
+}
+
+// beforeReorgs brings a deadline forward by as much as a reorg may be deeper than usual.
+func (e *evaluation) beforeReorgs(deadline penalty.Height) penalty.Height {
+	deeper := penalty.Height(max(e.in.Depth, usualDepth) - usualDepth)
+	return max(deadline, deeper+1) - deeper
 }

@@ -23,6 +23,7 @@ func (r *round) survey(ctx context.Context, batches []batch) (err error) {
 	r.live, r.pool = map[chainhash.Hash]batch{}, nil
 	// funds is all that the wallet has for sweeps, with what it has put into live ones.
 	funds := penalty.MaxMSat.Sat()
+	var roots []coins.Coin
 	if m, ok := r.mempool.(PricedMempool); ok && slices.ContainsFunc(batches, batch.pressing) {
 		if r.pool, err = m.Pooled(ctx); err != nil {
 			return err
@@ -34,12 +35,22 @@ func (r *round) survey(ctx context.Context, batches []batch) (err error) {
 			return err
 		}
 		funds = coins.Standby(candidates, 0, true)
+		for _, c := range candidates {
+			if !c.Foreign {
+				roots = append(roots, c.Coin)
+			}
+		}
 	}
 	for _, b := range batches {
 		if b.incumbent != nil {
 			r.live[b.incumbent.txid] = b
-			funds += b.drawn()
+			funds, roots = funds+b.drawn(), append(roots, b.incumbent.coins...)
 		}
+	}
+	roots = slices.DeleteFunc(roots, func(c coins.Coin) bool { return r.live[c.Outpoint.Hash].incumbent != nil })
+	r.overhead = r.debt(roots, r.assured)
+	for _, c := range roots {
+		r.overhead += min(penalty.Sat(c.Output.Value), r.assured.Fee(coins.InputWeight))
 	}
 	slices.SortStableFunc(r.needs, func(a, b *need) int { return cmp.Compare(b.AtStake, a.AtStake) })
 	r.unallotted = funds
@@ -68,8 +79,9 @@ func (b batch) allotted() (sum penalty.Sat) {
 }
 
 // limit is the most that a batch may pay: its budget, as far as the wallet can
-// spare that without touching what it keeps for other claims, due or not.
-func (r *round) limit(b batch, budget penalty.Sat) penalty.Sat {
+// spare that without touching what it keeps for other claims, due or not. debt is
+// what the ancestors of its coins lack for the assured rate.
+func (r *round) limit(b bidding, budget, debt penalty.Sat) penalty.Sat {
 	own := b.allotted()
 	spare := r.unallotted + own
 	// In a chain one sweep pays for another, so only their sum can be overdrawn.
@@ -79,8 +91,15 @@ func (r *round) limit(b batch, budget penalty.Sat) penalty.Sat {
 			overdrawn += max(other.drawn(), 0) - other.allotted()
 		}
 	}
-	if spare -= max(overdrawn, 0); b.items[0].tier == 0 {
-		spare = max(spare, own)
+	spare -= max(overdrawn, 0)
+	switch {
+	case !b.batch.assured():
+		spare -= r.overhead
+	case b.items[0].tier == 0:
+		own = max(own, min(spare, b.fee(r.assured)+debt-b.surplus()))
+		spare = max(spare-r.overhead, own)
+	default:
+		spare = max(spare-r.overhead, min(spare, own))
 	}
 	return min(budget, max(spare, 0)+b.surplus())
 }

@@ -96,7 +96,8 @@ func (b batch) parts() (parts []claim.Part) {
 			own = []claim.Part{{Deadline: it.Deadline, AtStake: it.stake()}}
 		}
 		for _, part := range own {
-			part.Unasked = part.Unasked || it.need == nil
+			// Justice has no Need, since it pays from what it takes.
+			part.Unasked = part.Unasked || it.need == nil && (it.Paired != nil || it.Parent != nil)
 			parts = append(parts, part)
 		}
 	}

@@ -28,7 +28,7 @@ func (r *round) price(b batch, walletCoins []coins.Coin, replaces *incumbent) qu
 	n := len(walletCoins)
 	bid := r.bid(b, n)
 	q := quote{own: r.affordable(b, n), least: bid.relay, budget: bid.budget(bid.urgent, r.debt(walletCoins, bid.shown))}
-	q.limit = r.limit(b, q.budget)
+	q.limit = r.limit(bid, q.budget, r.debt(walletCoins, r.assured))
 	if replaces != nil {
 		q.least = replaces.toReplace(b.weight(n))
 		// The fees of the others that it evicts are spent either way.
@@ -68,13 +68,13 @@ func (r *round) price(b batch, walletCoins []coins.Coin, replaces *incumbent) qu
 // affordable is the target, if the wallet can spare that.
 func (r *round) affordable(b batch, walletCoins int) channel.FeeRate {
 	bid := r.bid(b, walletCoins)
-	return min(bid.target(), b.rate(r.limit(b, bid.budget(bid.urgent, 0)), walletCoins))
+	return min(bid.target(), b.rate(r.limit(bid, bid.budget(bid.urgent, 0), 0), walletCoins))
 }
 
 // shortOf is what a live sweep lacks for a rate, and how much more it may pay.
 func (r *round) shortOf(b batch, rate channel.FeeRate) (short, spare penalty.Sat) {
 	bid, fee := r.bid(b, len(b.incumbent.coins)), b.incumbent.fee
-	return max(bid.fee(rate)-fee, 0), max(r.limit(b, bid.budget(bid.urgent, 0))-fee, 0)
+	return max(bid.fee(rate)-fee, 0), max(r.limit(bid, bid.budget(bid.urgent, 0), 0)-fee, 0)
 }
 
 // inTheWay is the sweep that a batch should replace, and the coins that it then

@@ -38,8 +38,9 @@ type round struct {
 	items      []*item
 	byOutpoint map[wire.OutPoint]*item
 	needs      []*need
-	// unallotted is what the wallet has beyond them.
-	unallotted penalty.Sat
+	// unallotted is what the wallet has beyond them. Of that, overhead is what
+	// spending its coins would cost at the assured rate, with their ancestors.
+	unallotted, overhead penalty.Sat
 	// live are our sweeps in the mempool, and pool all of it.
 	live map[chainhash.Hash]batch
 	pool map[chainhash.Hash]coins.Pooled

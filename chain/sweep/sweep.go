@@ -68,7 +68,8 @@ type Market struct {
 	// Usual is the node's own rate, and Recent what the last blocks paid.
 	Usual  channel.FeeRate
 	Recent block.Traffic
-	// Assured is the rate that a claim with a Need reaches before its deadline.
+	// Assured is the rate that a claim reaches before its deadline, if it has a
+	// Need or pays for itself.
 	Assured channel.FeeRate
 }
 

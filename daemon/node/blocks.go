@@ -43,7 +43,8 @@ func (n *Node) Block(b block.Block) {
 
 func (n *Node) noteFees(t block.Traffic) {
 	// Our own disputes are no evidence of a market, or their fees would feed on themselves.
-	if t.Weight -= n.Links.OwnWeight(); t.Weight <= 0 {
+	own := n.Links.OwnWeight()
+	if t.Weight -= own; t.Weight <= own {
 		t = block.Traffic{}
 	}
 	if fees := (blockFees{n.fees[1], n.fees[2], t}); fees != n.fees {

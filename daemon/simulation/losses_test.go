@@ -53,6 +53,25 @@ func TestRevokedCommitmentCannotHoldTheMempool(t *testing.T) {
 	}
 }
 
+func TestJusticeThatAReorgUndoesIsStillInTime(t *testing.T) {
+	d := newDuel(t, gp)
+	d.route(500_000, 0)
+	d.Drain()
+	all, _ := d.up.Commitments()
+	d.up.Publish(all-1, adversary.Idle)
+	d.Mine(1)
+	// Justice is mined as late as it can be, and then forgotten by the miners.
+	d.Chain.Censored = func(*world.Entry) bool { return true }
+	d.Mine(toSelfDelay - 6)
+	d.Chain.Censored = nil
+	d.Mine(depth - 1)
+	d.Chain.Rewind(depth - 1)
+	d.Chain.Evict(func(*world.Entry) bool { return true })
+	d.Chain.Floor = highestMarket
+	d.Extend(depth)
+	require.Greater(t, d.fight().Gain(), world.Msat(stake/2))
+}
+
 func TestPayersClaimConfirmsBeforeUpstreamIsGivenUp(t *testing.T) {
 	for _, market := range []int64{30, 70, highestMarket} {
 		t.Run(fmt.Sprint(market, " sat/vB"), func(t *testing.T) {

@@ -113,6 +113,21 @@ func TestUrgentClaimTakesItsCoinBackFromOneThatCannotPay(t *testing.T) {
 	require.GreaterOrEqual(t, d.fight().Gain(), world.Msat(penalty.Sat(195_000)))
 }
 
+// The reserve counts on paying for the withdrawal, and an unasked deposit is claimed first.
+func TestWindfallDoesNotSpendWhatTheWithdrawalWillCost(t *testing.T) {
+	d := newDuel(t, gp)
+	d.Chain.Give(d.bob.Script, slices.Repeat([]penalty.Sat{stake}, 6)...)
+	d.Mine(1)
+	d.down.Send(adversary.Attempt{Path: []*world.Host{d.bob}, Bill: d.bob.HoldInvoice(500_000), Deposit: stake.MSat() / 2, Blocks: 25})
+	d.up.Stuff(2, 250_000_000, 10, 0)
+	d.Drain()
+	d.down.FallSilentAfter(0)
+	require.NoError(t, d.Bills[0].Settle())
+	d.Chain.Floor, d.Chain.Crowded = highestMarket, true
+	d.bob.Withdraw()
+	d.fight()
+}
+
 func TestPeersFundingCannotFreezeTheReserve(t *testing.T) {
 	w, alice, bob, carol := script(t, gp)
 	bob.Withdraw()

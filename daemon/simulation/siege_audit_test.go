@@ -30,14 +30,13 @@ func (s *siege) auditRestored(seat *adversary.Seat) {
 	}
 	// Once a reorg undoes a close, a node publishes its own commitment.
 	undone := reason == "" && slices.ContainsFunc(seat.Published, func(n uint64) bool { return n <= s.known[seat.Funding()] })
-	s.Require(!s.told && (seat.Replayed || undone || strings.Contains(reason, "expir")), "restored %s was talked into publishing a revoked commitment: %s", h.Name, reason)
+	s.Require(!s.told && (seat.Rounds != 0 || undone || strings.Contains(reason, "expir")), "restored %s was talked into publishing a revoked commitment: %s", h.Name, reason)
 }
 
 // Virtual bytes, from the transactions' formats with room for a wallet's coins.
 const (
 	anchorSpendSize = 250
 	claimSize       = 330
-	withdrawalSize  = 350
 )
 
 // notWorthClaiming is what the promise leaves out. A contract is in it if it is
@@ -45,10 +44,6 @@ const (
 // its deadline is worth less than it asks for the commitment.
 func (s *siege) notWorthClaiming(h *world.Host) (excused penalty.MSat) {
 	price := func(vsize int64) penalty.MSat { return penalty.Sat(s.ceiling * vsize).MSat() }
-	var withdrawal int64
-	if world.Find(s.Chain.Confirmed(), (*world.Entry).Withdrawal) != nil {
-		withdrawal = withdrawalSize
-	}
 	ended := slices.DeleteFunc(slices.Clone(h.Events), func(e step.Event) bool { return e.Lock.Amount == 0 || e.Txid == chainhash.Hash{} })
 	for _, e := range ended {
 		var others penalty.MSat
@@ -59,7 +54,7 @@ func (s *siege) notWorthClaiming(h *world.Host) (excused penalty.MSat) {
 		}
 		closing := s.Chain.Spender(e.Channel).Vsize() + anchorSpendSize
 		for _, value := range []penalty.MSat{e.Lock.Amount, e.Lock.Deposit} {
-			if value < price(claimSize+withdrawal) || value+others < price(closing+withdrawal) {
+			if value < price(claimSize+s.withdrawn) || value+others < price(closing+s.withdrawn) {
 				excused += value
 			}
 		}
@@ -76,10 +71,11 @@ func deadlineOf(e step.Event) penalty.Height {
 }
 
 // auditFees checks that a node has not burned its coins. Where miners take
-// anything, nobody can make it pay much. Elsewhere a rising bid may overshoot.
+// anything and no block has paid much, nobody can make it pay much. Elsewhere a rising bid may overshoot.
 func (s *siege) auditFees(h *world.Host) {
 	most := int64(4 * highestMarket)
-	if s.ceiling == 0 && !s.upset {
+	dear := world.Find(s.Chain.Confirmed(), func(e *world.Entry) bool { return e.By != h.Name && int64(e.Fee) > 20*e.Vsize() })
+	if s.ceiling == 0 && !s.upset && dear == nil {
 		most = 20
 	}
 	var fees, vsize int64

@@ -195,7 +195,16 @@ func (s *siege) publish(seat *adversary.Seat) {
 	}
 }
 
-func (s *siege) withdraw() { oneOf(s.World, s.Hosts...).Withdraw() }
+func (s *siege) withdraw() {
+	oneOf(s.World, s.Hosts...).Withdraw()
+	var waiting int64
+	for _, e := range s.Chain.Pool {
+		if e.Withdrawal() {
+			waiting += e.Vsize()
+		}
+	}
+	s.withdrawn = max(s.withdrawn, waiting)
+}
 
 // sendDust clutters an honest wallet with coins that cost more to spend than they hold.
 func (s *siege) sendDust() {
@@ -240,6 +249,7 @@ func (s *siege) restore() {
 	}
 	h.CatchUp()
 	for _, seat := range s.enemy.Seats {
+		seat.Rounds = 0
 		s.reconnect(seat)
 	}
 }

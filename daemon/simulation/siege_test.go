@@ -32,6 +32,8 @@ type siege struct {
 	backups map[*world.Host]*store.Memory
 	// upset is set once blocks have been undone or held up.
 	upset bool
+	// withdrawn is the most vB of withdrawals that have waited in the mempool.
+	withdrawn int64
 	// told is set if the restored node was started with --restored.
 	told bool
 	// known is the newest commitment of each channel in its backup.

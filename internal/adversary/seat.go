@@ -14,8 +14,8 @@ import (
 // and places every deposit, and releases nothing.
 type Seat struct {
 	Self, Peer *world.Host
-	// Replayed is set once it has finished a round from a state that it had left.
-	Replayed bool
+	// Rounds counts those that it has finished.
+	Rounds int
 	// Published are the numbers of the commitments that it has published.
 	Published []uint64
 
@@ -33,7 +33,6 @@ type Seat struct {
 	revoked uint64
 	justice channel.SecretStore
 	past    []channel.Channel
-	rewound bool
 	closing *closing
 
 	// fuel is how many more messages leave before it falls silent, or plenty.
@@ -173,7 +172,7 @@ func (s *Seat) resumed(r *peerv1.Resume) {
 
 func (s *Seat) finished(round *channel.Round) {
 	s.keep()
-	s.Replayed = s.Replayed || s.rewound
+	s.Rounds++
 	for _, u := range round.Updates {
 		if u.Kind == channel.UpdateDeposit && round.Leader != s.machine.Local && !s.unpaid[u.Lock.ID] {
 			s.queue = append(s.queue, channel.Update{Kind: channel.UpdatePay, Lock: u.Lock})
@@ -225,7 +224,7 @@ func (s *Seat) Release(kind channel.UpdateKind, locks ...channel.Lock) {
 func (s *Seat) Rewind() {
 	s.logf("goes back to an earlier state")
 	s.resumeFrom(pick(s.Adversary, s.past...))
-	s.queue, s.rewound = nil, true
+	s.queue = nil
 }
 
 // Revokes reports whether the seat could punish the peer for a commitment.
