@@ -172,7 +172,12 @@ func (b bidding) target() (rate channel.FeeRate) {
 	for _, part := range parts {
 		due += part.AtStake
 		top := rateOf(b.budget(due, 0)+b.parentFee, b.charged)
-		rate = max(rate, channel.FeeRate(min(max(b.toward(part, float64(top), float64(stale)), float64(last)), float64(top))))
+		offer := channel.FeeRate(min(max(b.toward(part, float64(top), float64(stale)), float64(last)), float64(top)))
+		// A replacement must add a little, so an offer just short of the most could never be raised to it.
+		if most := min(top, b.market.assured); !part.Unasked && offer < most && offer+offer/20+relayRate > most {
+			offer = most
+		}
+		rate = max(rate, offer)
 	}
 	return rate
 }

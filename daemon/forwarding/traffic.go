@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/htlc-gp/gpd/channel"
+	"github.com/htlc-gp/gpd/daemon/ledger"
 	"github.com/htlc-gp/gpd/daemon/link"
 	"github.com/htlc-gp/gpd/daemon/step"
 	"github.com/htlc-gp/gpd/onion"
@@ -212,6 +213,10 @@ func (s *Switch) Learned(l *link.Link, id channel.LockID, secrets channel.Secret
 // Ended implements link.Traffic.
 func (s *Switch) Ended(l *link.Link, e *link.Ending) {
 	g := s.leg(l, e.Lock.ID)
+	if g == nil && e.Paid && e.Lock.ID.Payer != l.Channel().Local {
+		// An offer that never became irrevocable has no circuit, yet another lock's x can take it.
+		s.links.Book(l, ledger.Entry{Kind: ledger.PaymentReceived, Amount: e.Lock.Amount, Hash: e.Lock.Hashes.Payment, Txid: e.Txid})
+	}
 	if g == nil || g.Stage == proposed {
 		return
 	}

@@ -2,6 +2,7 @@ package simulation
 
 import (
 	"fmt"
+	"slices"
 	"testing"
 	"time"
 
@@ -10,6 +11,7 @@ import (
 	"github.com/htlc-gp/gpd/channel"
 	"github.com/htlc-gp/gpd/internal/adversary"
 	"github.com/htlc-gp/gpd/internal/world"
+	"github.com/htlc-gp/gpd/penalty"
 )
 
 // Each test here is a way to bid too little, or too much.
@@ -107,4 +109,17 @@ func TestOneDearTransactionIsNotTheMarket(t *testing.T) {
 			require.Less(t, fees, 10*feeRate.Fee(4*vsize), "for %d vB", vsize)
 		})
 	}
+}
+
+// Recent blocks paid a hair less than the market now asks, and the wallet has just its reserve.
+func TestBidIsNotStrandedJustBelowTheReservesRate(t *testing.T) {
+	d := newDuel(t, gp)
+	d.route(400_000, 0)
+	d.Drain()
+	d.Chain.Floor, d.Chain.Crowded = highestMarket, true
+	d.bob.Withdraw()
+	d.Chain.Give(d.up.Self.Script, slices.Repeat([]penalty.Sat{1000}, 20)...)
+	d.Mine(1)
+	d.bob.ForceClose(d.down.Self)
+	d.fight()
 }
