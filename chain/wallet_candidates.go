@@ -53,12 +53,15 @@ func (v walletView) descents() (map[chainhash.Hash]coins.Candidate, error) {
 
 // LeaseCandidate leases a coin to pay for a sweep, even one that is set aside for
 // a funding, and reports whether it could.
-func (w *Wallet) LeaseCandidate(c coins.Candidate) bool {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	if held := w.leased[c.Outpoint]; held != unleased && (held != forFunding || !c.Leased) {
-		return false
-	}
-	w.leased[c.Outpoint] = forFee
-	return true
+func (w *Wallet) LeaseCandidate(c coins.Candidate) (ok bool) {
+	w.lookup(func(v walletView) error {
+		// It may have been leased or spent since it was listed.
+		utxos, err := v.unspent()
+		held := w.leased[c.Outpoint]
+		if (held == unleased || held == forFunding && c.Leased) && slices.ContainsFunc(utxos, func(u utxo) bool { return u.outpoint == c.Outpoint }) {
+			w.leased[c.Outpoint], ok = forFee, true
+		}
+		return err
+	})
+	return ok
 }

@@ -19,10 +19,16 @@ import (
 // would be left to spend. With nothing to pay it only makes that check. It
 // refuses a fee above 5,000 sat that is more than half of amount.
 func (w *Wallet) Fund(amount penalty.Sat, rate channel.FeeRate, extraWeight int64, keep penalty.Sat) (*coins.Funding, error) {
+	return w.FundFor(amount, rate, extraWeight, keep, 0)
+}
+
+// FundFor is Fund while claims may have to spend what is kept, at claimRate. Unless
+// that is zero, it neither spends nor counts change that a peer could keep from confirming.
+func (w *Wallet) FundFor(amount penalty.Sat, rate channel.FeeRate, extraWeight int64, keep penalty.Sat, claimRate channel.FeeRate) (*coins.Funding, error) {
 	if amount < 0 || amount > penalty.MaxMSat.Sat() {
 		return nil, fmt.Errorf("%d sat is not a possible amount", amount)
 	}
-	o := order{amount: amount, rate: rate, extraWeight: extraWeight, keep: keep}
+	o := order{amount: amount, rate: rate, extraWeight: extraWeight, keep: keep, claimRate: claimRate}
 	return w.fund(o, order.choose)
 }
 
@@ -35,6 +41,13 @@ func (w *Wallet) fund(o order, choose func(order, []utxo) (selection, error)) (*
 		utxos, err := w.free(tx.walletView, ownChange, unleased)
 		if err != nil {
 			return err
+		}
+		if o.claimRate != 0 {
+			descents, err := tx.descents()
+			if err != nil {
+				return err
+			}
+			utxos = slices.DeleteFunc(utxos, func(u utxo) bool { return descents[u.outpoint.Hash].Foreign })
 		}
 		s, err = choose(o, slices.DeleteFunc(utxos, o.worthless))
 		if short, ok := errors.AsType[*coins.InsufficientError](err); ok {
@@ -64,6 +77,7 @@ type order struct {
 	rate        channel.FeeRate
 	extraWeight int64
 	keep        penalty.Sat
+	claimRate   channel.FeeRate
 }
 
 func (o order) worthless(u utxo) bool { return u.value() <= o.rate.Fee(coins.InputWeight) }

@@ -26,6 +26,11 @@ var (
 // Send pays amount to an address, from the coins that Fund would take, and
 // returns the transaction's id and fee.
 func (w *Wallet) Send(ctx context.Context, addr string, amount penalty.Sat, rate channel.FeeRate, keep penalty.Sat) (chainhash.Hash, penalty.Sat, error) {
+	return w.SendFor(ctx, addr, amount, rate, keep, 0)
+}
+
+// SendFor is Send from the coins that FundFor would take.
+func (w *Wallet) SendFor(ctx context.Context, addr string, amount penalty.Sat, rate channel.FeeRate, keep penalty.Sat, claimRate channel.FeeRate) (chainhash.Hash, penalty.Sat, error) {
 	out, err := outputTo(addr)
 	if err != nil {
 		return chainhash.Hash{}, 0, err
@@ -33,7 +38,7 @@ func (w *Wallet) Send(ctx context.Context, addr string, amount penalty.Sat, rate
 	if dust := dustLimit(out); amount < dust {
 		return chainhash.Hash{}, 0, fmt.Errorf("%d sat is %w of %d sat", amount, ErrDust, dust)
 	}
-	funding, err := w.Fund(amount, rate, paymentWeight(out), keep)
+	funding, err := w.FundFor(amount, rate, paymentWeight(out), keep, claimRate)
 	if err != nil {
 		return chainhash.Hash{}, 0, err
 	}
@@ -45,15 +50,15 @@ func (w *Wallet) SendAll(ctx context.Context, addr string, rate channel.FeeRate,
 	return w.SendAllFor(ctx, addr, rate, keep, 0)
 }
 
-// SendAllFor is SendAll while claims may have to spend what is kept, at
-// claimRate. Coins that are not worth their input at that rate stay, as part of
-// keep: a claim would have to pay for a transaction that is swollen with them.
+// SendAllFor is SendAll from the coins that FundFor would take. Those that are not
+// worth their input at claimRate stay, as part of keep: a claim would have to pay
+// for a transaction that is swollen with them.
 func (w *Wallet) SendAllFor(ctx context.Context, addr string, rate channel.FeeRate, keep penalty.Sat, claimRate channel.FeeRate) (chainhash.Hash, penalty.Sat, error) {
 	out, err := outputTo(addr)
 	if err != nil {
 		return chainhash.Hash{}, 0, err
 	}
-	o := order{amount: dustLimit(out), rate: rate, extraWeight: paymentWeight(out), keep: keep}
+	o := order{amount: dustLimit(out), rate: rate, extraWeight: paymentWeight(out), keep: keep, claimRate: claimRate}
 	funding, err := w.fund(o, func(o order, utxos []utxo) (selection, error) {
 		all := total(utxos)
 		utxos = slices.DeleteFunc(utxos, order{rate: claimRate}.worthless)

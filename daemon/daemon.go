@@ -20,6 +20,7 @@ import (
 
 	"github.com/htlc-gp/gpd/chain"
 	"github.com/htlc-gp/gpd/chain/block"
+	"github.com/htlc-gp/gpd/chain/sweep"
 	"github.com/htlc-gp/gpd/channel"
 	"github.com/htlc-gp/gpd/daemon/config"
 	"github.com/htlc-gp/gpd/daemon/driver"
@@ -243,3 +244,10 @@ func (d *daemon) followChain(ctx context.Context) error {
 		return d.driver.Block(ctx, b)
 	}, d.driver.InTouch)
 }
+
+// The core and the sweeper take these as optional, and would run unsafely without them.
+var (
+	_ link.ListingWallet  = (*chain.Wallet)(nil)
+	_ sweep.ListingWallet = (*chain.Wallet)(nil)
+	_ sweep.PricedMempool = (*chain.Client)(nil)
+)

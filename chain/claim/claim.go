@@ -64,7 +64,9 @@ type Need struct {
 	// For are the outputs that the claim spends, one at a time. There are none
 	// while the claim is still to come.
 	For []wire.OutPoint
-	// Sat is never more than AtStake. If the wallet cannot meet all needs, those
-	// with most at stake go first.
+	// Sat is never more than AtStake.
 	Sat, AtStake penalty.Sat
+	// Weight is what the claim would weigh now. A wallet that cannot meet all
+	// needs is shared out by it.
+	Weight int64
 }

@@ -21,7 +21,6 @@ type need struct {
 // survey finds what the mempool holds of ours, and shares the wallet out.
 func (r *round) survey(ctx context.Context, batches []batch) (err error) {
 	r.live, r.pool = map[chainhash.Hash]batch{}, nil
-	// funds is all that the wallet has for sweeps, with what it has put into live ones.
 	funds := penalty.MaxMSat.Sat()
 	var roots []coins.Coin
 	if m, ok := r.mempool.(PricedMempool); ok && slices.ContainsFunc(batches, batch.pressing) {
@@ -53,10 +52,10 @@ func (r *round) survey(ctx context.Context, batches []batch) (err error) {
 		r.overhead += min(penalty.Sat(c.Output.Value), r.assured.Fee(coins.InputWeight))
 	}
 	slices.SortStableFunc(r.needs, func(a, b *need) int { return cmp.Compare(b.AtStake, a.AtStake) })
-	r.unallotted = funds
+	r.funds, r.unallotted, r.short = funds, funds, false
 	for _, n := range r.needs {
 		n.allotted = max(min(n.Sat, r.unallotted), 0)
-		r.unallotted -= n.allotted
+		r.unallotted, r.short = r.unallotted-n.allotted, r.short || n.allotted < n.Sat
 	}
 	return nil
 }
@@ -95,13 +94,36 @@ func (r *round) limit(b bidding, budget, debt penalty.Sat) penalty.Sat {
 	switch {
 	case !b.batch.assured():
 		spare -= r.overhead
+	case slices.ContainsFunc(b.items, func(it *item) bool { return it.need != nil && it.need.Sat < it.need.AtStake }):
+		// Its need is its whole price but for the overhead, which is there for this.
+		spare = max(spare-r.overhead, own, min(spare, b.fee(r.assured)+debt-b.surplus()))
 	case b.items[0].tier == 0:
-		own = max(own, min(spare, b.fee(r.assured)+debt-b.surplus()))
 		spare = max(spare-r.overhead, own)
 	default:
 		spare = max(spare-r.overhead, min(spare, own))
 	}
+	if r.short && b.batch.assured() {
+		spare = max(spare, r.share(b))
+	}
 	return min(budget, max(spare, 0)+b.surplus())
+}
+
+// share is a batch's part of a wallet that cannot meet all needs. It leaves
+// enough to pay the same rate for each need with about as much at stake, or more.
+func (r *round) share(b bidding) penalty.Sat {
+	own, stake := map[*need]bool{}, penalty.Sat(0)
+	for _, it := range b.items {
+		if it.need != nil {
+			own[it.need], stake = true, max(stake, it.need.AtStake)
+		}
+	}
+	weight := b.charged
+	for _, n := range r.needs {
+		if !own[n] && 2*n.AtStake >= stake {
+			weight += n.Weight
+		}
+	}
+	return penalty.Sat(float64(r.funds) * float64(b.charged) / float64(weight))
 }
 
 // enter takes note of a sweep that btcd has taken.

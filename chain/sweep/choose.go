@@ -22,7 +22,7 @@ const (
 // made again if its parent goes, but BIP 125 bars it from a replacement. Next is a
 // coin that is set aside for a funding: that channel then never opens, which loses
 // nothing. Last is one that a stranger could keep from confirming.
-func (r *round) leaseCoin(b batch, missing penalty.Sat, rate channel.FeeRate) (coins.Coin, bool) {
+func (r *round) leaseCoin(b batch, missing penalty.Sat, rate channel.FeeRate, foreignToo bool) (coins.Coin, bool) {
 	input, desperate := rate.Fee(coins.InputWeight), b.incumbent == nil && b.pressing()
 	w, ok := r.wallet.(ListingWallet)
 	if !ok {
@@ -39,7 +39,8 @@ func (r *round) leaseCoin(b batch, missing penalty.Sat, rate channel.FeeRate) (c
 	for _, c := range candidates {
 		coin := []coins.Coin{c.Coin}
 		adds, debt := penalty.Sat(c.Output.Value)-input, r.debt(coin, rate)
-		if adds <= 0 || !desperate && (c.Weight != 0 || c.Leased) || len(r.ancestors(coin)) >= b.chainRoom() {
+		if adds <= 0 || !desperate && (c.Weight != 0 || c.Leased) || len(r.ancestors(coin)) >= r.chainRoom(b) ||
+			c.Foreign && (!foreignToo || adds <= debt) {
 			continue
 		}
 		// Of those that suffice the smallest is best, and otherwise the largest.
@@ -66,8 +67,8 @@ func (r *round) leaseCoin(b batch, missing penalty.Sat, rate channel.FeeRate) (c
 }
 
 // chainRoom is how many sweeps of ours the batch may be made behind.
-func (b batch) chainRoom() int {
-	if !b.assured() {
+func (r *round) chainRoom(b batch) int {
+	if !b.assured() && r.assured != 0 {
 		return chainPerTier
 	}
 	return max(longestChain-chainPerTier*b.items[0].tier, 2*chainPerTier)

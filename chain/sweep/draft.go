@@ -91,9 +91,9 @@ func (r *round) fund(b batch, d *draft) error {
 		}
 		missing := want + coins.DustLimit - d.funds
 		if len(d.coins) < maxCoins {
-			coin, ok := r.leaseCoin(b, missing, rate)
+			coin, ok := r.leaseCoin(b, missing, rate, false)
 			if !ok && d.fee < d.aim {
-				coin, ok = r.leaseCoin(b, missing, max(d.own, relayRate))
+				coin, ok = r.leaseCoin(b, missing, max(d.own, relayRate), d.fee < d.least)
 			}
 			if ok {
 				d.leased = append(d.leased, coin.Outpoint)

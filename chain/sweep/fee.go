@@ -147,6 +147,9 @@ func (b bidding) fee(rate channel.FeeRate) penalty.Sat { return rate.Fee(b.charg
 // anchor swept. debt is what the ancestors of the coins lack for the shown rate.
 func (b bidding) budget(urgent, debt penalty.Sat) penalty.Sat {
 	budget := min(b.worth/budgetDivisor, urgent/budgetDivisor+b.patient)
+	if len(b.items[0].Parts) == 0 {
+		urgent = b.urgent // claims that are due later pay for their own weight
+	}
 	budget = max(budget, min(urgent, b.fee(b.shown)+debt))
 	if b.relay < b.worth {
 		return max(budget, b.relay)

@@ -38,6 +38,10 @@ type round struct {
 	items      []*item
 	byOutpoint map[wire.OutPoint]*item
 	needs      []*need
+	// funds is all that the wallet has for sweeps, with what it has put into live
+	// ones. It is short if that does not meet the needs.
+	funds penalty.Sat
+	short bool
 	// unallotted is what the wallet has beyond them. Of that, overhead is what
 	// spending its coins would cost at the assured rate, with their ancestors.
 	unallotted, overhead penalty.Sat

@@ -123,7 +123,7 @@ func (s *Set) Claims() (all []Claims, changed bool) {
 	for _, l := range s.links {
 		report, claims := l.chain.report, Claims{Channel: l.id}
 		if closing {
-			claims.Needs = l.needs(nil)
+			claims.Needs = l.openNeeds()
 			s.purse.told += total(claims.Needs)
 		}
 		if report == nil {

@@ -101,7 +101,7 @@ func (s *Set) Open(r OpenRequest, done func(wire.OutPoint, error)) error {
 func (s *Set) begin(o *opening, amount penalty.Sat, weight int64) (err error) {
 	o.coins = new(coins.Funding)
 	if amount > 0 {
-		o.coins, err = s.wallet.Fund(amount, channel.FeeRate(o.terms.GetFundingFeeRate()), weight, s.reserveWith(1))
+		o.coins, err = s.fund(amount, channel.FeeRate(o.terms.GetFundingFeeRate()), weight)
 	} else {
 		err = s.holdsReserve(s.reserveWith(1))
 	}

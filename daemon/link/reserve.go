@@ -1,11 +1,7 @@
 package link
 
 import (
-	"github.com/btcsuite/btcd/wire/v2"
-
-	"github.com/htlc-gp/gpd/chain/claim"
 	"github.com/htlc-gp/gpd/chain/coins"
-	"github.com/htlc-gp/gpd/chain/resolve"
 	"github.com/htlc-gp/gpd/channel"
 	"github.com/htlc-gp/gpd/penalty"
 )
@@ -46,6 +42,7 @@ type Duties interface {
 // ListingWallet is a Wallet that says which coins could pay for claims. *chain.Wallet is one.
 type ListingWallet interface {
 	Candidates() ([]coins.Candidate, error)
+	FundFor(amount penalty.Sat, rate channel.FeeRate, extraWeight int64, keep penalty.Sat, claimRate channel.FeeRate) (*coins.Funding, error)
 }
 
 // purse spares asking the wallet at each payment.
@@ -90,6 +87,14 @@ func (s *Set) ClaimFeeRate() channel.FeeRate {
 	return s.cfg.ReserveFeeRate
 }
 
+// fund takes coins for one more channel, and leaves the reserve.
+func (s *Set) fund(amount penalty.Sat, rate channel.FeeRate, weight int64) (*coins.Funding, error) {
+	if w, ok := s.wallet.(ListingWallet); ok {
+		return w.FundFor(amount, rate, weight, s.reserveWith(1), s.ClaimFeeRate())
+	}
+	return s.wallet.Fund(amount, rate, weight, s.reserveWith(1))
+}
+
 // Earmark keeps new duties from counting on coins that are about to be
 // withdrawn. done must be called in the core's goroutine once they are gone, or not.
 func (s *Set) Earmark(amount penalty.Sat) (done func()) {
@@ -131,96 +136,4 @@ func (s *Set) need(more []Duty) (sum penalty.Sat) {
 		sum += total(l.needs(more))
 	}
 	return sum
-}
-
-// needHasMoved reports whether the sweeper should hear of the needs again.
-func (s *Set) needHasMoved() bool {
-	need := s.need(nil)
-	return need > s.purse.told || need < s.purse.told/2
-}
-
-func total(needs []claim.Need) (sum penalty.Sat) {
-	for _, n := range needs {
-		sum += n.Sat
-	}
-	return sum
-}
-
-func closeCost(rate channel.FeeRate, outputs int) penalty.Sat {
-	return channel.CommitmentCost(rate, outputs) + rate.Fee(anchorWeight)
-}
-
-func (l *Link) duties() []Duty {
-	if duties, ok := l.set.traffic.(Duties); ok {
-		return duties.Duties(l)
-	}
-	return nil
-}
-
-// describeDuties tells the resolver which locks are duties, and when they are due.
-func (l *Link) describeDuties(in *resolve.Input) {
-	due := map[channel.LockID]penalty.Height{}
-	for _, d := range l.duties() {
-		due[d.Lock.ID] = d.Due
-	}
-	in.Due = func(id channel.LockID) penalty.Height { return due[id] }
-	in.Unasked = func(id channel.LockID) bool {
-		_, duty := due[id]
-		return !duty
-	}
-}
-
-// needs prices what is left of enforcing the channel's duties, and those of more
-// that are on it: a claim for each contract, and a commitment. Nothing is kept
-// beyond its stake, since no claim pays more.
-func (l *Link) needs(more []Duty) (needs []claim.Need) {
-	rate, rules, report := l.set.cfg.ReserveFeeRate, &l.rec.Channel.Rules, l.chain.report
-	if rate == 0 {
-		return nil
-	}
-	closed := report != nil && report.Close != resolve.None
-	// The peer can fill the free slots unasked, with an output each.
-	outputs, stakes := int(rules.Limits.MaxLocks), penalty.Sat(0)
-	for _, d := range append(l.duties(), more...) {
-		if d.Link != l {
-			continue
-		}
-		d.Lock.Paid = true
-		var room [2]channel.Contract
-		contracts := rules.Protocol.Contracts(room[:0], &d.Lock)
-		outputs += len(contracts) - 1
-		for _, c := range contracts {
-			need := claim.Need{AtStake: c.Amount.Sat()}
-			if c.Kind == channel.KindPayment {
-				need.AtStake += d.Upstream.Sat()
-			}
-			if closed {
-				need.For = unspent(report, c)
-			}
-			if !rules.Params.Trimmed(c.Amount) && (!closed || need.For != nil) {
-				need.Sat = min(need.AtStake, rate.Fee(claimWeight))
-				needs, stakes = append(needs, need), stakes+need.AtStake
-			}
-		}
-	}
-	if closed || stakes == 0 {
-		return needs
-	}
-	commitment := claim.Need{AtStake: stakes, Sat: min(stakes, closeCost(rate, outputs))}
-	if report != nil {
-		for _, anchor := range report.Claims {
-			commitment.For = append(commitment.For, anchor.Outpoint)
-		}
-	}
-	return append(needs, commitment)
-}
-
-// unspent finds a contract's output on the commitment that confirmed, or gives nil.
-func unspent(report *resolve.Report, c channel.Contract) []wire.OutPoint {
-	for _, out := range report.Outputs {
-		if out.Lock == c.Lock && out.Kind == c.Kind && out.SpentBy == nil && out.Outpoint.Hash == report.Txid {
-			return []wire.OutPoint{out.Outpoint}
-		}
-	}
-	return nil
 }

@@ -80,7 +80,7 @@ func (s *service) SendCoins(ctx context.Context, r *pb.SendCoinsRequest) (*pb.Se
 	if r.SendAll {
 		txid, fee, err = s.deps.Wallet.SendAllFor(ctx, address, rate, reserve, claimRate)
 	} else {
-		txid, fee, err = s.deps.Wallet.Send(ctx, address, amount, rate, reserve)
+		txid, fee, err = s.deps.Wallet.SendFor(ctx, address, amount, rate, reserve, claimRate)
 	}
 	if err != nil {
 		return nil, s.do(ctx, func(n *node.Node) error { return n.Links.BlameContracts(err) })

@@ -123,3 +123,26 @@ func TestBidIsNotStrandedJustBelowTheReservesRate(t *testing.T) {
 	d.bob.ForceClose(d.down.Self)
 	d.fight()
 }
+
+// Bob has paid downstream for all, and his wallet is rich. One payment expires long before the others.
+func TestClaimIsNotHeldBackByLaterOnesInItsBatch(t *testing.T) {
+	for _, p := range safeProtocols {
+		for _, later := range []int{3, 30} {
+			t.Run(fmt.Sprint(p, " with ", later), func(t *testing.T) {
+				d := newDuel(t, shape{protocol: p, hosts: 3, slots: 40})
+				d.route(300_000, 0)
+				for range later {
+					d.routeBill(d.bill(40_000), 0, finalExpiry+40)
+				}
+				d.Drain()
+				require.Len(t, d.down.Owed(), later+1)
+				d.up.FallSilentAfter(0)
+				d.down.Release(channel.UpdateSettle, d.down.Owed()...)
+				d.Drain()
+				d.enemy.Greed = adversary.Greed{}
+				d.Chain.Floor = highestMarket
+				require.GreaterOrEqual(t, d.fight().Gain(), int64(0))
+			})
+		}
+	}
+}

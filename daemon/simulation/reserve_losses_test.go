@@ -254,3 +254,26 @@ func TestChangeOfASharedFundingIsNoReserve(t *testing.T) {
 	w.Drain()
 	require.True(t, b.Is(invoices.Settled), "confirmed change counts")
 }
+
+// The peer's commitment has one confirmation when Bob withdraws, and a reorg then undoes it.
+func TestReserveOutlastsAReorgOfTheClose(t *testing.T) {
+	for name, early := range map[string]bool{"withdrawn before the close": true, "withdrawn after it": false} {
+		t.Run(name, func(t *testing.T) {
+			d := newDuel(t, gp)
+			d.route(500_000, 0)
+			d.Drain()
+			if early {
+				d.bob.Withdraw()
+			}
+			d.down.Publish(0, adversary.Idle)
+			d.Mine(1)
+			if !early {
+				d.bob.Withdraw()
+			}
+			d.Chain.Rewind(1)
+			d.Chain.Floor = highestMarket
+			d.Extend(2)
+			require.GreaterOrEqual(t, d.fight().Gain(), int64(0))
+		})
+	}
+}

@@ -40,11 +40,18 @@ func (w *World) Accounts() map[*Host]*Account {
 		accounts[h] = new(Account)
 	}
 	for _, e := range w.Chain.Confirmed() {
-		if e.By != "" && !e.Withdrawal() {
+		if e.By != "" && !e.Withdrawal() && !w.gift(e) {
 			w.account(accounts, e)
 		}
 	}
 	return accounts
+}
+
+// gift reports whether an outsider only moves its own coins. No ledger has that.
+func (w *World) gift(e *Entry) bool {
+	by := w.byName(e.By)
+	return by.outsider != nil && !slices.ContainsFunc(e.spent, func(out *wire.TxOut) bool { return w.owner(out) != by }) &&
+		!slices.ContainsFunc(e.Tx.TxOut, func(out *wire.TxOut) bool { return w.owner(out) == nil })
 }
 
 func (w *World) account(accounts map[*Host]*Account, e *Entry) {

@@ -11,7 +11,9 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/htlc-gp/gpd/chain/coins"
+	"github.com/htlc-gp/gpd/chain/sweep"
 	"github.com/htlc-gp/gpd/channel"
+	"github.com/htlc-gp/gpd/daemon/link"
 	"github.com/htlc-gp/gpd/penalty"
 )
 
@@ -22,6 +24,13 @@ type Wallet struct {
 	chain  *Chain
 	leased map[wire.OutPoint]lease
 }
+
+// The optional interfaces must not go missing unnoticed.
+var _ interface {
+	link.ListingWallet
+	sweep.ListingWallet
+	sweep.PricedMempool
+} = (*Wallet)(nil)
 
 // lease says what a coin is set aside for.
 type lease uint8
@@ -120,6 +129,11 @@ func (w *Wallet) Fund(amount penalty.Sat, rate channel.FeeRate, weight int64, ke
 	f.Change = wire.NewTxOut(int64(taken-amount-f.Fee), w.host.Script)
 	w.Lease(f.Outpoints())
 	return f, nil
+}
+
+// FundFor implements link.ListingWallet. This wallet funds only from confirmed coins anyway.
+func (w *Wallet) FundFor(amount penalty.Sat, rate channel.FeeRate, weight int64, keep penalty.Sat, _ channel.FeeRate) (*coins.Funding, error) {
+	return w.Fund(amount, rate, weight, keep)
 }
 
 // LeaseFeeCoin implements sweep.Wallet.
