@@ -8,6 +8,9 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/htlc-gp/gpd/chain/resolve"
+	"github.com/htlc-gp/gpd/channel"
+	"github.com/htlc-gp/gpd/daemon/invoices"
+	"github.com/htlc-gp/gpd/daemon/ledger"
 	"github.com/htlc-gp/gpd/daemon/step"
 	"github.com/htlc-gp/gpd/internal/adversary"
 	"github.com/htlc-gp/gpd/internal/world"
@@ -120,4 +123,51 @@ func TestManyBlocksAtOnceCostHonestNodesNothing(t *testing.T) {
 			})
 		}
 	}
+}
+
+// A claim that was due 12 blocks after so late a commitment would come after upstream's expiry.
+func TestPayersClaimIsDueByUpstreamHoweverLateTheCommitment(t *testing.T) {
+	d := newDuel(t, gp)
+	d.route(100_000, 120_000)
+	d.Drain()
+	expiry := d.down.Owed()[0].Expiry
+	d.Chain.Censored = func(*world.Entry) bool { return true }
+	d.MineUntil("nine blocks of Δ are gone", func() bool { return d.Chain.Height() == expiry+9 })
+	d.Chain.Censored, d.Chain.Floor = nil, highestMarket
+	require.Positive(t, d.fight().Gain(), "Bob is compensated")
+}
+
+// Carol is slow to read the blocks, and Bob is at the tip long before her.
+func TestPayeeCancelsWhileItCatchesUp(t *testing.T) {
+	w, alice, bob, carol := script(t, gp)
+	b := alice.Pay(carol.HoldInvoice(100_000))
+	w.Drain()
+	w.Extend(1000)
+	alice.CatchUp()
+	bob.CatchUp()
+	for range 10 {
+		for range 20 {
+			carol.ReadBlock()
+		}
+		w.Wait(time.Second)
+		w.Drain()
+	}
+	require.False(t, carol.Synced())
+	require.False(t, b.Is(invoices.Accepted))
+	w.RequireNoClose()
+}
+
+func TestPaymentTakenWithAnotherLocksSecretIsBooked(t *testing.T) {
+	d := newDuel(t, line(channel.HTLC))
+	b := d.bill(100_000)
+	d.routeBill(b, 0, finalExpiry)
+	d.Drain()
+	d.routeBill(b, 0, finalExpiry+5)
+	d.RunTo(d.up.Self, d.bob, "offer")
+	d.up.FallSilentAfter(0)
+	d.Drain()
+	d.down.Release(channel.UpdateSettle, d.down.Owed()...)
+	d.Drain()
+	d.fight()
+	require.Equal(t, b.Amount+baseFee, d.bob.Ledger.Total(ledger.PaymentReceived))
 }
