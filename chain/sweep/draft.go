@@ -42,14 +42,23 @@ func (d *draft) add(coin coins.Coin) {
 	d.funds += penalty.Sat(coin.Output.Value)
 }
 
-// publish holds its leases only until btcd has answered. From then on the wallet
-// knows whether the coins are spent.
+// publish takes the place of a sweep that is in the way, or else of the batch's own.
 func (r *round) publish(ctx context.Context, b batch) (*draft, error) {
-	d := &draft{funds: b.surplus()}
+	replaces, kept := r.inTheWay(b)
+	d, err := r.publishOver(ctx, b, replaces, kept)
+	if own := b.incumbent; err != nil && replaces != own && r.price(b, own.coins, nil).aim > own.fee {
+		return r.publishOver(ctx, b, own, own.coins)
+	}
+	return d, err
+}
+
+// publishOver holds its leases only until btcd has answered. From then on the
+// wallet knows whether the coins are spent.
+func (r *round) publishOver(ctx context.Context, b batch, replaces *incumbent, kept []coins.Coin) (*draft, error) {
+	d := &draft{funds: b.surplus(), replaces: replaces}
 	defer func() { r.wallet.Release(d.leased) }()
-	var kept []coins.Coin
-	if d.replaces, kept = r.inTheWay(b); d.replaces != nil {
-		if err := r.findEvicted(ctx, d.replaces); err != nil {
+	if replaces != nil {
+		if err := r.findEvicted(ctx, replaces); err != nil {
 			return d, err
 		}
 	}

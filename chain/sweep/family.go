@@ -93,7 +93,7 @@ func (r *round) carried(old *incumbent, rate channel.FeeRate) bool {
 }
 
 // tipsFirst moves each sweep that has descendants behind them, so that they get
-// the chance to pay for it.
+// the chance to pay for it. Among the rest the strong go first, to head the chains.
 func (r *round) tipsFirst(batches []batch) []batch {
 	descendants := map[*incumbent]int{}
 	for _, b := range r.live {
@@ -101,6 +101,12 @@ func (r *round) tipsFirst(batches []batch) []batch {
 			descendants[a.incumbent]++
 		}
 	}
-	slices.SortStableFunc(batches, func(a, b batch) int { return cmp.Compare(descendants[a.incumbent], descendants[b.incumbent]) })
+	rank := func(b batch) int {
+		if r.strong(b) {
+			return 2 * descendants[b.incumbent]
+		}
+		return 2*descendants[b.incumbent] + 1
+	}
+	slices.SortStableFunc(batches, func(a, b batch) int { return cmp.Compare(rank(a), rank(b)) })
 	return batches
 }

@@ -171,16 +171,21 @@ func (b bidding) target() (rate channel.FeeRate) {
 	if len(parts) == 0 {
 		parts = []claim.Part{{Unasked: true}}
 	}
-	var due penalty.Sat
+	var (
+		due  penalty.Sat
+		most channel.FeeRate
+	)
 	for _, part := range parts {
 		due += part.AtStake
 		top := rateOf(b.budget(due, 0)+b.parentFee, b.charged)
-		offer := channel.FeeRate(min(max(b.toward(part, float64(top), float64(stale)), float64(last)), float64(top)))
-		// A replacement must add a little, so an offer just short of the most could never be raised to it.
-		if most := min(top, b.market.assured); !part.Unasked && offer < most && offer+offer/20+relayRate > most {
-			offer = most
+		rate = max(rate, channel.FeeRate(min(max(b.toward(part, float64(top), float64(stale)), float64(last)), float64(top))))
+		if !part.Unasked {
+			most = min(top, b.market.assured)
 		}
-		rate = max(rate, offer)
+	}
+	// A replacement must add a little, so an offer just short of the most could never be raised to it.
+	if rate < most && rate+rate/20+relayRate > most {
+		return most
 	}
 	return rate
 }

@@ -15,7 +15,7 @@ type quote struct {
 	// least is what btcd would take. budget is what the claims are worth, and
 	// limit what the wallet can spare of that.
 	aim, least, budget, limit penalty.Sat
-	// stuck is set if it cannot pay for a sweep of ours that its coins descend from.
+	// stuck is set if it should not wait behind a sweep of ours that its coins descend from.
 	stuck bool
 }
 
@@ -31,6 +31,11 @@ func (r *round) price(b batch, walletCoins []coins.Coin, replaces *incumbent) qu
 	q.limit = r.limit(bid, q.budget, r.debt(walletCoins, r.assured))
 	if replaces != nil {
 		q.least = replaces.toReplace(b.weight(n))
+		if replaces != b.incumbent {
+			// What it has paid for its ancestors cannot be taken back.
+			paid := b.incumbent.fee + b.incumbent.fee/20 + bid.relay
+			q.budget, q.limit = max(q.budget, paid), max(q.limit, paid)
+		}
 		// The fees of the others that it evicts are spent either way.
 		others := -b.incumbent.fee
 		for _, p := range replaces.evicts {
@@ -42,27 +47,42 @@ func (r *round) price(b batch, walletCoins []coins.Coin, replaces *incumbent) qu
 	for _, a := range ancestors {
 		highest = max(highest, r.affordable(a, len(a.incumbent.coins)))
 	}
-	for _, rate := range []channel.FeeRate{highest, q.own} {
-		debt, help := r.debt(walletCoins, rate), penalty.Sat(0)
-		for _, a := range ancestors {
-			short, spare := r.shortOf(a, rate)
-			help, q.stuck = help+min(short, spare), q.stuck || rate == q.own && spare < short
-		}
-		help = min(help, debt)
-		if q.aim = b.feeAt(rate, n) + debt; q.aim <= q.limit+help {
-			q.budget, q.limit, q.stuck = q.budget+help, q.limit+help, false
-			break
-		} else if rate == q.own {
-			q.aim = q.limit + help
-			q.budget, q.limit = q.budget+help, q.aim
-			break
-		}
+	// It raises its ancestors to their own rate only if that can be paid in full.
+	debt, help, _ := r.carry(walletCoins, ancestors, highest)
+	if q.aim = bid.fee(highest) + debt; q.aim > q.limit+help {
+		var lagging bool
+		debt, help, lagging = r.carry(walletCoins, ancestors, q.own)
+		q.aim = bid.fee(q.own) + debt
+		q.stuck = lagging && q.aim > q.limit+help && b.assured()
 	}
-	if q.stuck = q.stuck && b.assured(); q.stuck && b.incumbent == nil {
+	// Carrying a weak sweep at first and evicting it later would waste what was paid for it.
+	q.stuck = q.stuck || r.strong(b) && slices.ContainsFunc(ancestors, r.weak)
+	q.budget, q.limit = q.budget+help, q.limit+help
+	if q.aim = max(min(q.aim, q.limit), q.least); q.stuck && b.incumbent == nil {
 		q.aim = q.least
 	}
-	q.aim = max(q.aim, q.least)
 	return q
+}
+
+// carry is what the ancestors of some coins lack for a rate, and how much of that
+// the sweeps among them may pay. lagging is set if one may not pay its own way.
+func (r *round) carry(walletCoins []coins.Coin, ancestors []batch, rate channel.FeeRate) (debt, help penalty.Sat, lagging bool) {
+	for _, a := range ancestors {
+		short, spare := r.shortOf(a, rate)
+		help, lagging = help+min(short, spare), lagging || spare < short
+	}
+	debt = r.debt(walletCoins, rate)
+	return debt, min(help, debt), lagging
+}
+
+// strong reports whether a batch has a deadline, and can pay the assured rate.
+func (r *round) strong(b batch) bool {
+	return r.assured != 0 && b.deadline() != 0 && b.allotted()+b.surplus() >= b.feeAt(r.assured, 1)
+}
+
+// weak reports whether a live sweep could hold up its descendants at the assured rate.
+func (r *round) weak(b batch) bool {
+	return !r.strong(b) && len(b.incumbent.coins) != 0 && b.incumbent.fee < b.feeAt(r.assured, len(b.incumbent.coins))
 }
 
 // affordable is the target, if the wallet can spare that.
@@ -87,7 +107,7 @@ func (r *round) inTheWay(b batch) (*incumbent, []coins.Coin) {
 	}
 	if q := r.price(b, old.coins, nil); q.stuck {
 		for _, a := range r.ancestors(old.coins) {
-			if short, spare := r.shortOf(a, q.own); spare < short && len(a.incumbent.coins) != 0 {
+			if short, spare := r.shortOf(a, q.own); (spare < short || r.strong(b) && r.weak(a)) && len(a.incumbent.coins) != 0 {
 				kept := slices.DeleteFunc(slices.Clone(old.coins), func(c coins.Coin) bool { return r.descends([]coins.Coin{c}, a.incumbent) })
 				return a.incumbent, append(kept, a.incumbent.coins...)
 			}

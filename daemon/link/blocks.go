@@ -115,7 +115,7 @@ type Claims struct {
 // Claims gives every channel's, if anything about them may have changed since
 // the last call.
 func (s *Set) Claims() (all []Claims, changed bool) {
-	closing := slices.ContainsFunc(s.links, func(l *Link) bool { return l.chain.report != nil })
+	closing := s.anyOnChain()
 	if !s.claimsChanged && (!closing || !s.needHasMoved()) {
 		return nil, false
 	}
@@ -143,6 +143,10 @@ func (s *Set) Claims() (all []Claims, changed bool) {
 		all = append(all, claims)
 	}
 	return all, true
+}
+
+func (s *Set) anyOnChain() bool {
+	return slices.ContainsFunc(s.links, func(l *Link) bool { return l.chain.report != nil })
 }
 
 // Unconfirmed reads secrets from a transaction in the mempool. A peer can show

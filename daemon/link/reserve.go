@@ -115,7 +115,8 @@ func (s *Set) Uncovered(more ...Duty) penalty.Sat {
 		return 0
 	}
 	need := s.need(more)
-	if !p.known || need > p.standby-p.earmarked {
+	// The sweeper may have spent from the wallet since it was asked.
+	if !p.known || need > p.standby-p.earmarked || s.anyOnChain() {
 		p.standby, p.known = s.standby(rate), true
 	}
 	return max(need-max(p.standby-p.earmarked, 0), 0)

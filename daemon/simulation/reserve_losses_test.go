@@ -128,6 +128,29 @@ func TestWindfallDoesNotSpendWhatTheWithdrawalWillCost(t *testing.T) {
 	d.fight()
 }
 
+// The small deposit's claim is made first, at a rate that it cannot keep up for long.
+func TestStrongClaimGoesAheadOfAWeakOneAtOnce(t *testing.T) {
+	d := newDuel(t, gp)
+	d.ask(1000, 20_000)
+	d.down.Send(adversary.Attempt{Path: []*world.Host{d.bob}, Bill: d.bob.HoldInvoice(500_000), Blocks: 40})
+	d.Drain()
+	d.up.FallSilentAfter(0)
+	d.down.FallSilentAfter(0)
+	require.NoError(t, d.Bills[1].Settle())
+	d.bob.Withdraw()
+	d.Mine(1)
+	d.Chain.Floor = highestMarket
+	d.bob.ForceClose(d.up.Self)
+	d.Mine(1)
+	d.bob.ForceClose(d.down.Self)
+	d.Mine(1)
+
+	childOf := func(seat *adversary.Seat) *world.Entry {
+		return world.Find(d.Chain.Pool, func(e *world.Entry) bool { return e.ChildOf(seat.Closed()) })
+	}
+	require.True(t, childOf(d.up).ChildOf(childOf(d.down)))
+}
+
 func TestPeersFundingCannotFreezeTheReserve(t *testing.T) {
 	w, alice, bob, carol := script(t, gp)
 	bob.Withdraw()
