@@ -7,6 +7,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/htlc-gp/gpd/channel"
 	"github.com/htlc-gp/gpd/daemon/config"
 	"github.com/htlc-gp/gpd/daemon/invoices"
 	"github.com/htlc-gp/gpd/daemon/link"
@@ -69,6 +70,14 @@ func (s *service) receiveWarning(n *node.Node, inv *invoices.Invoice) string {
 	}
 	_, deposit := typical.terms(typicalHops-1, amount)
 	_, heaviest := typical.heaviest().terms(typicalHops-1, amount)
+	outlets := n.Switch.Outlets().Free
+	// Most invoices fit, and that is known without reading the wallet.
+	for _, o := range outlets {
+		duty := link.Duty{Link: n.Links.ByShortID(o.ID), Lock: channel.Lock{Amount: amount, Deposit: heaviest}}
+		if (room{payment: o.Receive, deposit: o.OwnDeposit, multiple: o.DepositMultiple}).holds(amount, deposit) && n.Links.Uncovered(duty) == 0 {
+			return ""
+		}
+	}
 	least := n.Gamma().Compensation(amount, inv.FinalExpiry)
 	var (
 		wallet = newCover(n)
@@ -76,12 +85,10 @@ func (s *service) receiveWarning(n *node.Node, inv *invoices.Invoice) string {
 		// What the wallet lacks on each channel that has room, with the heaviest mask and with none.
 		lacks, lacksAtLeast []penalty.Sat
 	)
-	for _, o := range n.Switch.Outlets().Free {
+	for _, o := range outlets {
 		receive := room{payment: o.Receive, deposit: o.OwnDeposit, multiple: o.DepositMultiple, walletLacks: wallet.receiving(o.ID)}
 		if receive.holds(amount, deposit) {
-			if lacks = append(lacks, receive.walletLacks(amount, heaviest)); slices.Min(lacks) == 0 {
-				return ""
-			}
+			lacks = append(lacks, receive.walletLacks(amount, heaviest))
 		}
 		if receive.holds(amount, least) {
 			lacksAtLeast = append(lacksAtLeast, receive.walletLacks(amount, least))
