@@ -8,6 +8,7 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/htlc-gp/gpd/chain/coins"
+	"github.com/htlc-gp/gpd/internal/fees"
 )
 
 // Candidates lists the coins that could pay for a claim.
@@ -35,7 +36,7 @@ func (v walletView) descents() (map[chainhash.Hash]coins.Candidate, error) {
 	unconfirmed, err := v.unconfirmed()
 	descents := make(map[chainhash.Hash]coins.Candidate, len(unconfirmed))
 	for _, tx := range unconfirmed {
-		d := coins.Candidate{Weight: int64(3*tx.SerializeSizeStripped() + tx.SerializeSize()), Foreign: !v.spendsOurs(tx)}
+		d := coins.Candidate{Weight: fees.Weight(tx), Foreign: !v.spendsOurs(tx)}
 		// A sweep has inputs that are not the wallet's too, but it pays no change address.
 		funding := slices.ContainsFunc(tx.TxOut, func(out *wire.TxOut) bool {
 			path, ours, _ := v.pathOf(out.PkScript)

@@ -11,6 +11,7 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/htlc-gp/gpd/channel"
+	"github.com/htlc-gp/gpd/internal/fees"
 	"github.com/htlc-gp/gpd/penalty"
 )
 
@@ -52,13 +53,13 @@ func (b Block) Traffic() (t Traffic) {
 	if b.Msg == nil || len(b.Msg.Transactions) < 2 {
 		return t
 	}
-	fees := -blockchain.CalcBlockSubsidy(int32(b.Height), &chaincfg.RegressionNetParams)
+	paid := -blockchain.CalcBlockSubsidy(int32(b.Height), &chaincfg.RegressionNetParams)
 	for _, out := range b.Msg.Transactions[0].TxOut {
-		fees += out.Value
+		paid += out.Value
 	}
 	for _, tx := range b.Msg.Transactions[1:] {
-		t.Weight += int64(3*tx.SerializeSizeStripped() + tx.SerializeSize())
+		t.Weight += fees.Weight(tx)
 	}
-	t.Rate = channel.FeeRate(min(max(fees, 0)*1000/t.Weight, math.MaxUint32))
+	t.Rate = channel.FeeRate(min(max(paid, 0)*1000/t.Weight, math.MaxUint32))
 	return t
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/htlc-gp/gpd/chain/claim"
 	"github.com/htlc-gp/gpd/chain/coins"
+	"github.com/htlc-gp/gpd/internal/fees"
 	"github.com/htlc-gp/gpd/penalty"
 )
 
@@ -135,7 +136,7 @@ func (r *round) enter(b batch, d *draft) {
 	b.incumbent = &incumbent{tx: d.tx, txid: d.tx.TxHash(), items: b.items, coins: d.coins, fee: d.fee}
 	r.live[b.incumbent.txid] = b
 	if r.pool != nil {
-		entry := coins.Pooled{Fee: d.fee, VSize: vsizeOf(weightOf(d.tx))}
+		entry := coins.Pooled{Fee: d.fee, VSize: vsizeOf(fees.Weight(d.tx))}
 		for _, in := range d.tx.TxIn {
 			if _, pooled := r.pool[in.PreviousOutPoint.Hash]; pooled {
 				entry.Parents = append(entry.Parents, in.PreviousOutPoint.Hash)

@@ -5,11 +5,10 @@ import (
 	"math"
 	"slices"
 
-	"github.com/btcsuite/btcd/wire/v2"
-
 	"github.com/htlc-gp/gpd/chain/block"
 	"github.com/htlc-gp/gpd/chain/claim"
 	"github.com/htlc-gp/gpd/channel"
+	"github.com/htlc-gp/gpd/internal/fees"
 	"github.com/htlc-gp/gpd/penalty"
 )
 
@@ -51,8 +50,6 @@ func newMarket(from Market) market {
 	return m
 }
 
-func weightOf(tx *wire.MsgTx) int64 { return int64(3*tx.SerializeSizeStripped() + tx.SerializeSize()) }
-
 func vsizeOf(weight int64) int64 { return (weight + 3) / 4 }
 
 func relayFee(weight int64) penalty.Sat { return relayRate.Fee(4 * vsizeOf(weight)) }
@@ -65,7 +62,7 @@ func rateOf(fee penalty.Sat, weight int64) channel.FeeRate {
 // then those of the two together.
 func (b batch) parent() (fee penalty.Sat, weight int64) {
 	if it := b.items[0]; it.Parent != nil {
-		return it.ParentFee, weightOf(it.Parent)
+		return it.ParentFee, fees.Weight(it.Parent)
 	}
 	return 0, 0
 }

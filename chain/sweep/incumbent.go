@@ -9,6 +9,7 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/htlc-gp/gpd/chain/coins"
+	"github.com/htlc-gp/gpd/internal/fees"
 	"github.com/htlc-gp/gpd/penalty"
 )
 
@@ -106,7 +107,7 @@ func (r *round) findEvicted(ctx context.Context, old *incumbent) error {
 				continue
 			}
 			seen[txid] = true
-			old.evicts = append(old.evicts, payment{r.feeOf(tx), vsizeOf(weightOf(tx))})
+			old.evicts = append(old.evicts, payment{r.feeOf(tx), vsizeOf(fees.Weight(tx))})
 			for i := range tx.TxOut {
 				outputs = append(outputs, wire.OutPoint{Hash: txid, Index: uint32(i)})
 			}

@@ -13,6 +13,7 @@ import (
 	"github.com/htlc-gp/gpd/chain/claim"
 	"github.com/htlc-gp/gpd/chain/coins"
 	"github.com/htlc-gp/gpd/channel"
+	"github.com/htlc-gp/gpd/internal/fees"
 	"github.com/htlc-gp/gpd/penalty"
 )
 
@@ -122,7 +123,7 @@ func (r *round) publishParents(ctx context.Context) error {
 		err := r.mempool.Publish(ctx, it.Parent)
 		switch {
 		case err == nil && it.rate == 0:
-			it.rate, it.height = max(rateOf(it.ParentFee, weightOf(it.Parent)), 1), r.height
+			it.rate, it.height = max(rateOf(it.ParentFee, fees.Weight(it.Parent)), 1), r.height
 			r.log.Info("published a commitment", "channel", it.channel, "txid", it.Parent.TxHash(), "fee_sat", it.ParentFee)
 		case errors.Is(err, coins.ErrConflict):
 			r.report(ctx, it, slog.LevelInfo, "another close of the channel is in the mempool", err)
@@ -143,7 +144,7 @@ func (r *round) findParent(ctx context.Context, it *item) error {
 	if it.ready = it.ready && len(spends) != 0 && spends[0].TxHash() == it.Outpoint.Hash; it.ready {
 		it.Parent = spends[0] // with its witness, and so its true weight
 		if it.rate == 0 {
-			it.rate, it.height = max(rateOf(it.ParentFee, weightOf(it.Parent)), 1), r.height
+			it.rate, it.height = max(rateOf(it.ParentFee, fees.Weight(it.Parent)), 1), r.height
 		}
 	}
 	return err

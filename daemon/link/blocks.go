@@ -8,6 +8,7 @@ import (
 	"github.com/htlc-gp/gpd/chain/claim"
 	"github.com/htlc-gp/gpd/chain/resolve"
 	"github.com/htlc-gp/gpd/channel"
+	"github.com/htlc-gp/gpd/internal/fees"
 )
 
 // Connect handles the block at the Env's height.
@@ -51,7 +52,7 @@ func (s *Set) OwnWeight() (weight int64) {
 	for _, l := range s.links {
 		for _, spend := range l.rec.Closing.Spends {
 			if spend.Height == s.env.Height {
-				weight += int64(3*spend.Tx.SerializeSizeStripped() + spend.Tx.SerializeSize())
+				weight += fees.Weight(spend.Tx.MsgTx)
 			}
 		}
 	}

@@ -18,22 +18,27 @@ import (
 
 // Each test here is a way to lose for want of wallet coins.
 
+// smallClaimsFirst has 36 small payments expire before a large one. Only they may be given up.
+func smallClaimsFirst(t *testing.T) *duel {
+	d := newDuel(t, shape{protocol: channel.HTLCGP, hosts: 3, slots: 40})
+	for range 36 {
+		d.route(2000, 400)
+	}
+	d.Drain()
+	d.Mine(3)
+	d.route(1_000_000, 0)
+	d.Drain()
+	require.Len(t, d.down.Owed(), 37)
+	d.bob.Excused = 36 * 2400 * 1000
+	return d
+}
+
 func TestSmallClaimsLeaveALargeOneItsCoins(t *testing.T) {
 	for _, market := range []int64{0, 10, highestMarket} {
 		t.Run(fmt.Sprint(market, " sat/vB"), func(t *testing.T) {
-			d := newDuel(t, shape{protocol: channel.HTLCGP, hosts: 3, slots: 40})
-			for range 36 {
-				d.route(2000, 400)
-			}
-			d.Drain()
-			d.Mine(3)
-			d.route(1_000_000, 0)
-			d.Drain()
-			require.Len(t, d.down.Owed(), 37)
+			d := smallClaimsFirst(t)
 			d.bob.Withdraw()
 			d.Chain.Floor = market
-			// Only the small ones may be given up.
-			d.bob.Excused = 36 * 2400 * 1000
 			d.fight()
 		})
 	}

@@ -99,15 +99,7 @@ func TestShortWalletTakesNoCoinThatCostsMoreThanItAdds(t *testing.T) {
 }
 
 func TestShortWalletKeepsALargeClaimsCoinsFromSmallOnes(t *testing.T) {
-	d := newDuel(t, shape{protocol: channel.HTLCGP, hosts: 3, slots: 40})
-	for range 36 {
-		d.route(2000, 400)
-	}
-	d.Drain()
-	d.Mine(3)
-	d.route(1_000_000, 0)
-	d.Drain()
+	d := smallClaimsFirst(t)
 	d.upgrade()
-	d.bob.Excused = 36 * 2400 * 1000
 	d.fight()
 }

@@ -5,6 +5,8 @@ package fees
 import (
 	"fmt"
 
+	"github.com/btcsuite/btcd/wire/v2"
+
 	"github.com/htlc-gp/gpd/channel"
 	"github.com/htlc-gp/gpd/penalty"
 )
@@ -14,6 +16,9 @@ const small penalty.Sat = 5_000
 
 // PerVByte is a rate in whole sat/vB.
 func PerVByte(rate channel.FeeRate) uint64 { return uint64(rate) * 4 / 1000 }
+
+// Weight is what a transaction pays its rate for.
+func Weight(tx *wire.MsgTx) int64 { return int64(3*tx.SerializeSizeStripped() + tx.SerializeSize()) }
 
 // Most is the highest fee for a payment or a funding of amount.
 func Most(amount penalty.Sat) penalty.Sat { return max(amount/2, small) }
