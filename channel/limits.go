@@ -11,7 +11,7 @@ const (
 	MaxLocks = 240
 
 	// DustLimit is the smallest output that every standard script relays at.
-	DustLimit penalty.Sat = 354
+	DustLimit = penalty.DustLimit
 
 	// MinFeeRate is the least that relays.
 	MinFeeRate FeeRate = 253

@@ -53,6 +53,9 @@ func (m MSat) Minus(n MSat) MSat { return m - min(m, n) }
 // Times multiplies, saturating at Overflow.
 func (m MSat) Times(n uint64) MSat { return mulDiv(m, n, 1, 0) }
 
+// Over divides, rounding up. Overflow stays Overflow.
+func (m MSat) Over(n uint64) MSat { return mulDivCeil(m, 1, n) }
+
 // Plus is the height b blocks later.
 func (h Height) Plus(b Blocks) Height {
 	return Height(min(uint64(h)+uint64(b), math.MaxUint32))

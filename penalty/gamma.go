@@ -22,6 +22,12 @@ const (
 
 // ParseGamma reads a rate per minute such as "0.001" or "1e-3", exactly.
 func ParseGamma(text string) (Gamma, error) {
+	rate, err := parseRate("gamma", "0.001", text)
+	return Gamma(rate), err
+}
+
+// parseRate gives parts per billion.
+func parseRate(name, example, text string) (uint32, error) {
 	text = strings.TrimSpace(text)
 	_, exponent, _ := strings.Cut(strings.ToLower(text), "e")
 	rate, ok := new(big.Rat), false
@@ -30,15 +36,15 @@ func ParseGamma(text string) (Gamma, error) {
 		_, ok = rate.SetString(text)
 	}
 	if !ok {
-		return 0, fmt.Errorf("gamma %q is not a number such as 0.001", text)
+		return 0, fmt.Errorf("%s %q is not a number such as %s", name, text, example)
 	}
 	if rate.Sign() < 0 || rate.Cmp(big.NewRat(1, 1)) > 0 {
-		return 0, fmt.Errorf("gamma %s is not between 0 and 1", text)
+		return 0, fmt.Errorf("%s %s is not between 0 and 1", name, text)
 	}
 	if !rate.Mul(rate, big.NewRat(billion, 1)).IsInt() {
-		return 0, fmt.Errorf("gamma %s is finer than one part per billion", text)
+		return 0, fmt.Errorf("%s %s is finer than one part per billion", name, text)
 	}
-	return Gamma(rate.Num().Uint64()), nil
+	return uint32(rate.Num().Uint64()), nil
 }
 
 // String gives the rate as a decimal that ParseGamma reads back.

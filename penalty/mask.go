@@ -1,6 +1,9 @@
 package penalty
 
-import "math/rand/v2"
+import (
+	"math/rand/v2"
+	"time"
+)
 
 // The number of hops (k) that a mask pretends lie before the sender.
 const (
@@ -8,6 +11,7 @@ const (
 	MaxMaskHops = 8
 
 	slackUnit = 1 << 32
+	padUnit   = 1 << 16
 )
 
 // Mask is the rule that gives a sender's ψ once the route's first expiry is
@@ -20,19 +24,23 @@ type Mask struct {
 	// Slack moves ψ toward its value for k+1, in 2^-32 of the gap, so that
 	// the first hop cannot recognise the formula.
 	Slack uint32
+	// Pad hides the distance to the payee where rent is paid. Its halves say how
+	// much to add to the grace and to the last attempt fee.
+	Pad uint32
 }
 
 // FixedMask is the mask of a user who chose ψ.
 func FixedMask(psi MSat) Mask { return Mask{Fixed: psi} }
 
-// DrawMask draws k and the slack.
+// DrawMask draws k, the slack and the pad.
 func DrawMask(r *rand.Rand) Mask {
-	return Mask{Hops: uint8(MinMaskHops + r.IntN(MaxMaskHops-MinMaskHops+1)), Slack: r.Uint32()}
+	hops, rest := MinMaskHops+r.IntN(MaxMaskHops-MinMaskHops+1), r.Uint64()
+	return Mask{Hops: uint8(hops), Slack: uint32(rest >> 32), Pad: uint32(rest)}
 }
 
 // Lightened is the mask to fall back to when m's deposits do not fit: the least
 // k, and a sixteenth of the slack.
-func (m Mask) Lightened() Mask { return Mask{Hops: MinMaskHops, Slack: m.Slack >> 4} }
+func (m Mask) Lightened() Mask { return Mask{Hops: MinMaskHops, Slack: m.Slack >> 4, Pad: m.Pad} }
 
 // Psi gives ψ for a payment of amount whose first leg lasts t0 blocks, on a
 // network whose hops are delta blocks apart.
@@ -40,9 +48,18 @@ func (m Mask) Psi(amount MSat, t0, delta Blocks) MSat {
 	if m.Hops == 0 {
 		return m.Fixed
 	}
-	least := leastPsi(amount, uint64(m.Hops), t0, delta)
-	gap := leastPsi(amount, uint64(m.Hops)+1, t0, delta).Minus(least)
-	return least.Plus(mulDivCeil(gap, uint64(m.Slack), slackUnit))
+	return m.between(leastPsi(amount, uint64(m.Hops), t0, delta), leastPsi(amount, uint64(m.Hops)+1, t0, delta))
+}
+
+func (m Mask) between(least, most MSat) MSat {
+	return least.Plus(mulDivCeil(most.Minus(least), uint64(m.Slack), slackUnit))
+}
+
+// padding pretends that up to MaxMaskHops more channels follow the last. fee is
+// in 1/padUnit of that channel's price.
+func (m Mask) padding() (grace time.Duration, fee uint64) {
+	grace = MaxMaskHops * GraceStep * time.Duration(m.Pad/padUnit) / padUnit
+	return grace.Truncate(time.Millisecond), MaxMaskHops * uint64(m.Pad%padUnit)
 }
 
 // leastPsi is the least ψ with ψ·T0 ≥ α·((k+1)·T0 + Δ·k(k+1)/2).
