@@ -32,6 +32,7 @@ const (
 	OutputAnchor
 	OutputContract
 	OutputSecondStage
+	OutputBurn
 )
 
 // Output is an output of a commitment, or of one of its second-stage transactions.
@@ -39,7 +40,7 @@ type Output struct {
 	Outpoint wire.OutPoint
 	TxOut    wire.TxOut
 	Type     OutputType
-	// Owner is whom the output pays, unless it is a contract or unknown.
+	// Owner is whom the output pays, unless it is a contract, burned or unknown.
 	Owner Side
 	// Contract is set for OutputContract and OutputSecondStage.
 	Contract Contract
@@ -69,22 +70,28 @@ func (b *Builder) Build(spec Spec) (*Commitment, error) {
 	if err := b.checkSpec(&spec); err != nil {
 		return nil, err
 	}
-	outputs := make([]Output, 0, len(spec.Contracts)+4)
+	outputs := make([]Output, 0, len(spec.Contracts)+5)
 	for _, contract := range spec.Contracts {
 		if !b.params.Trimmed(contract.Amount) {
 			value := wire.TxOut{Value: int64(contract.Amount.Sat())}
 			outputs = append(outputs, Output{Type: OutputContract, Contract: contract, TxOut: value})
 		}
 	}
-	balances, err := chargeOpener(spec.Balances, CommitmentCost(spec.FeeRate, len(outputs)))
-	if err != nil {
-		return nil, err
-	}
 	c, err := b.newCommitment(&spec, outputs)
 	if err != nil {
 		return nil, err
 	}
-	c.assemble(spec.Number, c.addBalances(outputs, balances))
+	contracts := len(outputs) > 0
+	if !b.params.Trimmed(spec.Burn) {
+		burn := c.burnOutput()
+		burn.TxOut.Value = int64(spec.Burn.Sat())
+		outputs = append(outputs, burn)
+	}
+	balances, err := chargeOpener(spec.Balances, CommitmentCost(spec.FeeRate, len(outputs)))
+	if err != nil {
+		return nil, err
+	}
+	c.assemble(spec.Number, c.addBalances(outputs, balances, contracts))
 	return c, nil
 }
 
@@ -92,7 +99,7 @@ func (b *Builder) checkSpec(spec *Spec) error {
 	if spec.Holder > Acceptor || spec.Number>>commitmentBits != 0 {
 		return fmt.Errorf("%w: there is no commitment %d of side %d", ErrUnbuildable, spec.Number, spec.Holder)
 	}
-	total := spec.Balances[Opener].Plus(spec.Balances[Acceptor])
+	total := spec.Balances[Opener].Plus(spec.Balances[Acceptor]).Plus(spec.Burn)
 	for i := range spec.Contracts {
 		contract := &spec.Contracts[i]
 		if err := contract.checkBuildable(); err != nil {
@@ -157,14 +164,18 @@ func (c *Commitment) balanceOutput(side Side) Output {
 	return Output{Type: OutputToRemote, Owner: side, locked: c.builder.toRemote[side]}
 }
 
+// burnOutput is without its value.
+func (c *Commitment) burnOutput() Output {
+	return Output{Type: OutputBurn, locked: burnScript.p2wsh(&scriptArgs{revocation: &c.keys.revocation.public})}
+}
+
 func (b *Builder) anchorOutput(side Side) Output {
 	return Output{Type: OutputAnchor, Owner: side, TxOut: wire.TxOut{Value: int64(anchorValue)}, locked: b.anchors[side]}
 }
 
 // addBalances appends the balances that are above dust, and an anchor for each
 // side that has something in the commitment.
-func (c *Commitment) addBalances(outputs []Output, balances [2]penalty.Sat) []Output {
-	contracts := len(outputs) > 0
+func (c *Commitment) addBalances(outputs []Output, balances [2]penalty.Sat, contracts bool) []Output {
 	for _, side := range [...]Side{Opener, Acceptor} {
 		paid := balances[side] >= c.builder.params.DustLimit
 		if paid {

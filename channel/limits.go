@@ -30,10 +30,12 @@ type Limits struct {
 	MaxLocks uint32 `cbor:"1,keyasint"`
 	// MaxDust caps the total of contracts too small to have an output.
 	MaxDust penalty.MSat `cbor:"2,keyasint"`
-	// DepositMultiple caps a deposit as a multiple of its payment.
+	// DepositMultiple caps a deposit as a multiple of its payment, or of its weight if it is leased.
 	DepositMultiple uint32 `cbor:"3,keyasint"`
 	// DepositShare caps one side's deposits, in percent of the capacity.
 	DepositShare uint32 `cbor:"4,keyasint"`
+	// MaxBurn caps what one side has in the burn output.
+	MaxBurn penalty.MSat `cbor:"5,keyasint,omitempty"`
 }
 
 // Stricter takes the lower of each limit.
@@ -43,6 +45,7 @@ func (l Limits) Stricter(m Limits) Limits {
 		MaxDust:         min(l.MaxDust, m.MaxDust),
 		DepositMultiple: min(l.DepositMultiple, m.DepositMultiple),
 		DepositShare:    min(l.DepositShare, m.DepositShare, 100),
+		MaxBurn:         min(l.MaxBurn, m.MaxBurn),
 	}
 }
 
@@ -59,6 +62,7 @@ const (
 	LimitDust
 	LimitDepositMultiple
 	LimitDepositShare
+	LimitBurn
 )
 
 var limitText = [...]string{
@@ -70,6 +74,7 @@ var limitText = [...]string{
 	LimitDust:            "contracts below the dust limit are over their cap",
 	LimitDepositMultiple: "the deposit is over its cap as a multiple of the amount",
 	LimitDepositShare:    "deposits are over their share of the channel",
+	LimitBurn:            "stakes and disputes are over the burn cap",
 }
 
 // Shortfall says that a channel has no room for an update.
@@ -116,6 +121,9 @@ type usage struct {
 func (r *Rules) usage(s *State) (u usage) {
 	for i := range s.Locks {
 		r.count(&u, s.Locks[i])
+	}
+	if !r.Params.Trimmed(s.Burn()) {
+		u.outputs++
 	}
 	return u
 }
@@ -172,13 +180,17 @@ func (r *Rules) admits(s *State, l Lock, withPayment bool) error {
 	r.count(&u, l)
 	payer, payee := l.ID.Payer, l.ID.Payer.Other()
 	var payment penalty.MSat
+	size := l.Amount
+	if lease := s.Lease(l.ID); lease != nil {
+		size = r.LeastWeight(&l, lease.Terms.Stake)
+	}
 	if withPayment {
 		payment = l.Amount
 	}
 	for _, err := range []error{
 		within(LimitPayment, payment, r.spendable(s, payer, u.outputs)),
 		within(LimitDeposit, l.Deposit, r.spendable(s, payee, u.outputs)),
-		within(LimitDepositMultiple, l.Deposit, l.Amount.Times(uint64(r.Limits.DepositMultiple))),
+		within(LimitDepositMultiple, l.Deposit, size.Times(uint64(r.Limits.DepositMultiple))),
 		within(LimitDepositShare, u.deposits[payee], r.depositCap()),
 		within(LimitDust, u.dust, r.Limits.MaxDust),
 	} {

@@ -101,7 +101,7 @@ func (m *Machine) TheirSpec(s *State) Spec {
 func (m *Machine) spec(s *State, holder Side, point PubKey) Spec {
 	return Spec{
 		Holder: holder, Number: s.Number, Point: point,
-		Balances: s.Balances, FeeRate: s.FeeRate, Contracts: s.Contracts(m.Rules.Protocol),
+		Balances: s.Balances, FeeRate: s.FeeRate, Contracts: s.Contracts(m.Rules.Protocol), Burn: s.Burn(),
 	}
 }
 

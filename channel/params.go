@@ -69,6 +69,8 @@ type Spec struct {
 	Balances  [2]penalty.MSat
 	FeeRate   FeeRate
 	Contracts []Contract
+	// Burn is the stakes and disputes of both sides.
+	Burn penalty.MSat
 }
 
 // Sig is an ECDSA signature as r‖s.

@@ -2,27 +2,44 @@ package channel
 
 import (
 	"fmt"
+	"slices"
 	"strings"
+
+	"github.com/htlc-gp/gpd/penalty"
 )
 
-// Protocol is one of the paper's three ways to lock a payment.
+// Protocol is a way to lock a payment.
 type Protocol uint8
 
 // The numbers are stored.
 const (
-	HTLCGP Protocol = iota // two rounds, with the deposit in a contract of its own
-	HTLC                   // the baseline, with no deposit
-	HTLC1                  // the paper's HTLC1.0: one output holds payment and deposit
+	HTLCGP     Protocol = iota // two rounds, with the deposit in a contract of its own
+	HTLC                       // the baseline, with no deposit
+	HTLC1                      // the paper's HTLC1.0: one output holds payment and deposit
+	HTLCGPRent                 // HTLC-GP, in which every hold pays for its time
 )
 
-var protocols = [...]struct {
-	name                string
-	deposits, twoRounds bool
-}{
-	HTLCGP: {name: "htlc-gp", deposits: true, twoRounds: true},
-	HTLC:   {name: "htlc"},
-	HTLC1:  {name: "htlc1", deposits: true},
+// protocol is all that a channel needs to know of a Protocol. What a node does
+// with an attempt is that protocol's flow, in package forwarding.
+type protocol struct {
+	name string
+	// gamma is the default, and zero if a payee locks no money of its own.
+	gamma penalty.Gamma
+	// updates are those that it allows beyond the releases and the fee.
+	updates []UpdateKind
 }
+
+var protocols = [...]protocol{
+	HTLCGP: {name: "htlc-gp", gamma: penalty.DefaultGamma, updates: []UpdateKind{UpdateDeposit, UpdatePay}},
+	HTLC:   {name: "htlc", updates: []UpdateKind{UpdateOffer}},
+	HTLC1:  {name: "htlc1", gamma: penalty.DefaultGamma, updates: []UpdateKind{UpdateOffer}},
+	HTLCGPRent: {name: "htlc-gp-rent", gamma: penalty.DefaultRentGamma, updates: []UpdateKind{
+		UpdateDeposit, UpdatePay, UpdateLease, UpdateReject, UpdateAccept, UpdateWaive, UpdateConcede,
+	}},
+}
+
+// ProtocolNames lists every protocol, for help texts and errors.
+const ProtocolNames = "htlc-gp, htlc-gp-rent, htlc or htlc1"
 
 // ParseProtocol reads a protocol's name.
 func ParseProtocol(name string) (Protocol, error) {
@@ -31,18 +48,48 @@ func ParseProtocol(name string) (Protocol, error) {
 			return Protocol(p), nil
 		}
 	}
-	return 0, fmt.Errorf("unknown protocol %q: use htlc-gp, htlc or htlc1", name)
+	return 0, fmt.Errorf("unknown protocol %q: use %s", name, ProtocolNames)
 }
 
-func (p Protocol) String() string {
+func (p Protocol) info() *protocol {
 	if int(p) >= len(protocols) {
-		return fmt.Sprintf("protocol %d", uint8(p))
+		return &protocol{name: fmt.Sprintf("protocol %d", uint8(p))}
 	}
-	return protocols[p].name
+	return &protocols[p]
 }
+
+func (p Protocol) String() string { return p.info().name }
+
+func (p Protocol) allows(k UpdateKind) bool {
+	return k.Releases() || k == UpdateFee || slices.Contains(p.info().updates, k)
+}
+
+// DefaultGamma is γ unless the user sets it.
+func (p Protocol) DefaultGamma() penalty.Gamma { return p.info().gamma }
 
 // Deposits reports whether a payee locks money of its own.
-func (p Protocol) Deposits() bool { return int(p) < len(protocols) && protocols[p].deposits }
+func (p Protocol) Deposits() bool { return p.info().gamma != 0 }
 
 // TwoRounds reports whether the deposit is locked before the payment.
-func (p Protocol) TwoRounds() bool { return int(p) < len(protocols) && protocols[p].twoRounds }
+func (p Protocol) TwoRounds() bool { return p.allows(UpdateDeposit) }
+
+// Proposals reports whether an attempt begins with a message that binds nobody.
+func (p Protocol) Proposals() bool { return p.TwoRounds() && !p.Leases() }
+
+// Leases reports whether an attempt begins with a lease and ends with a bill.
+func (p Protocol) Leases() bool { return p.allows(UpdateLease) }
+
+// Contracts appends the contracts that hold l's money under protocol p.
+func (p Protocol) Contracts(to []Contract, l *Lock) []Contract {
+	contract := func(kind Kind, amount penalty.MSat) Contract {
+		return Contract{Kind: kind, Lock: l.ID, Amount: amount, Expiry: l.Expiry, Hashes: l.Hashes}
+	}
+	if !p.TwoRounds() {
+		return append(to, contract(KindHTLC, l.Amount+l.Deposit))
+	}
+	to = append(to, contract(KindCancellation, l.Deposit))
+	if l.Paid {
+		to = append(to, contract(KindPayment, l.Amount))
+	}
+	return to
+}

@@ -57,6 +57,9 @@ func (c *Commitment) match(tx *wire.MsgTx, contracts []Output) {
 	fixed := []Output{
 		c.balanceOutput(Opener), c.balanceOutput(Acceptor), c.builder.anchorOutput(Opener), c.builder.anchorOutput(Acceptor),
 	}
+	if c.keys != nil {
+		fixed = append(fixed, c.burnOutput())
+	}
 	byScript := make(map[string][]*Output)
 	for _, candidates := range [][]Output{fixed, contracts} {
 		for i := range candidates {
@@ -100,7 +103,7 @@ func (c *Commitment) Taken(out *Output, tx *wire.MsgTx, txid chainhash.Hash, ind
 		top = witness[len(witness)-2]
 	}
 	switch {
-	case out.Type == OutputContract && bytes.Equal(top, c.keys.revocation.public[:]):
+	case out.Type == OutputBurn, out.Type == OutputContract && bytes.Equal(top, c.keys.revocation.public[:]):
 		return Taking{Path: PathRevocation, By: c.Holder.Other()}
 	case out.Type == OutputContract:
 		return c.contractTaken(out, top, tx, wire.OutPoint{Hash: txid, Index: uint32(index)})

@@ -13,7 +13,7 @@ import (
 	"github.com/htlc-gp/gpd/penalty"
 )
 
-// The scripts of BOLT 3 that hold no contract, each with its witnesses.
+// The scripts that hold no contract, each with its witnesses. All but the last are BOLT 3's.
 var (
 	//	<> <local sig> <remote sig>        local is the lesser key
 	fundingScript = assemble(`2 <local> <remote> 2 CHECKMULTISIG`)
@@ -30,6 +30,11 @@ var (
 	//	<local sig>                        the owner, with its funding key
 	//	<>                                 anyone, after 16 blocks
 	anchorScript = assemble(`<local> CHECKSIG IFDUP NOTIF 16 CHECKSEQUENCEVERIFY ENDIF`)
+
+	// The burn output. Neither side has the key to a commitment that is not revoked.
+	//
+	//	<revocation sig>                   justice
+	burnScript = assemble(`<revocation> CHECKSIG`)
 )
 
 // scriptArgs fill the placeholders of a scriptTemplate.

@@ -46,9 +46,11 @@ func (c *Commitment) Spend(out *Output, known Secrets) (*Spend, bool) {
 		s.Path, s.key, s.selector = PathRevocation, &c.keys.revocation, [][]byte{c.keys.revocation.public[:]}
 	case c.revoked && delayed:
 		s.Path, s.key, s.selector = PathRevocation, &c.keys.revocation, [][]byte{{1}}
+	case c.revoked && out.Type == OutputBurn:
+		s.Path, s.key = PathRevocation, &c.keys.revocation
 	case out.Type == OutputContract:
 		return c.spendContract(out, known)
-	case out.Type == OutputUnknown || out.Owner != b.local:
+	case out.Type == OutputUnknown || out.Type == OutputBurn || out.Owner != b.local:
 		return nil, false
 	case delayed:
 		s.key, s.selector, s.Delay = &c.keys.delayed, [][]byte{nil}, b.params.Parties[b.local].Delay

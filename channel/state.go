@@ -19,31 +19,19 @@ type Lock struct {
 	Since uint64 `cbor:"7,keyasint,omitempty"`
 }
 
-// Contracts appends the contracts that hold l's money under protocol p.
-func (p Protocol) Contracts(to []Contract, l *Lock) []Contract {
-	contract := func(kind Kind, amount penalty.MSat) Contract {
-		return Contract{Kind: kind, Lock: l.ID, Amount: amount, Expiry: l.Expiry, Hashes: l.Hashes}
-	}
-	if !p.TwoRounds() {
-		return append(to, contract(KindHTLC, l.Amount+l.Deposit))
-	}
-	to = append(to, contract(KindCancellation, l.Deposit))
-	if l.Paid {
-		to = append(to, contract(KindPayment, l.Amount))
-	}
-	return to
-}
-
 // State is what both commitments with one number hold.
 type State struct {
 	Number uint64 `cbor:"1,keyasint"`
-	// Balances is indexed by Side and leaves out what is locked. The opener's
+	// Balances is indexed by Side and leaves out what is locked or staked. The opener's
 	// still has to pay the commitment's fee and anchors.
 	Balances [2]penalty.MSat `cbor:"2,keyasint"`
 	FeeRate  FeeRate         `cbor:"3,keyasint"`
 	Locks    []Lock          `cbor:"4,keyasint,omitempty"`
 	// PeakCost is the highest fee, with anchors, of any earlier commitment.
 	PeakCost penalty.Sat `cbor:"5,keyasint,omitempty"`
+	Leases   []Lease     `cbor:"6,keyasint,omitempty"`
+	// Disputes is the rent that each Side claims as payer, beyond what it was paid.
+	Disputes [2]penalty.MSat `cbor:"7,keyasint,omitzero"`
 }
 
 // Lock finds a lock, or gives nil.
@@ -75,6 +63,6 @@ func (s *State) Contracts(p Protocol) []Contract {
 func (s *State) successor() State {
 	next := *s
 	next.Number++
-	next.Locks = slices.Clone(s.Locks)
+	next.Locks, next.Leases = slices.Clone(s.Locks), slices.Clone(s.Leases)
 	return next
 }

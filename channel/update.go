@@ -28,6 +28,11 @@ const (
 	UpdateCancel  UpdateKind = 5 // each goes back
 	UpdateForfeit UpdateKind = 6 // both go to the payer
 	UpdateFee     UpdateKind = 7
+	UpdateLease   UpdateKind = 8  // the payer takes a slot
+	UpdateReject  UpdateKind = 9  // the payee gives up a lease on which it has placed no deposit
+	UpdateAccept  UpdateKind = 10 // the payer takes a bill's rent
+	UpdateWaive   UpdateKind = 11 // the payer drops part of its dispute
+	UpdateConcede UpdateKind = 12 // the payee pays part of a dispute
 )
 
 // Releases reports whether the update removes a lock.
@@ -35,15 +40,25 @@ func (k UpdateKind) Releases() bool {
 	return k == UpdateSettle || k == UpdateCancel || k == UpdateForfeit
 }
 
+// Bills reports whether the update gives up a lease, if there is one, and so states its rent.
+func (k UpdateKind) Bills() bool { return k.Releases() || k == UpdateReject }
+
 // Update is one change to a State.
 type Update struct {
 	Kind UpdateKind `cbor:"1,keyasint"`
 	// Lock needs only its ID unless the update adds it. Draft.Apply fills in the rest.
 	Lock    Lock    `cbor:"2,keyasint,omitzero"`
 	Secrets Secrets `cbor:"3,keyasint,omitzero"`
-	// Blob is an offer's onion or a cancel's onion error. The channel only carries it.
+	// Blob is the onion of an offer or a lease, or the onion error of a cancel or a
+	// reject. The channel only carries it.
 	Blob    []byte  `cbor:"4,keyasint,omitempty"`
 	FeeRate FeeRate `cbor:"5,keyasint,omitempty"`
+	// Lease is needed only by the update that adds it.
+	Lease penalty.Lease `cbor:"6,keyasint,omitzero"`
+	// Rent is what a release or a reject offers.
+	Rent penalty.MSat `cbor:"7,keyasint,omitempty"`
+	// Disputed is what an accept adds to a dispute, or a waiver or a concession takes out.
+	Disputed penalty.MSat `cbor:"8,keyasint,omitempty"`
 }
 
 // Draft is the next state, with the updates that one side makes to reach it.
@@ -65,9 +80,15 @@ func (r *Rules) Draft(s *State, by Side) *Draft {
 // Empty reports whether no update was applied.
 func (d *Draft) Empty() bool { return len(d.updates) == 0 }
 
+// Len counts the updates.
+func (d *Draft) Len() int { return len(d.updates) }
+
 // Apply adds an update. After an error, a *Shortfall or a Violation, the draft
 // is unchanged.
 func (d *Draft) Apply(u Update) (err error) {
+	if !d.rules.Protocol.allows(u.Kind) {
+		return violation("the update belongs to another protocol than %s", d.rules.Protocol)
+	}
 	switch u.Kind {
 	case UpdateDeposit, UpdateOffer:
 		err = d.add(&u)
@@ -77,8 +98,14 @@ func (d *Draft) Apply(u Update) (err error) {
 		err = d.release(&u)
 	case UpdateFee:
 		err = d.setFee(u.FeeRate)
-	default:
-		err = violation("unknown update kind %d", u.Kind)
+	case UpdateLease:
+		err = d.lease(&u)
+	case UpdateReject:
+		err = d.reject(&u)
+	case UpdateAccept:
+		err = d.accept(&u)
+	case UpdateWaive, UpdateConcede:
+		err = d.giveWay(&u)
 	}
 	if err == nil {
 		d.updates = append(d.updates, u)
@@ -107,12 +134,15 @@ func (d *Draft) add(u *Update) error {
 	l := &u.Lock
 	l.Paid, l.Since = u.Kind == UpdateOffer, d.next.Number
 	switch {
-	case l.Paid == d.rules.Protocol.TwoRounds():
-		return violation("the update belongs to another protocol than %s", d.rules.Protocol)
 	case l.Paid != (l.ID.Payer == d.by):
 		return violation("the wrong side adds lock %d", l.ID.N)
 	case d.base.Lock(l.ID) != nil || d.next.Lock(l.ID) != nil:
 		return violation("lock %d exists already", l.ID.N)
+	}
+	if d.rules.Protocol.Leases() {
+		if err := d.leased(*l); err != nil {
+			return err
+		}
 	}
 	if err := d.rules.admits(&d.next, *l, l.Paid); err != nil {
 		return err
@@ -149,6 +179,9 @@ func (d *Draft) release(u *Update) error {
 	}
 	l := d.next.Locks[i]
 	if err := d.rules.shows(u, l.Hashes); err != nil {
+		return err
+	}
+	if err := d.bill(u); err != nil {
 		return err
 	}
 	paymentTo, depositTo := l.ID.Payer, d.by

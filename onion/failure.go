@@ -60,7 +60,12 @@ const (
 	InvoiceCancelled             = flagPerm | 270
 	DepositTimeout          Code = 271 // no payment came δ after the deposit
 	Aborted                 Code = 272
-	WalletTooThin                = flagNode | 273 // the erring node could not pay for the claims on chain
+	WalletTooThin                = flagNode | 273   // the erring node could not pay for the claims on chain
+	LeaseRefused            Code = 274              // the incoming lease fails the checks that every node makes
+	LeaseUnderpriced             = flagUpdate | 275 // the outgoing lease is not what the channel's limits call for
+	GraceSpent              Code = 276              // too little of the incoming lease's grace was left
+	StakeTooLarge           Code = 277              // the burn cap
+	RentLimit                    = flagPerm | 278   // a hold invoice would have paid more rent than its owner allows
 )
 
 var codeTexts = map[Code]string{
@@ -96,6 +101,11 @@ var codeTexts = map[Code]string{
 	DepositTimeout:          "the payment did not follow the deposit in time",
 	Aborted:                 "a node on the route called the attempt off",
 	WalletTooThin:           "the node's wallet could not pay to claim the contracts on chain",
+	LeaseRefused:            "the node refuses the terms of its lease",
+	LeaseUnderpriced:        "the weight, the stake or the attempt fee does not fit the outgoing channel",
+	GraceSpent:              "the attempt was too slow for its grace",
+	StakeTooLarge:           "the stake exceeds what is left of the outgoing channel's burn cap",
+	RentLimit:               "the payee cancelled its hold invoice at its limit on rent",
 }
 
 func (c Code) String() string {
@@ -113,12 +123,13 @@ const (
 	NoChain         Detail = 1 // btcd is away, or the node is behind it
 	NotOpen         Detail = 2 // the channel is unconfirmed or closing
 	Slots           Detail = 3
-	Dust            Detail = 4 // Limit is the channel's cap on dust
-	CommitmentFee   Detail = 5 // the opener cannot pay for more outputs
-	FeeShare        Detail = 6 // their fee would take too much of the channel
-	DepositMultiple Detail = 7 // Limit is the largest deposit for this amount
-	DepositShare    Detail = 8 // Limit is the cap on one side's deposits
-	Reserve         Detail = 9 // Limit is what the node that is short must keep
+	Dust            Detail = 4  // Limit is the channel's cap on dust
+	CommitmentFee   Detail = 5  // the opener cannot pay for more outputs
+	FeeShare        Detail = 6  // their fee would take too much of the channel
+	DepositMultiple Detail = 7  // Limit is the largest deposit for this amount
+	DepositShare    Detail = 8  // Limit is the cap on one side's deposits
+	Reserve         Detail = 9  // Limit is what the node that is short must keep
+	BurnCap         Detail = 10 // Limit is the cap on one side's stakes and disputes
 )
 
 // Failure is what an onion error says. On the wire it is the code and then a

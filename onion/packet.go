@@ -19,8 +19,12 @@ const (
 	// with 78 to spare for later fields. BOLT 4's 1300 would not.
 	routingSize = 1500
 
-	// PacketSize is the length of every packet.
-	PacketSize = 1 + btcec.PubKeyBytesLenCompressed + routingSize + sphinx.HMACSize
+	// leaseRoom is what a lease's three figures can add to a route.
+	leaseRoom = penalty.MaxHops * 3 * 10
+
+	// PacketSize is the length of every packet, and LeasePacketSize where rent is paid.
+	PacketSize      = 1 + btcec.PubKeyBytesLenCompressed + routingSize + sphinx.HMACSize
+	LeasePacketSize = PacketSize + leaseRoom
 )
 
 var (
@@ -48,7 +52,11 @@ func Build(sessionKey [32]byte, hops []Hop, h channel.PaymentHash, y channel.Can
 		}
 		nodes[i], payloads[i] = hops[i].Node, hops[i].encode()
 	}
-	return seal(sessionKey, nodes, payloads, associatedData(h, y), routingSize)
+	size := routingSize
+	if len(hops) != 0 && hops[0].leased() {
+		size += leaseRoom
+	}
+	return seal(sessionKey, nodes, payloads, associatedData(h, y), size)
 }
 
 func associatedData(h channel.PaymentHash, y channel.CancelHash) []byte {
@@ -123,10 +131,23 @@ func NewPeeler(nodeKey *btcec.PrivateKey) *Peeler {
 // replays are for a ReplayLog to catch. With ErrInvalidPayload the result still
 // holds the Secret, to fail with. With ErrInvalidOnion it is nil.
 func (p *Peeler) Peel(packet []byte, h channel.PaymentHash, y channel.CancelHash) (*Peeled, error) {
-	if len(packet) != PacketSize {
-		return nil, fmt.Errorf("%w: %d bytes instead of %d", ErrInvalidOnion, len(packet), PacketSize)
+	return p.open(packet, PacketSize, associatedData(h, y))
+}
+
+// PeelLease is Peel for the packet of a lease.
+func (p *Peeler) PeelLease(packet []byte, h channel.PaymentHash, y channel.CancelHash) (*Peeled, error) {
+	return p.open(packet, LeasePacketSize, associatedData(h, y))
+}
+
+func (p *Peeler) open(packet []byte, size int, associated []byte) (*Peeled, error) {
+	if len(packet) != size {
+		return nil, fmt.Errorf("%w: %d bytes instead of %d", ErrInvalidOnion, len(packet), size)
 	}
-	return p.peel(packet, associatedData(h, y))
+	peeled, err := p.peel(packet, associated)
+	if err == nil && (peeled.Lease != penalty.Lease{}) != (size == LeasePacketSize) {
+		return &Peeled{Secret: peeled.Secret}, fmt.Errorf("%w: they are another protocol's", ErrInvalidPayload)
+	}
+	return peeled, err
 }
 
 func (p *Peeler) peel(raw, associated []byte) (*Peeled, error) {

@@ -19,10 +19,13 @@ const (
 	typePaymentData tlv.Type = 8
 	typeDeposit     tlv.Type = 100
 	typePhi         tlv.Type = 102
+	typeTotal       tlv.Type = 104
+	typeStake       tlv.Type = 106
+	typeAttemptFee  tlv.Type = 108
 )
 
-// Payload is what the sender tells one hop. Amount, Deposit and Expiry are the
-// terms of the outgoing channel, or at the final hop of the incoming one.
+// Payload is what the sender tells one hop. Amount, Deposit, Expiry and Lease are
+// the terms of the outgoing channel, or at the final hop of the incoming one.
 type Payload struct {
 	// Next is the outgoing channel, and zero at the final hop.
 	Next    channel.ShortID `cbor:"1,keyasint,omitempty"`
@@ -32,6 +35,8 @@ type Payload struct {
 	// PaymentSecret and Phi reach the final hop only.
 	PaymentSecret [32]byte    `cbor:"5,keyasint,omitzero"`
 	Phi           penalty.Phi `cbor:"6,keyasint,omitempty"`
+	// Lease has no grace, which each hop hands down from its own.
+	Lease penalty.Lease `cbor:"7,keyasint,omitzero"`
 }
 
 // Final reports whether the payload is the payee's.
@@ -54,7 +59,20 @@ func (p *Payload) encode() []byte {
 	if p.Final() && p.Phi != 0 {
 		records = append(records, truncated64(typePhi, (*uint64)(&p.Phi)))
 	}
+	if p.leased() {
+		records = append(records, p.leaseRecords()...)
+	}
 	return encodeStream(records)
+}
+
+func (p *Payload) leased() bool { return p.Lease.Total != 0 }
+
+func (p *Payload) leaseRecords() []tlv.Record {
+	return []tlv.Record{
+		truncated64(typeTotal, (*uint64)(&p.Lease.Total)),
+		truncated64(typeStake, (*uint64)(&p.Lease.Stake)),
+		truncated64(typeAttemptFee, (*uint64)(&p.Lease.Fee)),
+	}
 }
 
 // decodePayload reads a hop's terms. final is the packet's own word on whether
@@ -64,14 +82,14 @@ func decodePayload(raw []byte, final bool) (Payload, error) {
 		p    Payload
 		data paymentData
 	)
-	has, err := decodeStream(raw,
+	has, err := decodeStream(raw, append([]tlv.Record{
 		truncated64(typeAmount, (*uint64)(&p.Amount)),
 		truncated32(typeExpiry, (*uint32)(&p.Expiry)),
 		tlv.MakePrimitiveRecord(typeNext, (*uint64)(&p.Next)),
 		data.record(),
 		truncated64(typeDeposit, (*uint64)(&p.Deposit)),
 		truncated64(typePhi, (*uint64)(&p.Phi)),
-	)
+	}, p.leaseRecords()...)...)
 	switch {
 	case err != nil:
 	case !has(typeAmount) || !has(typeExpiry):

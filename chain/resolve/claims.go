@@ -37,6 +37,8 @@ func (e *evaluation) claim(out *channel.Output, spend *channel.Spend, height pen
 	c := newClaim(out, spend)
 	c.NotBefore = max(matureAt(height, penalty.Blocks(spend.Delay)), penalty.Height(spend.LockTime))
 	switch {
+	case out.Type == channel.OutputBurn:
+		// The peer can never spend it, so there is no hurry.
 	case spend.Path == channel.PathRevocation:
 		// The peer can only move a contract to a second stage, where justice
 		// follows it. Its delayed outputs stay out of that fight until they mature.

@@ -25,6 +25,7 @@ func (e *evaluation) follow(out *channel.Output, height penalty.Height) {
 	by, spent := e.spenders[out.Outpoint]
 	if !spent {
 		row.Claimant, row.From = e.unspent(out, height)
+		row.Burned = out.Type == channel.OutputBurn && e.closing.kind != Revoked
 		e.report.Outputs = append(e.report.Outputs, row)
 		return
 	}
@@ -135,6 +136,8 @@ func outputLabel(out *channel.Output) string {
 		return out.Contract.Kind.String()
 	case channel.OutputSecondStage:
 		return out.Contract.Kind.String() + " second stage"
+	case channel.OutputBurn:
+		return "burn"
 	default:
 		return "unknown output"
 	}

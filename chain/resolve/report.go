@@ -110,6 +110,8 @@ type Output struct {
 	From penalty.Height
 	// SpentBy is nil until a spend confirms.
 	SpentBy *chainhash.Hash
+	// Burned says that nobody can spend it, so that Claimant and From mean nothing.
+	Burned bool
 }
 
 // Outcome is what became of a contract.

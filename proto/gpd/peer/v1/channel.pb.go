@@ -491,7 +491,9 @@ type Limits struct {
 	// The largest deposit, as a multiple of its payment.
 	DepositMultiple uint32 `protobuf:"varint,3,opt,name=deposit_multiple,json=depositMultiple,proto3" json:"deposit_multiple,omitempty"`
 	// The share of the capacity that one side's deposits may fill, in percent.
-	DepositShare  uint32 `protobuf:"varint,4,opt,name=deposit_share,json=depositShare,proto3" json:"deposit_share,omitempty"`
+	DepositShare uint32 `protobuf:"varint,4,opt,name=deposit_share,json=depositShare,proto3" json:"deposit_share,omitempty"`
+	// The most that one side may have in the burn output, where rent is paid.
+	MaxBurnMsat   uint64 `protobuf:"varint,5,opt,name=max_burn_msat,json=maxBurnMsat,proto3" json:"max_burn_msat,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -550,6 +552,13 @@ func (x *Limits) GetDepositMultiple() uint32 {
 func (x *Limits) GetDepositShare() uint32 {
 	if x != nil {
 		return x.DepositShare
+	}
+	return 0
+}
+
+func (x *Limits) GetMaxBurnMsat() uint64 {
+	if x != nil {
+		return x.MaxBurnMsat
 	}
 	return 0
 }
@@ -1078,7 +1087,14 @@ type Update struct {
 	//	*Update_Cancel
 	//	*Update_Forfeit
 	//	*Update_FeeRate
-	Change        isUpdate_Change `protobuf_oneof:"change"`
+	//	*Update_Lease
+	//	*Update_Reject
+	//	*Update_Accept
+	//	*Update_Waive
+	//	*Update_Concede
+	Change isUpdate_Change `protobuf_oneof:"change"`
+	// The rent that a settle, a cancel, a forfeit or a reject offers for its lease.
+	RentMsat      uint64 `protobuf:"varint,13,opt,name=rent_msat,json=rentMsat,proto3" json:"rent_msat,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1183,6 +1199,58 @@ func (x *Update) GetFeeRate() uint32 {
 	return 0
 }
 
+func (x *Update) GetLease() *Lease {
+	if x != nil {
+		if x, ok := x.Change.(*Update_Lease); ok {
+			return x.Lease
+		}
+	}
+	return nil
+}
+
+func (x *Update) GetReject() *Reject {
+	if x != nil {
+		if x, ok := x.Change.(*Update_Reject); ok {
+			return x.Reject
+		}
+	}
+	return nil
+}
+
+func (x *Update) GetAccept() *AcceptBill {
+	if x != nil {
+		if x, ok := x.Change.(*Update_Accept); ok {
+			return x.Accept
+		}
+	}
+	return nil
+}
+
+func (x *Update) GetWaive() uint64 {
+	if x != nil {
+		if x, ok := x.Change.(*Update_Waive); ok {
+			return x.Waive
+		}
+	}
+	return 0
+}
+
+func (x *Update) GetConcede() uint64 {
+	if x != nil {
+		if x, ok := x.Change.(*Update_Concede); ok {
+			return x.Concede
+		}
+	}
+	return 0
+}
+
+func (x *Update) GetRentMsat() uint64 {
+	if x != nil {
+		return x.RentMsat
+	}
+	return 0
+}
+
 type isUpdate_Change interface {
 	isUpdate_Change()
 }
@@ -1220,6 +1288,30 @@ type Update_FeeRate struct {
 	FeeRate uint32 `protobuf:"varint,7,opt,name=fee_rate,json=feeRate,proto3,oneof"`
 }
 
+type Update_Lease struct {
+	// The rest are htlc-gp-rent's.
+	Lease *Lease `protobuf:"bytes,8,opt,name=lease,proto3,oneof"`
+}
+
+type Update_Reject struct {
+	// The payee gives up a lease on which it has placed no deposit.
+	Reject *Reject `protobuf:"bytes,9,opt,name=reject,proto3,oneof"`
+}
+
+type Update_Accept struct {
+	Accept *AcceptBill `protobuf:"bytes,10,opt,name=accept,proto3,oneof"`
+}
+
+type Update_Waive struct {
+	// The payer drops this many msat of its dispute.
+	Waive uint64 `protobuf:"varint,11,opt,name=waive,proto3,oneof"`
+}
+
+type Update_Concede struct {
+	// The payee pays this many msat of a dispute.
+	Concede uint64 `protobuf:"varint,12,opt,name=concede,proto3,oneof"`
+}
+
 func (*Update_Deposit) isUpdate_Change() {}
 
 func (*Update_Pay) isUpdate_Change() {}
@@ -1234,6 +1326,156 @@ func (*Update_Forfeit) isUpdate_Change() {}
 
 func (*Update_FeeRate) isUpdate_Change() {}
 
+func (*Update_Lease) isUpdate_Change() {}
+
+func (*Update_Reject) isUpdate_Change() {}
+
+func (*Update_Accept) isUpdate_Change() {}
+
+func (*Update_Waive) isUpdate_Change() {}
+
+func (*Update_Concede) isUpdate_Change() {}
+
+// Lease takes a slot, pays the attempt fee, and stakes both sides' money.
+type Lease struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Terms *Terms                 `protobuf:"bytes,1,opt,name=terms,proto3" json:"terms,omitempty"`
+	Onion []byte                 `protobuf:"bytes,2,opt,name=onion,proto3" json:"onion,omitempty"`
+	// The weight of this channel and all before it, on which rent is paid.
+	TotalMsat      uint64 `protobuf:"varint,3,opt,name=total_msat,json=totalMsat,proto3" json:"total_msat,omitempty"`
+	StakeMsat      uint64 `protobuf:"varint,4,opt,name=stake_msat,json=stakeMsat,proto3" json:"stake_msat,omitempty"`
+	AttemptFeeMsat uint64 `protobuf:"varint,5,opt,name=attempt_fee_msat,json=attemptFeeMsat,proto3" json:"attempt_fee_msat,omitempty"`
+	GraceMs        uint32 `protobuf:"varint,6,opt,name=grace_ms,json=graceMs,proto3" json:"grace_ms,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
+}
+
+func (x *Lease) Reset() {
+	*x = Lease{}
+	mi := &file_gpd_peer_v1_channel_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Lease) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Lease) ProtoMessage() {}
+
+func (x *Lease) ProtoReflect() protoreflect.Message {
+	mi := &file_gpd_peer_v1_channel_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Lease.ProtoReflect.Descriptor instead.
+func (*Lease) Descriptor() ([]byte, []int) {
+	return file_gpd_peer_v1_channel_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *Lease) GetTerms() *Terms {
+	if x != nil {
+		return x.Terms
+	}
+	return nil
+}
+
+func (x *Lease) GetOnion() []byte {
+	if x != nil {
+		return x.Onion
+	}
+	return nil
+}
+
+func (x *Lease) GetTotalMsat() uint64 {
+	if x != nil {
+		return x.TotalMsat
+	}
+	return 0
+}
+
+func (x *Lease) GetStakeMsat() uint64 {
+	if x != nil {
+		return x.StakeMsat
+	}
+	return 0
+}
+
+func (x *Lease) GetAttemptFeeMsat() uint64 {
+	if x != nil {
+		return x.AttemptFeeMsat
+	}
+	return 0
+}
+
+func (x *Lease) GetGraceMs() uint32 {
+	if x != nil {
+		return x.GraceMs
+	}
+	return 0
+}
+
+// AcceptBill takes the rent that a release offered, and frees the slot.
+type AcceptBill struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Id    uint64                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
+	// How much more the payer holds was due.
+	DisputedMsat  uint64 `protobuf:"varint,2,opt,name=disputed_msat,json=disputedMsat,proto3" json:"disputed_msat,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *AcceptBill) Reset() {
+	*x = AcceptBill{}
+	mi := &file_gpd_peer_v1_channel_proto_msgTypes[13]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *AcceptBill) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*AcceptBill) ProtoMessage() {}
+
+func (x *AcceptBill) ProtoReflect() protoreflect.Message {
+	mi := &file_gpd_peer_v1_channel_proto_msgTypes[13]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use AcceptBill.ProtoReflect.Descriptor instead.
+func (*AcceptBill) Descriptor() ([]byte, []int) {
+	return file_gpd_peer_v1_channel_proto_rawDescGZIP(), []int{13}
+}
+
+func (x *AcceptBill) GetId() uint64 {
+	if x != nil {
+		return x.Id
+	}
+	return 0
+}
+
+func (x *AcceptBill) GetDisputedMsat() uint64 {
+	if x != nil {
+		return x.DisputedMsat
+	}
+	return 0
+}
+
 // Settle gives the payment and the deposit to the payee.
 type Settle struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -1245,7 +1487,7 @@ type Settle struct {
 
 func (x *Settle) Reset() {
 	*x = Settle{}
-	mi := &file_gpd_peer_v1_channel_proto_msgTypes[12]
+	mi := &file_gpd_peer_v1_channel_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1257,7 +1499,7 @@ func (x *Settle) String() string {
 func (*Settle) ProtoMessage() {}
 
 func (x *Settle) ProtoReflect() protoreflect.Message {
-	mi := &file_gpd_peer_v1_channel_proto_msgTypes[12]
+	mi := &file_gpd_peer_v1_channel_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1270,7 +1512,7 @@ func (x *Settle) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Settle.ProtoReflect.Descriptor instead.
 func (*Settle) Descriptor() ([]byte, []int) {
-	return file_gpd_peer_v1_channel_proto_rawDescGZIP(), []int{12}
+	return file_gpd_peer_v1_channel_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Settle) GetId() uint64 {
@@ -1301,7 +1543,7 @@ type Cancel struct {
 
 func (x *Cancel) Reset() {
 	*x = Cancel{}
-	mi := &file_gpd_peer_v1_channel_proto_msgTypes[13]
+	mi := &file_gpd_peer_v1_channel_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1313,7 +1555,7 @@ func (x *Cancel) String() string {
 func (*Cancel) ProtoMessage() {}
 
 func (x *Cancel) ProtoReflect() protoreflect.Message {
-	mi := &file_gpd_peer_v1_channel_proto_msgTypes[13]
+	mi := &file_gpd_peer_v1_channel_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1326,7 +1568,7 @@ func (x *Cancel) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Cancel.ProtoReflect.Descriptor instead.
 func (*Cancel) Descriptor() ([]byte, []int) {
-	return file_gpd_peer_v1_channel_proto_rawDescGZIP(), []int{13}
+	return file_gpd_peer_v1_channel_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Cancel) GetId() uint64 {
@@ -1369,7 +1611,7 @@ type Signatures struct {
 
 func (x *Signatures) Reset() {
 	*x = Signatures{}
-	mi := &file_gpd_peer_v1_channel_proto_msgTypes[14]
+	mi := &file_gpd_peer_v1_channel_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1381,7 +1623,7 @@ func (x *Signatures) String() string {
 func (*Signatures) ProtoMessage() {}
 
 func (x *Signatures) ProtoReflect() protoreflect.Message {
-	mi := &file_gpd_peer_v1_channel_proto_msgTypes[14]
+	mi := &file_gpd_peer_v1_channel_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1394,7 +1636,7 @@ func (x *Signatures) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Signatures.ProtoReflect.Descriptor instead.
 func (*Signatures) Descriptor() ([]byte, []int) {
-	return file_gpd_peer_v1_channel_proto_rawDescGZIP(), []int{14}
+	return file_gpd_peer_v1_channel_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Signatures) GetCommitment() []byte {
@@ -1423,7 +1665,7 @@ type Commit struct {
 
 func (x *Commit) Reset() {
 	*x = Commit{}
-	mi := &file_gpd_peer_v1_channel_proto_msgTypes[15]
+	mi := &file_gpd_peer_v1_channel_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1435,7 +1677,7 @@ func (x *Commit) String() string {
 func (*Commit) ProtoMessage() {}
 
 func (x *Commit) ProtoReflect() protoreflect.Message {
-	mi := &file_gpd_peer_v1_channel_proto_msgTypes[15]
+	mi := &file_gpd_peer_v1_channel_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1448,7 +1690,7 @@ func (x *Commit) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Commit.ProtoReflect.Descriptor instead.
 func (*Commit) Descriptor() ([]byte, []int) {
-	return file_gpd_peer_v1_channel_proto_rawDescGZIP(), []int{15}
+	return file_gpd_peer_v1_channel_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Commit) GetNumber() uint64 {
@@ -1483,7 +1725,7 @@ type Countersign struct {
 
 func (x *Countersign) Reset() {
 	*x = Countersign{}
-	mi := &file_gpd_peer_v1_channel_proto_msgTypes[16]
+	mi := &file_gpd_peer_v1_channel_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1495,7 +1737,7 @@ func (x *Countersign) String() string {
 func (*Countersign) ProtoMessage() {}
 
 func (x *Countersign) ProtoReflect() protoreflect.Message {
-	mi := &file_gpd_peer_v1_channel_proto_msgTypes[16]
+	mi := &file_gpd_peer_v1_channel_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1508,7 +1750,7 @@ func (x *Countersign) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Countersign.ProtoReflect.Descriptor instead.
 func (*Countersign) Descriptor() ([]byte, []int) {
-	return file_gpd_peer_v1_channel_proto_rawDescGZIP(), []int{16}
+	return file_gpd_peer_v1_channel_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Countersign) GetSignatures() *Signatures {
@@ -1537,7 +1779,7 @@ type Revoke struct {
 
 func (x *Revoke) Reset() {
 	*x = Revoke{}
-	mi := &file_gpd_peer_v1_channel_proto_msgTypes[17]
+	mi := &file_gpd_peer_v1_channel_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1549,7 +1791,7 @@ func (x *Revoke) String() string {
 func (*Revoke) ProtoMessage() {}
 
 func (x *Revoke) ProtoReflect() protoreflect.Message {
-	mi := &file_gpd_peer_v1_channel_proto_msgTypes[17]
+	mi := &file_gpd_peer_v1_channel_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1562,7 +1804,7 @@ func (x *Revoke) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Revoke.ProtoReflect.Descriptor instead.
 func (*Revoke) Descriptor() ([]byte, []int) {
-	return file_gpd_peer_v1_channel_proto_rawDescGZIP(), []int{17}
+	return file_gpd_peer_v1_channel_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Revoke) GetSecret() []byte {
@@ -1588,7 +1830,7 @@ type TurnRequest struct {
 
 func (x *TurnRequest) Reset() {
 	*x = TurnRequest{}
-	mi := &file_gpd_peer_v1_channel_proto_msgTypes[18]
+	mi := &file_gpd_peer_v1_channel_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1600,7 +1842,7 @@ func (x *TurnRequest) String() string {
 func (*TurnRequest) ProtoMessage() {}
 
 func (x *TurnRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_gpd_peer_v1_channel_proto_msgTypes[18]
+	mi := &file_gpd_peer_v1_channel_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1613,7 +1855,7 @@ func (x *TurnRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TurnRequest.ProtoReflect.Descriptor instead.
 func (*TurnRequest) Descriptor() ([]byte, []int) {
-	return file_gpd_peer_v1_channel_proto_rawDescGZIP(), []int{18}
+	return file_gpd_peer_v1_channel_proto_rawDescGZIP(), []int{20}
 }
 
 // TurnYield passes the turn without a round, asked or not.
@@ -1625,7 +1867,7 @@ type TurnYield struct {
 
 func (x *TurnYield) Reset() {
 	*x = TurnYield{}
-	mi := &file_gpd_peer_v1_channel_proto_msgTypes[19]
+	mi := &file_gpd_peer_v1_channel_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1637,7 +1879,7 @@ func (x *TurnYield) String() string {
 func (*TurnYield) ProtoMessage() {}
 
 func (x *TurnYield) ProtoReflect() protoreflect.Message {
-	mi := &file_gpd_peer_v1_channel_proto_msgTypes[19]
+	mi := &file_gpd_peer_v1_channel_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1650,7 +1892,7 @@ func (x *TurnYield) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TurnYield.ProtoReflect.Descriptor instead.
 func (*TurnYield) Descriptor() ([]byte, []int) {
-	return file_gpd_peer_v1_channel_proto_rawDescGZIP(), []int{19}
+	return file_gpd_peer_v1_channel_proto_rawDescGZIP(), []int{21}
 }
 
 // Propose asks for a deposit. It locks nothing, and ends with the connection.
@@ -1664,7 +1906,7 @@ type Propose struct {
 
 func (x *Propose) Reset() {
 	*x = Propose{}
-	mi := &file_gpd_peer_v1_channel_proto_msgTypes[20]
+	mi := &file_gpd_peer_v1_channel_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1676,7 +1918,7 @@ func (x *Propose) String() string {
 func (*Propose) ProtoMessage() {}
 
 func (x *Propose) ProtoReflect() protoreflect.Message {
-	mi := &file_gpd_peer_v1_channel_proto_msgTypes[20]
+	mi := &file_gpd_peer_v1_channel_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1689,7 +1931,7 @@ func (x *Propose) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Propose.ProtoReflect.Descriptor instead.
 func (*Propose) Descriptor() ([]byte, []int) {
-	return file_gpd_peer_v1_channel_proto_rawDescGZIP(), []int{20}
+	return file_gpd_peer_v1_channel_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *Propose) GetTerms() *Terms {
@@ -1706,7 +1948,7 @@ func (x *Propose) GetOnion() []byte {
 	return nil
 }
 
-// Reject turns a proposal down.
+// Reject turns a proposal or a lease down.
 type Reject struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Id    uint64                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
@@ -1720,7 +1962,7 @@ type Reject struct {
 
 func (x *Reject) Reset() {
 	*x = Reject{}
-	mi := &file_gpd_peer_v1_channel_proto_msgTypes[21]
+	mi := &file_gpd_peer_v1_channel_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1732,7 +1974,7 @@ func (x *Reject) String() string {
 func (*Reject) ProtoMessage() {}
 
 func (x *Reject) ProtoReflect() protoreflect.Message {
-	mi := &file_gpd_peer_v1_channel_proto_msgTypes[21]
+	mi := &file_gpd_peer_v1_channel_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1745,7 +1987,7 @@ func (x *Reject) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Reject.ProtoReflect.Descriptor instead.
 func (*Reject) Descriptor() ([]byte, []int) {
-	return file_gpd_peer_v1_channel_proto_rawDescGZIP(), []int{21}
+	return file_gpd_peer_v1_channel_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *Reject) GetId() uint64 {
@@ -1779,7 +2021,7 @@ type Abort struct {
 
 func (x *Abort) Reset() {
 	*x = Abort{}
-	mi := &file_gpd_peer_v1_channel_proto_msgTypes[22]
+	mi := &file_gpd_peer_v1_channel_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1791,7 +2033,7 @@ func (x *Abort) String() string {
 func (*Abort) ProtoMessage() {}
 
 func (x *Abort) ProtoReflect() protoreflect.Message {
-	mi := &file_gpd_peer_v1_channel_proto_msgTypes[22]
+	mi := &file_gpd_peer_v1_channel_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1804,7 +2046,7 @@ func (x *Abort) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Abort.ProtoReflect.Descriptor instead.
 func (*Abort) Descriptor() ([]byte, []int) {
-	return file_gpd_peer_v1_channel_proto_rawDescGZIP(), []int{22}
+	return file_gpd_peer_v1_channel_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *Abort) GetId() uint64 {
@@ -1824,7 +2066,7 @@ type Shutdown struct {
 
 func (x *Shutdown) Reset() {
 	*x = Shutdown{}
-	mi := &file_gpd_peer_v1_channel_proto_msgTypes[23]
+	mi := &file_gpd_peer_v1_channel_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1836,7 +2078,7 @@ func (x *Shutdown) String() string {
 func (*Shutdown) ProtoMessage() {}
 
 func (x *Shutdown) ProtoReflect() protoreflect.Message {
-	mi := &file_gpd_peer_v1_channel_proto_msgTypes[23]
+	mi := &file_gpd_peer_v1_channel_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1849,7 +2091,7 @@ func (x *Shutdown) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Shutdown.ProtoReflect.Descriptor instead.
 func (*Shutdown) Descriptor() ([]byte, []int) {
-	return file_gpd_peer_v1_channel_proto_rawDescGZIP(), []int{23}
+	return file_gpd_peer_v1_channel_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *Shutdown) GetScript() []byte {
@@ -1870,7 +2112,7 @@ type CloseSigned struct {
 
 func (x *CloseSigned) Reset() {
 	*x = CloseSigned{}
-	mi := &file_gpd_peer_v1_channel_proto_msgTypes[24]
+	mi := &file_gpd_peer_v1_channel_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1882,7 +2124,7 @@ func (x *CloseSigned) String() string {
 func (*CloseSigned) ProtoMessage() {}
 
 func (x *CloseSigned) ProtoReflect() protoreflect.Message {
-	mi := &file_gpd_peer_v1_channel_proto_msgTypes[24]
+	mi := &file_gpd_peer_v1_channel_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1895,7 +2137,7 @@ func (x *CloseSigned) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CloseSigned.ProtoReflect.Descriptor instead.
 func (*CloseSigned) Descriptor() ([]byte, []int) {
-	return file_gpd_peer_v1_channel_proto_rawDescGZIP(), []int{24}
+	return file_gpd_peer_v1_channel_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *CloseSigned) GetFeeSat() int64 {
@@ -1924,7 +2166,7 @@ type Error struct {
 
 func (x *Error) Reset() {
 	*x = Error{}
-	mi := &file_gpd_peer_v1_channel_proto_msgTypes[25]
+	mi := &file_gpd_peer_v1_channel_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1936,7 +2178,7 @@ func (x *Error) String() string {
 func (*Error) ProtoMessage() {}
 
 func (x *Error) ProtoReflect() protoreflect.Message {
-	mi := &file_gpd_peer_v1_channel_proto_msgTypes[25]
+	mi := &file_gpd_peer_v1_channel_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1949,7 +2191,7 @@ func (x *Error) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Error.ProtoReflect.Descriptor instead.
 func (*Error) Descriptor() ([]byte, []int) {
-	return file_gpd_peer_v1_channel_proto_rawDescGZIP(), []int{25}
+	return file_gpd_peer_v1_channel_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *Error) GetText() string {
@@ -2010,12 +2252,13 @@ const file_gpd_peer_v1_channel_proto_rawDesc = "" +
 	"\x06inputs\x18\v \x03(\v2\x19.gpd.peer.v1.FundingInputR\x06inputs\x12#\n" +
 	"\rchange_script\x18\f \x01(\fR\fchangeScript\x12\x1d\n" +
 	"\n" +
-	"change_sat\x18\r \x01(\x03R\tchangeSat\"\x99\x01\n" +
+	"change_sat\x18\r \x01(\x03R\tchangeSat\"\xbd\x01\n" +
 	"\x06Limits\x12\x1b\n" +
 	"\tmax_locks\x18\x01 \x01(\rR\bmaxLocks\x12\"\n" +
 	"\rmax_dust_msat\x18\x02 \x01(\x04R\vmaxDustMsat\x12)\n" +
 	"\x10deposit_multiple\x18\x03 \x01(\rR\x0fdepositMultiple\x12#\n" +
-	"\rdeposit_share\x18\x04 \x01(\rR\fdepositShare\"E\n" +
+	"\rdeposit_share\x18\x04 \x01(\rR\fdepositShare\x12\"\n" +
+	"\rmax_burn_msat\x18\x05 \x01(\x04R\vmaxBurnMsat\"E\n" +
 	"\fFundingInput\x12\x1f\n" +
 	"\vprevious_tx\x18\x01 \x01(\fR\n" +
 	"previousTx\x12\x14\n" +
@@ -2054,7 +2297,7 @@ const file_gpd_peer_v1_channel_proto_rawDesc = "" +
 	"\fpayment_hash\x18\x05 \x01(\fR\vpaymentHash\x12+\n" +
 	"\x11cancellation_hash\x18\x06 \x01(\fR\x10cancellationHash\x12\x1f\n" +
 	"\vrefund_hash\x18\a \x01(\fR\n" +
-	"refundHash\"\x9b\x02\n" +
+	"refundHash\"\xfa\x03\n" +
 	"\x06Update\x12.\n" +
 	"\adeposit\x18\x01 \x01(\v2\x12.gpd.peer.v1.TermsH\x00R\adeposit\x12\x12\n" +
 	"\x03pay\x18\x02 \x01(\x04H\x00R\x03pay\x12,\n" +
@@ -2062,8 +2305,28 @@ const file_gpd_peer_v1_channel_proto_rawDesc = "" +
 	"\x06settle\x18\x04 \x01(\v2\x13.gpd.peer.v1.SettleH\x00R\x06settle\x12-\n" +
 	"\x06cancel\x18\x05 \x01(\v2\x13.gpd.peer.v1.CancelH\x00R\x06cancel\x12\x1a\n" +
 	"\aforfeit\x18\x06 \x01(\x04H\x00R\aforfeit\x12\x1b\n" +
-	"\bfee_rate\x18\a \x01(\rH\x00R\afeeRateB\b\n" +
-	"\x06change\"4\n" +
+	"\bfee_rate\x18\a \x01(\rH\x00R\afeeRate\x12*\n" +
+	"\x05lease\x18\b \x01(\v2\x12.gpd.peer.v1.LeaseH\x00R\x05lease\x12-\n" +
+	"\x06reject\x18\t \x01(\v2\x13.gpd.peer.v1.RejectH\x00R\x06reject\x121\n" +
+	"\x06accept\x18\n" +
+	" \x01(\v2\x17.gpd.peer.v1.AcceptBillH\x00R\x06accept\x12\x16\n" +
+	"\x05waive\x18\v \x01(\x04H\x00R\x05waive\x12\x1a\n" +
+	"\aconcede\x18\f \x01(\x04H\x00R\aconcede\x12\x1b\n" +
+	"\trent_msat\x18\r \x01(\x04R\brentMsatB\b\n" +
+	"\x06change\"\xca\x01\n" +
+	"\x05Lease\x12(\n" +
+	"\x05terms\x18\x01 \x01(\v2\x12.gpd.peer.v1.TermsR\x05terms\x12\x14\n" +
+	"\x05onion\x18\x02 \x01(\fR\x05onion\x12\x1d\n" +
+	"\n" +
+	"total_msat\x18\x03 \x01(\x04R\ttotalMsat\x12\x1d\n" +
+	"\n" +
+	"stake_msat\x18\x04 \x01(\x04R\tstakeMsat\x12(\n" +
+	"\x10attempt_fee_msat\x18\x05 \x01(\x04R\x0eattemptFeeMsat\x12\x19\n" +
+	"\bgrace_ms\x18\x06 \x01(\rR\agraceMs\"A\n" +
+	"\n" +
+	"AcceptBill\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\x04R\x02id\x12#\n" +
+	"\rdisputed_msat\x18\x02 \x01(\x04R\fdisputedMsat\"4\n" +
 	"\x06Settle\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x1a\n" +
 	"\bpreimage\x18\x02 \x01(\fR\bpreimage\"\x86\x01\n" +
@@ -2126,7 +2389,7 @@ func file_gpd_peer_v1_channel_proto_rawDescGZIP() []byte {
 	return file_gpd_peer_v1_channel_proto_rawDescData
 }
 
-var file_gpd_peer_v1_channel_proto_msgTypes = make([]protoimpl.MessageInfo, 26)
+var file_gpd_peer_v1_channel_proto_msgTypes = make([]protoimpl.MessageInfo, 28)
 var file_gpd_peer_v1_channel_proto_goTypes = []any{
 	(*ChannelMessage)(nil), // 0: gpd.peer.v1.ChannelMessage
 	(*Party)(nil),          // 1: gpd.peer.v1.Party
@@ -2140,20 +2403,22 @@ var file_gpd_peer_v1_channel_proto_goTypes = []any{
 	(*Resume)(nil),         // 9: gpd.peer.v1.Resume
 	(*Terms)(nil),          // 10: gpd.peer.v1.Terms
 	(*Update)(nil),         // 11: gpd.peer.v1.Update
-	(*Settle)(nil),         // 12: gpd.peer.v1.Settle
-	(*Cancel)(nil),         // 13: gpd.peer.v1.Cancel
-	(*Signatures)(nil),     // 14: gpd.peer.v1.Signatures
-	(*Commit)(nil),         // 15: gpd.peer.v1.Commit
-	(*Countersign)(nil),    // 16: gpd.peer.v1.Countersign
-	(*Revoke)(nil),         // 17: gpd.peer.v1.Revoke
-	(*TurnRequest)(nil),    // 18: gpd.peer.v1.TurnRequest
-	(*TurnYield)(nil),      // 19: gpd.peer.v1.TurnYield
-	(*Propose)(nil),        // 20: gpd.peer.v1.Propose
-	(*Reject)(nil),         // 21: gpd.peer.v1.Reject
-	(*Abort)(nil),          // 22: gpd.peer.v1.Abort
-	(*Shutdown)(nil),       // 23: gpd.peer.v1.Shutdown
-	(*CloseSigned)(nil),    // 24: gpd.peer.v1.CloseSigned
-	(*Error)(nil),          // 25: gpd.peer.v1.Error
+	(*Lease)(nil),          // 12: gpd.peer.v1.Lease
+	(*AcceptBill)(nil),     // 13: gpd.peer.v1.AcceptBill
+	(*Settle)(nil),         // 14: gpd.peer.v1.Settle
+	(*Cancel)(nil),         // 15: gpd.peer.v1.Cancel
+	(*Signatures)(nil),     // 16: gpd.peer.v1.Signatures
+	(*Commit)(nil),         // 17: gpd.peer.v1.Commit
+	(*Countersign)(nil),    // 18: gpd.peer.v1.Countersign
+	(*Revoke)(nil),         // 19: gpd.peer.v1.Revoke
+	(*TurnRequest)(nil),    // 20: gpd.peer.v1.TurnRequest
+	(*TurnYield)(nil),      // 21: gpd.peer.v1.TurnYield
+	(*Propose)(nil),        // 22: gpd.peer.v1.Propose
+	(*Reject)(nil),         // 23: gpd.peer.v1.Reject
+	(*Abort)(nil),          // 24: gpd.peer.v1.Abort
+	(*Shutdown)(nil),       // 25: gpd.peer.v1.Shutdown
+	(*CloseSigned)(nil),    // 26: gpd.peer.v1.CloseSigned
+	(*Error)(nil),          // 27: gpd.peer.v1.Error
 }
 var file_gpd_peer_v1_channel_proto_depIdxs = []int32{
 	4,  // 0: gpd.peer.v1.ChannelMessage.open:type_name -> gpd.peer.v1.Open
@@ -2161,17 +2426,17 @@ var file_gpd_peer_v1_channel_proto_depIdxs = []int32{
 	7,  // 2: gpd.peer.v1.ChannelMessage.funding_signed:type_name -> gpd.peer.v1.FundingSigned
 	8,  // 3: gpd.peer.v1.ChannelMessage.funded:type_name -> gpd.peer.v1.Funded
 	9,  // 4: gpd.peer.v1.ChannelMessage.resume:type_name -> gpd.peer.v1.Resume
-	15, // 5: gpd.peer.v1.ChannelMessage.commit:type_name -> gpd.peer.v1.Commit
-	16, // 6: gpd.peer.v1.ChannelMessage.countersign:type_name -> gpd.peer.v1.Countersign
-	17, // 7: gpd.peer.v1.ChannelMessage.revoke:type_name -> gpd.peer.v1.Revoke
-	18, // 8: gpd.peer.v1.ChannelMessage.turn_request:type_name -> gpd.peer.v1.TurnRequest
-	19, // 9: gpd.peer.v1.ChannelMessage.turn_yield:type_name -> gpd.peer.v1.TurnYield
-	20, // 10: gpd.peer.v1.ChannelMessage.propose:type_name -> gpd.peer.v1.Propose
-	21, // 11: gpd.peer.v1.ChannelMessage.reject:type_name -> gpd.peer.v1.Reject
-	22, // 12: gpd.peer.v1.ChannelMessage.abort:type_name -> gpd.peer.v1.Abort
-	23, // 13: gpd.peer.v1.ChannelMessage.shutdown:type_name -> gpd.peer.v1.Shutdown
-	24, // 14: gpd.peer.v1.ChannelMessage.close_signed:type_name -> gpd.peer.v1.CloseSigned
-	25, // 15: gpd.peer.v1.ChannelMessage.error:type_name -> gpd.peer.v1.Error
+	17, // 5: gpd.peer.v1.ChannelMessage.commit:type_name -> gpd.peer.v1.Commit
+	18, // 6: gpd.peer.v1.ChannelMessage.countersign:type_name -> gpd.peer.v1.Countersign
+	19, // 7: gpd.peer.v1.ChannelMessage.revoke:type_name -> gpd.peer.v1.Revoke
+	20, // 8: gpd.peer.v1.ChannelMessage.turn_request:type_name -> gpd.peer.v1.TurnRequest
+	21, // 9: gpd.peer.v1.ChannelMessage.turn_yield:type_name -> gpd.peer.v1.TurnYield
+	22, // 10: gpd.peer.v1.ChannelMessage.propose:type_name -> gpd.peer.v1.Propose
+	23, // 11: gpd.peer.v1.ChannelMessage.reject:type_name -> gpd.peer.v1.Reject
+	24, // 12: gpd.peer.v1.ChannelMessage.abort:type_name -> gpd.peer.v1.Abort
+	25, // 13: gpd.peer.v1.ChannelMessage.shutdown:type_name -> gpd.peer.v1.Shutdown
+	26, // 14: gpd.peer.v1.ChannelMessage.close_signed:type_name -> gpd.peer.v1.CloseSigned
+	27, // 15: gpd.peer.v1.ChannelMessage.error:type_name -> gpd.peer.v1.Error
 	2,  // 16: gpd.peer.v1.Party.limits:type_name -> gpd.peer.v1.Limits
 	3,  // 17: gpd.peer.v1.Party.inputs:type_name -> gpd.peer.v1.FundingInput
 	1,  // 18: gpd.peer.v1.Open.party:type_name -> gpd.peer.v1.Party
@@ -2179,19 +2444,23 @@ var file_gpd_peer_v1_channel_proto_depIdxs = []int32{
 	6,  // 20: gpd.peer.v1.FundingSigned.witnesses:type_name -> gpd.peer.v1.Witness
 	6,  // 21: gpd.peer.v1.Funded.witnesses:type_name -> gpd.peer.v1.Witness
 	10, // 22: gpd.peer.v1.Update.deposit:type_name -> gpd.peer.v1.Terms
-	20, // 23: gpd.peer.v1.Update.offer:type_name -> gpd.peer.v1.Propose
-	12, // 24: gpd.peer.v1.Update.settle:type_name -> gpd.peer.v1.Settle
-	13, // 25: gpd.peer.v1.Update.cancel:type_name -> gpd.peer.v1.Cancel
-	11, // 26: gpd.peer.v1.Commit.updates:type_name -> gpd.peer.v1.Update
-	14, // 27: gpd.peer.v1.Commit.signatures:type_name -> gpd.peer.v1.Signatures
-	14, // 28: gpd.peer.v1.Countersign.signatures:type_name -> gpd.peer.v1.Signatures
-	17, // 29: gpd.peer.v1.Countersign.revoke:type_name -> gpd.peer.v1.Revoke
-	10, // 30: gpd.peer.v1.Propose.terms:type_name -> gpd.peer.v1.Terms
-	31, // [31:31] is the sub-list for method output_type
-	31, // [31:31] is the sub-list for method input_type
-	31, // [31:31] is the sub-list for extension type_name
-	31, // [31:31] is the sub-list for extension extendee
-	0,  // [0:31] is the sub-list for field type_name
+	22, // 23: gpd.peer.v1.Update.offer:type_name -> gpd.peer.v1.Propose
+	14, // 24: gpd.peer.v1.Update.settle:type_name -> gpd.peer.v1.Settle
+	15, // 25: gpd.peer.v1.Update.cancel:type_name -> gpd.peer.v1.Cancel
+	12, // 26: gpd.peer.v1.Update.lease:type_name -> gpd.peer.v1.Lease
+	23, // 27: gpd.peer.v1.Update.reject:type_name -> gpd.peer.v1.Reject
+	13, // 28: gpd.peer.v1.Update.accept:type_name -> gpd.peer.v1.AcceptBill
+	10, // 29: gpd.peer.v1.Lease.terms:type_name -> gpd.peer.v1.Terms
+	11, // 30: gpd.peer.v1.Commit.updates:type_name -> gpd.peer.v1.Update
+	16, // 31: gpd.peer.v1.Commit.signatures:type_name -> gpd.peer.v1.Signatures
+	16, // 32: gpd.peer.v1.Countersign.signatures:type_name -> gpd.peer.v1.Signatures
+	19, // 33: gpd.peer.v1.Countersign.revoke:type_name -> gpd.peer.v1.Revoke
+	10, // 34: gpd.peer.v1.Propose.terms:type_name -> gpd.peer.v1.Terms
+	35, // [35:35] is the sub-list for method output_type
+	35, // [35:35] is the sub-list for method input_type
+	35, // [35:35] is the sub-list for extension type_name
+	35, // [35:35] is the sub-list for extension extendee
+	0,  // [0:35] is the sub-list for field type_name
 }
 
 func init() { file_gpd_peer_v1_channel_proto_init() }
@@ -2225,6 +2494,11 @@ func file_gpd_peer_v1_channel_proto_init() {
 		(*Update_Cancel)(nil),
 		(*Update_Forfeit)(nil),
 		(*Update_FeeRate)(nil),
+		(*Update_Lease)(nil),
+		(*Update_Reject)(nil),
+		(*Update_Accept)(nil),
+		(*Update_Waive)(nil),
+		(*Update_Concede)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
@@ -2232,7 +2506,7 @@ func file_gpd_peer_v1_channel_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_gpd_peer_v1_channel_proto_rawDesc), len(file_gpd_peer_v1_channel_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   26,
+			NumMessages:   28,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
