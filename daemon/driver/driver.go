@@ -111,7 +111,9 @@ func (d *Driver) runCore(ctx context.Context) error {
 		for range min(len(d.inputs), maxBatch-1) {
 			batch = append(batch, <-d.inputs)
 		}
-		out, err := d.loop.Batch(time.Now(), func() {
+		now := time.Now()
+		out, err := d.loop.Batch(now, func() {
+			d.loop.CheckPunctual(now)
 			for _, in := range batch {
 				in.run()
 			}

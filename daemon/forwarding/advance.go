@@ -2,7 +2,6 @@ package forwarding
 
 import (
 	"fmt"
-	"time"
 
 	"github.com/htlc-gp/gpd/daemon/ledger"
 	"github.com/htlc-gp/gpd/daemon/link"
@@ -61,25 +60,19 @@ func (s *Switch) advance(c *circuit) {
 // obstacle says why an attempt whose payment has not yet moved on from this
 // node never will, or gives zero.
 func (s *Switch) obstacle(c *circuit) onion.Code {
-	if c.Offered || c.Role == Payee && c.In.Stage >= paid && c.In.live() {
+	if c.Offered {
 		return 0
 	}
 	for _, g := range c.legs() {
-		// A proposal lasts only as long as the connection that carried it.
-		if g.Stage == ended || !g.link.OffChain() || g.Stage == proposed && !g.link.Usable() {
+		switch {
+		case c.Role == Payee && g.at(paid):
+		case g.Stage == ended || !g.link.OffChain():
 			return onion.TemporaryChannelFailure
-		}
-		if s.within(g, s.holdMargin()) {
+		case s.within(g, s.holdMargin()):
 			return onion.ExpiryTooSoon
 		}
 	}
-	switch late := s.env.Now.Sub(time.UnixMilli(c.SinceMS)) > s.cfg.DepositTimeout; {
-	case late && (c.In.at(proposed) || c.Out.at(proposed)):
-		return onion.TemporaryChannelFailure
-	case late && c.Role == Payee:
-		return onion.DepositTimeout
-	}
-	return 0
+	return s.flow.patience(c)
 }
 
 // stop ends our part in locking. f is nil when the reason comes from downstream.
@@ -94,21 +87,14 @@ func (s *Switch) stop(c *circuit, f *onion.Failure) {
 // be cancelled.
 func (s *Switch) unwind(c *circuit) {
 	if in := c.In; in.at(proposed) {
-		if in.link.Active() {
-			in.link.Reject(in.Lock.ID, c.reason(), false)
-		}
+		in.link.Reject(in.Lock.ID, c.reason(), false)
 		s.withdraw(in)
 	}
-	out := c.Out
-	if (out.at(proposed) || out.at(deposited)) && s.cfg.Protocol.TwoRounds() && !out.told && out.link.Active() {
-		out.told = true
-		out.link.Abort(out.Lock.ID)
-		if out.Stage == deposited {
-			out.link.Emit(step.Aborted, out.Lock)
-		}
+	if c.Out.live() {
+		s.flow.abort(c.Out)
 	}
-	if out.at(proposed) {
-		s.withdraw(out)
+	if c.Out.at(proposed) {
+		s.withdraw(c.Out)
 	}
 }
 
@@ -137,12 +123,10 @@ func (s *Switch) release(c *circuit) Release {
 	case c.Out.live() && (!s.within(c.In, lastCall) || s.rushed(c)):
 		// Until the outgoing payment is irrevocably gone, x may still take it.
 		return Hold
-	case c.Known.Cancel != nil, !s.cfg.Protocol.Deposits():
-		return Cancel
-	case !s.cfg.Protocol.TwoRounds() && c.Out.Stage == ended && !c.Out.Lapsed:
+	case c.Known.Cancel != nil:
 		return Cancel
 	default:
-		return Forfeit
+		return s.flow.unsettled(c.Out)
 	}
 }
 
@@ -156,6 +140,7 @@ func (s *Switch) decide(c *circuit) {
 		r := s.conduct.Release(s.situation(c.In), s.release(c))
 		if r != c.Release && (c.Release == Hold || r == Settle) {
 			c.Release = r
+			c.In.link.Vacate(c.In.Lock.ID)
 			if c.Role == Payee {
 				s.closeAttempt(c)
 			}
@@ -172,7 +157,7 @@ func (s *Switch) decide(c *circuit) {
 // claimDue reports whether a secret of ours would win on chain, and time to
 // show it there is running out.
 func (s *Switch) claimDue(c *circuit) bool {
-	wins := c.Release == Settle || c.Release == Cancel && s.cfg.Protocol.TwoRounds()
+	wins := c.Release == Settle || c.Release == Cancel && s.flow.cancelsOnChain()
 	return wins && c.In.locked() && c.In.link.OffChain() && s.within(c.In, s.claimMargin())
 }
 
@@ -212,7 +197,24 @@ func (s *Switch) finish(c *circuit) {
 		book(c.Out, ledger.Entry{Kind: ledger.PaymentSent, Amount: c.Out.Lock.Amount - c.Fee})
 		book(c.Out, ledger.Entry{Kind: ledger.PaymentFee, Amount: c.Fee})
 	}
+	s.earn(c)
 	if c.Role == Payee && c.Release == Hold {
 		s.invoices.Abandon(c.In.Lock.Hashes.Payment, true)
+	}
+}
+
+// earn credits each channel of a finished circuit with the fees that the node has kept.
+func (s *Switch) earn(c *circuit) {
+	in, out := c.In, c.Out
+	if in == nil || !in.Leased || in.link == nil {
+		return
+	}
+	kept := in.Lease.Fee
+	if out != nil && out.Leased {
+		kept = kept.Minus(out.Lease.Fee)
+	}
+	in.link.Earn(kept)
+	if out != nil && out.Paid && in.Paid && out.link != nil {
+		out.link.Earn(in.Lock.Amount.Minus(out.Lock.Amount))
 	}
 }

@@ -38,6 +38,10 @@ type leg struct {
 	Paid         bool         `cbor:"6,keyasint,omitempty"`
 	Compensation penalty.MSat `cbor:"7,keyasint,omitempty"`
 
+	// Lease is zero where no rent is paid. Leased is set once its payer has signed it.
+	Lease  penalty.Lease `cbor:"8,keyasint,omitzero"`
+	Leased bool          `cbor:"9,keyasint,omitempty"`
+
 	circuit *circuit
 	// link is nil only in an ended leg whose channel is finished.
 	link *link.Link
@@ -78,7 +82,7 @@ type circuit struct {
 	Out *leg `cbor:"4,keyasint,omitempty"`
 
 	Shared onion.SharedSecret `cbor:"5,keyasint,omitzero"`
-	// Packet is the onion of an HTLC that is not offered yet.
+	// Packet is the onion of an HTLC or a lease that is not signed yet.
 	Packet []byte `cbor:"6,keyasint,omitempty"`
 	// Known holds x and r, and the s of In. A payee has x here only once its
 	// payment is locked, so no other circuit can leak an invoice's preimage.
@@ -100,6 +104,8 @@ type circuit struct {
 	Fee penalty.MSat `cbor:"14,keyasint,omitempty"`
 	// Reported is set once a sender's payment knows how the attempt ended.
 	Reported bool `cbor:"15,keyasint,omitempty"`
+	// MaxRent is the most that a payee pays to hold its lease's payment.
+	MaxRent *penalty.MSat `cbor:"16,keyasint,omitempty"`
 
 	// released is when this process first saw Release decided.
 	released      time.Time

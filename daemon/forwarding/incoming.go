@@ -1,6 +1,8 @@
 package forwarding
 
 import (
+	"cmp"
+
 	"github.com/htlc-gp/gpd/channel"
 	"github.com/htlc-gp/gpd/daemon/link"
 	"github.com/htlc-gp/gpd/daemon/step"
@@ -19,17 +21,26 @@ func (s *Switch) Proposed(l *link.Link, lock channel.Lock, packet []byte) {
 	if s.leg(l, lock.ID) != nil || l.Channel().Newest().Lock(lock.ID) != nil {
 		return
 	}
+	s.consider(newLeg(l, lock, proposed), packet)
+}
+
+// consider takes on or turns down an attempt that has locked nothing yet.
+func (s *Switch) consider(in *leg, packet []byte) {
+	l, lock := in.link, in.Lock
 	if s.proposals[l.Peer()] >= maxProposalsPerPeer || len(s.circuits) >= maxCircuits {
 		l.Reject(lock.ID, nil, true)
 		return
 	}
-	l.Emit(step.Proposed, lock)
-	c := &circuit{In: newLeg(l, lock, proposed)}
+	if !in.Leased {
+		l.Emit(step.Proposed, lock)
+	}
+	c := &circuit{In: in}
 	if c.Failure = s.admit(c, packet); c.Failure != nil {
 		l.Reject(lock.ID, c.reason(), false)
 		l.Emit(step.Rejected, lock)
 		return
 	}
+	l.Occupy(lock.ID)
 	s.begin(c)
 }
 
@@ -47,10 +58,7 @@ func (s *Switch) offered(l *link.Link, u *channel.Update) {
 func (s *Switch) begin(c *circuit) {
 	if out := c.Out; out != nil {
 		out.link.Emit(step.Proposed, out.Lock)
-		if s.cfg.Protocol.TwoRounds() {
-			out.link.Propose(out.Lock, c.Packet)
-			c.Packet = nil
-		}
+		s.flow.open(c)
 	}
 	s.add(c)
 }
@@ -59,7 +67,7 @@ func (s *Switch) begin(c *circuit) {
 // the circuit has its role.
 func (s *Switch) admit(c *circuit, packet []byte) *onion.Failure {
 	in := c.In
-	hop, err := s.cfg.Peeler.Peel(packet, in.Lock.Hashes.Payment, in.Lock.Hashes.Cancel)
+	hop, err := s.flow.peel(&in.Lock, packet)
 	if hop == nil {
 		return &onion.Failure{Code: onion.InvalidOnion}
 	}
@@ -78,6 +86,9 @@ func (s *Switch) admit(c *circuit, packet []byte) *onion.Failure {
 	case s.replays.Seen(hop.Expiry, hop.Secret.ReplayTag()):
 		return &onion.Failure{Code: onion.Replayed}
 	}
+	if code := s.flow.checkIn(in); code != 0 {
+		return &onion.Failure{Code: code, Height: s.env.Height}
+	}
 	if hop.Final() {
 		return s.admitFinal(c, hop)
 	}
@@ -93,16 +104,17 @@ func (s *Switch) admitForward(c *circuit, hop *onion.Peeled) *onion.Failure {
 		ID: s.newLockID(next), Amount: hop.Amount, Deposit: hop.Deposit, Expiry: hop.Expiry,
 		Hashes: channel.Hashes{Payment: c.In.Lock.Hashes.Payment, Cancel: c.In.Lock.Hashes.Cancel},
 	}
-	if code := s.checkPolicy(&c.In.Lock, &lock, next); code != 0 {
+	out := newLeg(next, lock, proposed)
+	out.Lease = hop.Lease
+	if code := cmp.Or(checkPolicy(&c.In.Lock, &lock, next), s.flow.checkForward(c.In, out)); code != 0 {
 		return &onion.Failure{Code: code, Height: s.env.Height, Update: s.cfg.SignedPolicy(next.ShortID())}
 	}
 	if f := s.roomIn(c.In); f != nil {
 		return f
 	}
-	if f := room(next, lock); f != nil {
+	if f := s.roomOut(out); f != nil {
 		return f
 	}
-	out := newLeg(next, lock, proposed)
 	if f := s.enforceable(&circuit{Role: Forwarder, In: c.In, Out: out}); f != nil {
 		return f
 	}
@@ -110,7 +122,7 @@ func (s *Switch) admitForward(c *circuit, hop *onion.Peeled) *onion.Failure {
 	return nil
 }
 
-func (s *Switch) checkPolicy(in, out *channel.Lock, next *link.Link) onion.Code {
+func checkPolicy(in, out *channel.Lock, next *link.Link) onion.Code {
 	p := next.Policy()
 	switch {
 	case !next.Active():
@@ -125,8 +137,6 @@ func (s *Switch) checkPolicy(in, out *channel.Lock, next *link.Link) onion.Code 
 		return onion.FeeInsufficient
 	case in.Expiry < out.Expiry.Plus(p.Delta):
 		return onion.IncorrectExpiry
-	case out.Deposit < s.cfg.Gamma.ForwardDeposit(in.Deposit, out.Amount, s.env.Height.Until(out.Expiry)):
-		return onion.DepositInsufficient
 	}
 	return 0
 }

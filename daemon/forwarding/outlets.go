@@ -19,7 +19,7 @@ func (s *Switch) Outlets() (o Outlets) {
 		case l.OffChain() && !l.Active():
 			o.Offline++
 		case !l.Usable():
-		case full(l, legs):
+		case s.full(l, legs):
 			o.Full++
 		default:
 			o.Free = append(o.Free, outlet(l, legs))
@@ -40,7 +40,7 @@ func (s *Switch) Unusable() (list []routing.UnusableChannel) {
 		case phase == link.Open && !l.Active():
 			why = routing.PeerOffline
 		case !l.Usable():
-		case full(l, legs):
+		case s.full(l, legs):
 			why = routing.SlotsFull
 		default:
 			continue
@@ -50,18 +50,8 @@ func (s *Switch) Unusable() (list []routing.UnusableChannel) {
 	return list
 }
 
-func full(l *link.Link, legs []*leg) bool {
-	return taken(legs) >= int(l.Channel().Rules.Limits.MaxLocks)
-}
-
-// taken leaves out other nodes' proposals, which cost them nothing.
-func taken(legs []*leg) (n int) {
-	for _, g := range legs {
-		if g.locked() || g.circuit.Role == Sender {
-			n++
-		}
-	}
-	return n
+func (s *Switch) full(l *link.Link, legs []*leg) bool {
+	return s.flow.taken(l, legs) >= int(l.Channel().Rules.Limits.MaxLocks)
 }
 
 func outlet(l *link.Link, legs []*leg) routing.LocalChannel {
@@ -69,7 +59,7 @@ func outlet(l *link.Link, legs []*leg) routing.LocalChannel {
 	o.Send, o.OwnDeposit = c.Rules.Room(c.Newest(), c.Local)
 	o.Receive, o.PeerDeposit = c.Rules.Room(c.Newest(), c.Local.Other())
 	o.Funds, o.PeerFunds = c.Rules.Funds(c.Newest(), c.Local), c.Rules.Funds(c.Newest(), c.Local.Other())
-	o.DepositMultiple = c.Rules.Limits.DepositMultiple
+	o.DepositMultiple, o.Scarcity = c.Rules.Limits.DepositMultiple, l.Policy().Scarcity
 	for _, g := range legs {
 		if g.circuit.Role == Sender && g.Stage < paying {
 			o.Send = o.Send.Minus(g.Lock.Amount)

@@ -10,14 +10,16 @@ import (
 
 func (s *Switch) admitFinal(c *circuit, hop *onion.Peeled) *onion.Failure {
 	lock := &c.In.Lock
-	last := penalty.Leg{Amount: hop.Amount, Blocks: s.env.Height.Until(lock.Expiry)}
 	switch {
 	case lock.Amount < hop.Amount:
 		return &onion.Failure{Code: onion.FinalIncorrectAmount}
 	case lock.Expiry != hop.Expiry:
 		return &onion.Failure{Code: onion.FinalIncorrectExpiry}
-	case lock.Deposit != hop.Deposit || !s.cfg.Gamma.PhiCovers(hop.Phi, lock.Deposit, last):
+	case lock.Deposit != hop.Deposit:
 		return &onion.Failure{Code: onion.FinalIncorrectDeposit, Height: s.env.Height}
+	}
+	if code := s.flow.checkFinal(c.In, hop); code != 0 {
+		return &onion.Failure{Code: code, Height: s.env.Height}
 	}
 	inv, f := s.invoices.Match(lock, hop.PaymentSecret)
 	if f == nil {
@@ -39,7 +41,9 @@ func (s *Switch) accept(c *circuit) {
 		return
 	}
 	if inv := s.invoices.Accept(c.In.Lock.Hashes.Payment); inv != nil {
-		c.Known.Preimage = inv.Preimage
+		if c.Known.Preimage = inv.Preimage; inv.Hold && c.In.Leased {
+			c.MaxRent = new(inv.RentLimit(c.In.Lock.Amount))
+		}
 	} else {
 		s.stop(c, &onion.Failure{Code: onion.InvoiceCancelled})
 	}
@@ -60,6 +64,7 @@ func (s *Switch) payeeRelease(c *circuit) Release {
 
 // closeAttempt tells the invoice what the payee decided.
 func (s *Switch) closeAttempt(c *circuit) {
+	s.invoices.Charge(c.In.Lock.Hashes.Payment, c.In.tenancy().Due)
 	if c.Release == Settle {
 		s.invoices.Settle(*c.Known.Preimage, c.In.Lock.Amount)
 		return

@@ -14,19 +14,24 @@ func (s *Switch) roomIn(in *leg) *onion.Failure {
 	if in.Stage != proposed {
 		return nil
 	}
-	return room(in.link, in.Lock)
+	return failure(in.link, in.Lock, admitsLock(in))
 }
 
-// room checks a proposed lock against the channel as it is now. Nothing is
-// reserved, since a proposal costs its sender nothing.
-func room(l *link.Link, lock channel.Lock) *onion.Failure {
-	c := l.Channel()
-	// The payee has yet to draw s. Any S that differs from H and Y stands in.
+// roomOut checks a leg that we would pay. Nothing is reserved, since until now
+// the attempt may have cost its sender nothing.
+func (s *Switch) roomOut(out *leg) *onion.Failure {
+	return failure(out.link, out.Lock, s.flow.admits(out))
+}
+
+func admitsLock(g *leg) error {
+	c := g.link.Channel()
+	return c.Rules.Admits(c.Newest(), withRefund(g.Lock))
+}
+
+// withRefund stands in for the s that the payee has yet to draw. Any S that differs from H and Y will do.
+func withRefund(lock channel.Lock) channel.Lock {
 	lock.Hashes.Refund = channel.RefundSecret(lock.Hashes.Cancel).Hash()
-	if err := c.Rules.Admits(c.Newest(), lock); err != nil {
-		return failure(l, lock, err)
-	}
-	return nil
+	return lock
 }
 
 // shortfalls has each limit's code on our outgoing and on our incoming channel.
@@ -42,10 +47,14 @@ var shortfalls = map[channel.Limit]struct {
 	channel.LimitLocks:           {onion.ChannelBusy, onion.TemporaryNodeFailure, onion.Slots},
 	channel.LimitFee:             {onion.ChannelBusy, onion.TemporaryNodeFailure, onion.CommitmentFee},
 	channel.LimitFeeShare:        {onion.ChannelBusy, onion.TemporaryNodeFailure, onion.FeeShare},
+	channel.LimitBurn:            {onion.StakeTooLarge, onion.TemporaryNodeFailure, onion.BurnCap},
 }
 
-// failure tells the sender why a channel has no room for a lock.
+// failure tells the sender why a channel has no room for a lock. It is nil if err is.
 func failure(l *link.Link, lock channel.Lock, err error) *onion.Failure {
+	if err == nil {
+		return nil
+	}
 	short, ok := errors.AsType[*channel.Shortfall](err)
 	if !ok {
 		return &onion.Failure{Code: onion.InvalidPayload}
@@ -66,6 +75,8 @@ func failure(l *link.Link, lock channel.Lock, err error) *onion.Failure {
 		f.Limit = lock.Amount.Times(uint64(c.Rules.Limits.DepositMultiple))
 	case onion.DepositShare:
 		f.Limit = funds.DepositCap
+	case onion.BurnCap:
+		f.Limit = c.Rules.Limits.MaxBurn
 	case onion.Dust:
 		f.Limit = c.Rules.Limits.MaxDust
 	}

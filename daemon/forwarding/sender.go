@@ -2,6 +2,7 @@ package forwarding
 
 import (
 	"github.com/htlc-gp/gpd/channel"
+	"github.com/htlc-gp/gpd/daemon/link"
 	"github.com/htlc-gp/gpd/daemon/routing"
 	"github.com/htlc-gp/gpd/onion"
 	"github.com/htlc-gp/gpd/penalty"
@@ -36,6 +37,8 @@ type Result struct {
 	// Failure is this node's own. If it is nil, Reason is the onion error.
 	Failure *onion.Failure
 	Reason  []byte
+	// AttemptFee is zero unless a lease was signed.
+	AttemptFee penalty.MSat
 }
 
 // Attempt is a payment of our own, on its first channel.
@@ -52,11 +55,11 @@ func (s *Switch) Send(a Attempt) *onion.Failure {
 	if l == nil || !l.Usable() {
 		return &onion.Failure{Code: onion.TemporaryChannelFailure}
 	}
-	lock := channel.Lock{ID: s.newLockID(l), Amount: a.First.Amount, Deposit: a.First.Deposit, Expiry: a.First.Expiry, Hashes: a.Hashes}
-	if f := room(l, lock); f != nil {
+	out := firstLeg(l, s.newLockID(l), a.First, a.Hashes)
+	if f := s.roomOut(out); f != nil {
 		return f
 	}
-	c := &circuit{Role: Sender, Out: newLeg(l, lock, proposed), Fee: a.Fee, Packet: a.Packet}
+	c := &circuit{Role: Sender, Out: out, Fee: a.Fee, Packet: a.Packet}
 	if f := s.enforceable(c); f != nil {
 		return f
 	}
@@ -71,11 +74,14 @@ func (s *Switch) Refusal(first routing.Hop) *onion.Failure {
 		return &onion.Failure{Code: onion.TemporaryChannelFailure}
 	}
 	// Only the sizes matter, so any id and any distinct hashes stand in.
-	lock := channel.Lock{ID: channel.LockID{Payer: l.Channel().Local}, Amount: first.Amount, Deposit: first.Deposit, Expiry: first.Expiry}
-	if lock.Hashes.Payment[0] = 1; s.cfg.Protocol.TwoRounds() {
-		lock.Hashes.Cancel[0] = 2
-	}
-	return room(l, lock)
+	hashes := channel.Hashes{Payment: channel.PaymentHash{1}, Cancel: channel.CancelHash{2}}
+	return s.roomOut(firstLeg(l, channel.LockID{Payer: l.Channel().Local}, first, hashes))
+}
+
+func firstLeg(l *link.Link, id channel.LockID, first routing.Hop, hashes channel.Hashes) *leg {
+	g := newLeg(l, channel.Lock{ID: id, Amount: first.Amount, Deposit: first.Deposit, Expiry: first.Expiry, Hashes: hashes}, proposed)
+	g.Lease = first.Lease
+	return g
 }
 
 func (s *Switch) report(c *circuit) {
@@ -88,6 +94,9 @@ func (s *Switch) report(c *circuit) {
 		result := &Result{Griefed: out.Lapsed, Compensation: out.Compensation, Failure: c.Failure, Reason: c.Reason}
 		if c.Offered {
 			result.Preimage = c.Known.Preimage
+		}
+		if out.Leased {
+			result.AttemptFee = out.Lease.Fee
 		}
 		c.Reported = true
 		s.save(c)

@@ -26,6 +26,8 @@ type Config struct {
 	Protocol channel.Protocol
 	// Gamma is zero in a protocol without deposits.
 	Gamma penalty.Gamma
+	// Rho counts only in a protocol with leases.
+	Rho penalty.Rho
 	// DepositTimeout (δ) is how long a payee waits for the payment, and how
 	// long a proposal lasts.
 	DepositTimeout time.Duration
@@ -45,6 +47,7 @@ type Switch struct {
 	replays  *onion.ReplayLog
 	origin   Origin
 	conduct  Conduct
+	flow     flow
 
 	// circuits is in the order of Seq.
 	circuits []*circuit
@@ -67,6 +70,7 @@ func Load(env *step.Env, cfg Config, links *link.Set, registry *invoices.Registr
 		env: env, cfg: cfg, links: links, invoices: registry, replays: onion.NewReplayLog(env.Store),
 		legs: map[channel.ID][]*leg{}, proposals: map[channel.NodeID]int{},
 	}
+	s.flow = s.newFlow()
 	for _, c := range step.All[circuit](env.Store, step.Circuits.Key()) {
 		if c.damaged() {
 			return nil, fmt.Errorf("stored circuit %d is damaged", c.Seq)

@@ -20,23 +20,21 @@ const stalledAfter = 10 * time.Second
 func (s *Switch) due(g *leg) channel.UpdateKind {
 	c := g.circuit
 	if g == c.Out {
-		// We pay only against this channel's deposit, and only what we were paid.
-		kind, ready := channel.UpdatePay, deposited
-		if !s.cfg.Protocol.TwoRounds() {
-			kind, ready = channel.UpdateOffer, proposed
-		}
-		if g.Stage == ready && !c.Stopped && (c.Role == Sender || c.In.at(paid)) && s.env.Synced && s.conduct.Pay(s.situation(g)) {
-			return kind
-		}
-		return 0
+		return s.flow.next(g)
 	}
 	switch {
-	case g.Stage == proposed && !c.Stopped && (c.Role == Payee || c.Out.at(deposited)):
+	case g.Stage == proposed && !c.Stopped && (c.Role == Payee || c.Out.at(deposited)) && g.link.Answers():
 		return channel.UpdateDeposit
 	case g.Stage < deposited || g.told:
 		return 0
 	}
 	return [...]channel.UpdateKind{Settle: channel.UpdateSettle, Cancel: channel.UpdateCancel, Forfeit: channel.UpdateForfeit}[c.Release]
+}
+
+// mayPay holds once the node has been paid what it is to pass on.
+func (s *Switch) mayPay(out *leg) bool {
+	c := out.circuit
+	return !c.Stopped && (c.Role == Sender || c.In.at(paid)) && s.env.Synced && s.conduct.Pay(s.situation(out))
 }
 
 // Fill implements link.Traffic. Releases go first, since they make room.
@@ -78,25 +76,24 @@ func (s *Switch) Expected(l *link.Link) (n int) {
 // apply reports false if the update has to wait for a free slot.
 func (s *Switch) apply(d *channel.Draft, g *leg, kind channel.UpdateKind) bool {
 	c := g.circuit
-	// Other attempts may have taken the wallet's room since this one was admitted.
-	if !kind.Releases() && !c.committed() {
-		if f := s.enforceable(c); f != nil {
-			s.stop(c, f)
-			s.advance(c)
-			return true
-		}
+	if f := s.lastCheck(g, kind); f != nil {
+		s.stop(c, f)
+		s.advance(c)
+		return true
 	}
 	u := channel.Update{Kind: kind, Lock: g.Lock, Secrets: c.Known}
 	switch kind {
 	case channel.UpdateDeposit:
 		refund := channel.RefundSecret(s.env.Secret())
 		c.Known.Refund, u.Lock.Hashes.Refund = &refund, refund.Hash()
-	case channel.UpdateOffer:
-		u.Blob = c.Packet
+	case channel.UpdateOffer, channel.UpdateLease:
+		u.Blob, u.Lease = c.Packet, g.Lease
 	case channel.UpdateCancel:
 		u.Blob = c.reason()
 	}
-	if !kind.Releases() {
+	if kind.Releases() {
+		u.Rent = g.link.Bill(g.Lock.ID)
+	} else {
 		u.Secrets = channel.Secrets{}
 	}
 	err := d.Apply(u)
@@ -115,11 +112,27 @@ func (s *Switch) apply(d *channel.Draft, g *leg, kind channel.UpdateKind) bool {
 	case kind == channel.UpdateDeposit:
 		g.Lock, c.SinceMS = u.Lock, s.env.Now.UnixMilli()
 		s.move(g, depositing)
+	case kind == channel.UpdateLease:
+		g.Leased, c.Packet = true, nil
+		s.save(c)
 	default:
 		c.Offered, c.Packet = true, nil
 		s.move(g, paying)
 	}
 	return true
+}
+
+// lastCheck comes at the moment of signing. Since the attempt was admitted, others
+// may have taken the wallet's room, and time some of the grace.
+func (s *Switch) lastCheck(g *leg, kind channel.UpdateKind) *onion.Failure {
+	c := g.circuit
+	switch {
+	case kind == channel.UpdateLease && c.In != nil && !handDown(c.In, g):
+		return &onion.Failure{Code: onion.GraceSpent}
+	case kind.Releases() || c.committed():
+		return nil
+	}
+	return s.enforceable(c)
 }
 
 // Locked implements link.Traffic.
@@ -184,7 +197,7 @@ func (s *Switch) Aborted(l *link.Link, id channel.LockID) {
 	}
 	s.stop(g.circuit, &onion.Failure{Code: onion.Aborted})
 	if g.Stage == proposed {
-		s.withdraw(g)
+		s.flow.aborted(g)
 	} else {
 		l.Emit(step.Aborted, g.Lock)
 	}

@@ -45,6 +45,23 @@ type Invoice struct {
 	Paid  penalty.MSat `cbor:"15,keyasint,omitempty"`
 	// Attempt is the one live attempt.
 	Attempt *Attempt `cbor:"16,keyasint,omitempty"`
+
+	// MaxRent is the owner's limit on what holding a payment may cost, or nil for the default.
+	MaxRent *penalty.MSat `cbor:"17,keyasint,omitempty"`
+	// Rent is what the attempts that have ended cost.
+	Rent penalty.MSat `cbor:"18,keyasint,omitempty"`
+}
+
+// leastRentLimit lets a hold of the smallest amounts last.
+const leastRentLimit penalty.MSat = 1_000_000
+
+// RentLimit is the most rent that the invoice pays to hold amount. A sender sets
+// the rate within bounds, so there is always a limit: 1%, or 1000 sat if that is more.
+func (inv *Invoice) RentLimit(amount penalty.MSat) penalty.MSat {
+	if inv.MaxRent != nil {
+		return *inv.MaxRent
+	}
+	return max(leastRentLimit, amount/100)
 }
 
 // Attempt is a payment on its way to an invoice.
@@ -153,6 +170,17 @@ func (r *Registry) Accept(hash channel.PaymentHash) *Invoice {
 func (r *Registry) Settle(x channel.Preimage, paid penalty.MSat) {
 	if inv, err := r.Get(x.Hash()); err == nil {
 		inv.State, inv.Preimage, inv.Paid, inv.SettledAt, inv.Attempt = Settled, &x, paid, r.env.Now.Unix(), nil
+		r.put(inv)
+	}
+}
+
+// Charge adds the rent of an attempt that has ended.
+func (r *Registry) Charge(hash channel.PaymentHash, rent penalty.MSat) {
+	if rent == 0 {
+		return
+	}
+	if inv, err := r.Get(hash); err == nil {
+		inv.Rent = inv.Rent.Plus(rent)
 		r.put(inv)
 	}
 }

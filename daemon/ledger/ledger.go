@@ -26,6 +26,12 @@ const (
 	DustLoss        Kind = 9  // locked in a contract that had no output
 	AnchorPaid      Kind = 10 // the anchors of a forced close, which its opener pays for
 	AnchorSwept     Kind = 11 // our own anchor, once we have spent it
+
+	AttemptFeePaid     Kind = 12 // gross: a forwarder passes most of what it receives on
+	AttemptFeeReceived Kind = 13
+	RentPaid           Kind = 14
+	RentReceived       Kind = 15
+	Burned             Kind = 16 // our stakes and disputes, lost in a forced close
 )
 
 // Entry is one gain or loss.

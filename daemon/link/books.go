@@ -21,8 +21,12 @@ func (l *Link) bookFees(report *resolve.Report) {
 				fee -= o.Contract.Amount.Sat()
 			}
 		}
+		if state := l.confirmedState(report); state != nil && l.params().Trimmed(state.Burn()) {
+			fee -= state.Burn().Sat()
+		}
 		l.bookOnce(ledger.ChainFee, report.Txid, fee)
 	}
+	l.bookBurn(report)
 	l.bookAnchors(report)
 	for _, sweep := range report.Sweeps {
 		if !sweep.Final || slices.Contains(l.rec.Closing.BookedTxs, sweep.Txid) || l.scavenges(report, sweep) {
@@ -133,7 +137,7 @@ func (l *Link) justiceGain(report *resolve.Report) penalty.MSat {
 		}
 	}
 	state := &l.rec.Channel.Agreed
-	ours := state.Balances[l.local()]
+	ours := state.Balances[l.local()] + state.Staked()[l.local()]
 	for _, lock := range state.Locks {
 		if lock.ID.Payer != l.local() {
 			ours += lock.Deposit

@@ -73,7 +73,7 @@ func (l *Link) Close(r CloseRequest, done func(chainhash.Hash)) error {
 		}
 	}
 	l.closeWaiters = append(l.closeWaiters, done)
-	if r.Force || c.Tx != nil || len(l.rec.Channel.Newest().Locks) != 0 {
+	if r.Force || c.Tx != nil || l.CloseWaitsFor() != "" {
 		l.answerClose()
 	}
 	return nil
@@ -186,6 +186,7 @@ func (l *Link) shutdown(reason string, r CloseRequest) (err error) {
 	l.rec.Closing.Scripts[l.local()], l.rec.Closing.FeeRate = r.Script, r.FeeRate
 	l.closing(reason)
 	l.sendShutdown()
+	l.awake = l.awake || l.rentDue()
 	l.set.traffic.Changed(l)
 	return nil
 }
@@ -208,10 +209,11 @@ func (l *Link) peerShutdown(script []byte) error {
 	return l.shutdown("the peer closed it", CloseRequest{})
 }
 
-// drained reports whether both sides want to close and no lock is left.
+// drained reports whether both sides want to close and no lock, lease or dispute is left.
 func (l *Link) drained() bool {
 	c := &l.rec.Channel
-	return l.shuttingDown() && l.rec.Closing.Scripts[c.Local.Other()] != nil && c.Round == nil && len(c.Agreed.Locks) == 0
+	return l.shuttingDown() && l.rec.Closing.Scripts[c.Local.Other()] != nil && c.Round == nil &&
+		len(c.Agreed.Locks) == 0 && len(c.Agreed.Leases) == 0 && c.Agreed.Burn() == 0
 }
 
 func (l *Link) closeDue() bool {

@@ -157,6 +157,7 @@ func (l *Link) fundingRewound() {
 
 // SetPolicy changes what the node asks for forwarding over the channel.
 func (l *Link) SetPolicy(p routing.Policy) {
+	p.Scarcity = penalty.Scarcity{} // it is the channel's own
 	l.rec.Policy = p
 	l.save()
 	l.announce()
@@ -168,7 +169,7 @@ func (l *Link) announce() {
 	if l.OffChain() && l.deep() {
 		now = Announcement{
 			ID: l.ShortID(), Params: l.params(), Local: l.local(), Keys: l.keys,
-			Peer: l.rec.Peer, Private: l.rec.Private, Policy: l.rec.Policy,
+			Peer: l.rec.Peer, Private: l.rec.Private, Policy: l.Policy(),
 		}
 		now.Policy.Disabled = now.Policy.Disabled || l.shuttingDown()
 	}

@@ -64,6 +64,8 @@ type Link struct {
 	unsaved, awake bool
 	backlog        bool
 	announced      Announcement
+	// accruals is indexed by the paying Side.
+	accruals [2]accrual
 	// current is set once this process has made the channel or finished a round on
 	// it. Until then the store may be a backup, and our commitment revoked.
 	current bool
@@ -97,7 +99,13 @@ func (l *Link) ShortID() channel.ShortID { return l.rec.Funding.ShortID }
 func (l *Link) Peer() channel.NodeID { return l.rec.Peer }
 
 // Policy is what this node asks for forwarding over the channel.
-func (l *Link) Policy() routing.Policy { return l.rec.Policy }
+func (l *Link) Policy() routing.Policy {
+	p, rules := l.rec.Policy, &l.rec.Channel.Rules
+	if rules.Protocol.Leases() {
+		p.Scarcity = rules.Scarcity()
+	}
+	return p
+}
 
 // Channel is the state machine's data. Callers only read it.
 func (l *Link) Channel() *channel.Channel { return &l.rec.Channel }
@@ -126,9 +134,13 @@ func (l *Link) Propose(lock channel.Lock, packet []byte) {
 	l.send(&message{Body: &peerv1.ChannelMessage_Propose{Propose: &peerv1.Propose{Terms: encodeTerms(lock), Onion: packet}}})
 }
 
-// Reject turns the peer's proposal down.
+// Reject turns the peer's proposal or lease down.
 func (l *Link) Reject(id channel.LockID, reason []byte, busy bool) {
-	l.send(&message{Body: &peerv1.ChannelMessage_Reject{Reject: &peerv1.Reject{Id: id.N, Reason: reason, Busy: busy}}})
+	if l.rec.Channel.Rules.Protocol.Leases() {
+		l.decline(id, reason)
+	} else if l.Active() {
+		l.send(&message{Body: &peerv1.ChannelMessage_Reject{Reject: &peerv1.Reject{Id: id.N, Reason: reason, Busy: busy}}})
+	}
 }
 
 // Abort tells the peer that no payment will come.
@@ -154,7 +166,7 @@ func (l *Link) book(e ledger.Entry) { l.set.Book(l, e) }
 
 func (l *Link) emit(e step.Event) {
 	e.Channel, e.ShortID, e.Peer = l.outpoint(), l.ShortID(), l.rec.Peer
-	e.Outgoing = e.Lock.Amount != 0 && e.Lock.ID.Payer == l.local()
+	e.Outgoing = e.Outgoing || e.Lock.Amount != 0 && e.Lock.ID.Payer == l.local()
 	l.env.Emit(e)
 }
 

@@ -82,6 +82,9 @@ func (l *Link) price(more []Duty, closed bool, open func(channel.Contract) ([]wi
 	}
 	// The peer can fill the free slots unasked, with an output each.
 	outputs, stakes := int(rules.Limits.MaxLocks), penalty.Sat(0)
+	if rules.Protocol.Leases() {
+		outputs++ // and it can stake enough for a burn output
+	}
 	for _, d := range append(l.duties(), more...) {
 		if d.Link != l {
 			continue

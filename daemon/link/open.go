@@ -110,7 +110,7 @@ func (s *Set) begin(o *opening, amount penalty.Sat, weight int64) (err error) {
 	}
 	s.purse.known = false
 	o.started, o.salt = s.env.Now, s.env.Secret()
-	o.party = s.encodeParty(s.keyring(o.salt), o.coins)
+	o.party = s.encodeParty(s.keyring(o.salt), o.coins, s.limits(o.terms))
 	s.openings = append(s.openings, o)
 	return nil
 }

@@ -22,6 +22,7 @@ type record struct {
 	Policy  routing.Policy `cbor:"5,keyasint"`
 	Funding funding        `cbor:"6,keyasint"`
 	Closing closing        `cbor:"7,keyasint,omitzero"`
+	Rent    tenancies      `cbor:"8,keyasint,omitzero"`
 }
 
 type funding struct {
@@ -104,11 +105,14 @@ func (r *record) check() error {
 		for _, lock := range state.Locks {
 			ok = ok && lock.ID.Payer <= channel.Acceptor
 		}
+		for _, lease := range state.Leases {
+			ok = ok && lease.Asked.ID.Payer <= channel.Acceptor && r.Rent.Meters[lease.Asked.ID] != nil
+		}
 	}
 	if c.Round != nil {
 		for _, u := range c.Round.Updates {
 			shown := u.Secrets
-			ok = ok && (u.Kind != channel.UpdateSettle || shown.Preimage != nil) && (shown.Cancel == nil || shown.Refund != nil)
+			ok = ok && (u.Kind != channel.UpdateSettle || shown.Preimage != nil) && (shown.Cancel == nil || shown.Refund != nil) && u.Lock.ID.Payer <= channel.Acceptor
 		}
 	}
 	if !ok {

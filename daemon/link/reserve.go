@@ -110,7 +110,7 @@ func (s *Set) Uncovered(more ...Duty) penalty.Sat {
 		return 0
 	}
 	// A rich wallet needs no exact count.
-	most := penalty.Sat(len(s.links))*closeCost(rate, 2*channel.MaxLocks) + penalty.Sat(4*duties.Attempts()+2*len(more))*rate.Fee(claimWeight)
+	most := penalty.Sat(len(s.links))*closeCost(rate, 2*channel.MaxLocks+1) + penalty.Sat(4*duties.Attempts()+2*len(more))*rate.Fee(claimWeight)
 	if p.known && most <= p.standby-p.earmarked {
 		return 0
 	}

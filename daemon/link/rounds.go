@@ -3,8 +3,11 @@ package link
 import (
 	"errors"
 
+	"github.com/btcsuite/btcd/chainhash/v2"
+
 	"github.com/htlc-gp/gpd/channel"
 	"github.com/htlc-gp/gpd/onion"
+	"github.com/htlc-gp/gpd/penalty"
 	peerv1 "github.com/htlc-gp/gpd/proto/gpd/peer/v1"
 )
 
@@ -67,7 +70,7 @@ func (l *Link) decoder() *decoder { return &decoder{from: l.local().Other()} }
 func (l *Link) proposed(p *peerv1.Propose) error {
 	d := l.decoder()
 	lock := d.lock(p.GetTerms(), d.from)
-	if !l.rec.Channel.Rules.Protocol.TwoRounds() {
+	if !l.rec.Channel.Rules.Protocol.Proposals() {
 		d.fail("%s has no proposals", l.rec.Channel.Rules.Protocol)
 	}
 	if d.err == nil {
@@ -91,9 +94,13 @@ func (l *Link) follow(c *peerv1.Commit) error {
 	}
 	l.progressed()
 	l.send(countersignMessage(answer))
+	l.startMeters()
 	for _, u := range l.rec.Channel.Round.Updates {
 		if u.Kind.Releases() {
 			l.set.traffic.Learned(l, u.Lock.ID, u.Secrets)
+		} else if u.Kind == channel.UpdateReject {
+			// Nothing was locked, so the attempt need not wait for the round.
+			l.set.traffic.Rejected(l, u.Lock.ID, u.Blob, false)
 		}
 	}
 	return nil
@@ -137,15 +144,26 @@ func (l *Link) progressed() {
 func (l *Link) finish(round *channel.Round) {
 	l.progressed()
 	l.current, l.awake = true, l.awake || l.backlog
+	l.bookRent(round, chainhash.Hash{})
 	for i := range round.Updates {
-		switch u := &round.Updates[i]; {
-		case u.Kind.Releases():
+		switch u := &round.Updates[i]; u.Kind {
+		case channel.UpdateDeposit, channel.UpdatePay, channel.UpdateOffer:
+			l.locked(u)
+		case channel.UpdateSettle, channel.UpdateCancel, channel.UpdateForfeit:
+			l.billed(u)
 			l.rememberLock(&u.Lock, round.Next.Number-1)
 			l.end(releasedBy(u))
-		case u.Kind != channel.UpdateFee:
-			l.locked(u)
+		case channel.UpdateLease:
+			l.leased(u)
+		case channel.UpdateReject:
+			l.billed(u)
+		case channel.UpdateAccept:
+			l.accepted(u)
+		case channel.UpdateWaive, channel.UpdateConcede:
+			l.gaveWay(u)
 		}
 	}
+	l.awake = l.awake || l.rentDue()
 }
 
 func (l *Link) lead() error {
@@ -161,14 +179,26 @@ func (l *Link) lead() error {
 			return err
 		}
 	}
+	due := !draft.Empty() || l.rentDue()
+	allowed, err := l.draftBills(draft)
+	if err != nil {
+		return err
+	}
+	bills := draft.Len()
 	l.backlog = l.set.traffic.Fill(l, draft)
-	if l.awake = false; draft.Empty() || !l.Active() {
+	if err := l.draftRejects(draft); err != nil {
+		return err
+	}
+	if l.awake = false; !due && draft.Len() == bills || !l.Active() {
 		return nil
 	}
 	commit, err := l.machine.Lead(draft)
 	if err != nil {
 		return err
 	}
+	l.rec.Rent.Allowance.Given += allowed
+	l.rec.Rent.Giving = [2]penalty.MSat{}
+	l.startMeters()
 	l.progressed()
 	l.send(commitMessage(commit))
 	return nil
@@ -238,6 +268,7 @@ func (l *Link) start() error {
 		l.send(revokeMessage(resend.Revoke))
 	}
 	l.conn.since, l.set.pending = l.env.Now, true
+	l.awake = l.awake || l.rentDue()
 	l.sendShutdown()
 	l.set.traffic.Changed(l)
 	return nil

@@ -13,6 +13,7 @@ import (
 
 	"github.com/htlc-gp/gpd/chain/coins"
 	"github.com/htlc-gp/gpd/channel"
+	"github.com/htlc-gp/gpd/daemon/internal/rent"
 	"github.com/htlc-gp/gpd/daemon/ledger"
 	"github.com/htlc-gp/gpd/daemon/routing"
 	"github.com/htlc-gp/gpd/daemon/step"
@@ -29,6 +30,8 @@ type Config struct {
 	Seed     [32]byte
 	Protocol channel.Protocol
 	Limits   channel.Limits
+	// Rent counts only in a protocol with leases.
+	Rent Rent
 	// Policy is that of a new channel.
 	Policy routing.Policy
 	// PeerDelay is how long a peer must wait for its own outputs.
@@ -86,6 +89,7 @@ type Set struct {
 	announcer Announcer
 	ledger    *ledger.Ledger
 	traffic   Traffic
+	landlord  *rent.Landlord
 
 	// links keeps one order, so that the core is deterministic.
 	links     []*Link
@@ -109,6 +113,7 @@ func Load(env *step.Env, cfg Config, wallet Wallet, announcer Announcer, book *l
 		env: env, cfg: cfg, wallet: wallet, announcer: announcer, ledger: book,
 		byID: map[channel.ID]*Link{}, connected: map[channel.NodeID]bool{},
 		feeRate: cfg.FeeRate, started: env.Now,
+		landlord: &rent.Landlord{Clock: rent.OpenClock(env), Rho: cfg.Rent.Rho, Blocks: cfg.Rent.Blocks},
 	}
 	records := step.All[record](env.Store, step.Channels.Key())
 	if err := env.Store.Err(); err != nil {

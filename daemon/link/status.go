@@ -91,19 +91,36 @@ type Status struct {
 	Outputs []resolve.Output
 	// Stopped says why an open channel carries nothing although its peer is connected.
 	Stopped string
+	// Leases are those of State, and Allowance is what the node would still let go of.
+	Leases    []Tenancy
+	Allowance penalty.MSat
+	// CloseWaitsFor says what holds up a cooperative close that has begun.
+	CloseWaitsFor string
 }
 
 // Status describes the channel.
 func (l *Link) Status() Status {
 	c := &l.rec.Channel
 	s := Status{
-		Summary: l.summary(), Phase: l.Phase(), Usable: l.Usable(), Private: l.rec.Private, Policy: l.rec.Policy,
+		Summary: l.summary(), Phase: l.Phase(), Usable: l.Usable(), Private: l.rec.Private, Policy: l.Policy(),
 		Rules: c.Rules, Local: c.Local, State: *c.Ours(), FundingHeight: l.fundingHeight(), Locks: l.liveLocks(),
 	}
 	if l.OffChain() {
 		s.Stopped = l.conn.failed
+		for i := range s.State.Leases {
+			s.Leases = append(s.Leases, l.tenancy(&s.State.Leases[i]))
+		}
+		if c.Rules.Protocol.Leases() {
+			s.Allowance = l.allowanceLeft()
+		}
+		if l.shuttingDown() {
+			s.CloseWaitsFor = l.CloseWaitsFor()
+		}
 	}
 	outputs := 0
+	if !l.params().Trimmed(s.State.Burn()) {
+		outputs++
+	}
 	for _, contract := range s.State.Contracts(c.Rules.Protocol) {
 		if !l.params().Trimmed(contract.Amount) {
 			outputs++

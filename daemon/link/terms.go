@@ -2,6 +2,7 @@ package link
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -64,15 +65,26 @@ func firstState(t *peerv1.Open) channel.State {
 	}
 }
 
-func (s *Set) encodeParty(keys *channel.Keyring, funds *coins.Funding) *peerv1.Party {
-	b, first, second, limits := keys.Basepoints(), keys.Point(0), keys.Point(1), s.cfg.Limits
+// limits are those that this node asks of a channel.
+func (s *Set) limits(terms *peerv1.Open) channel.Limits {
+	limits, capacity := s.cfg.Limits, penalty.Sat(terms.GetOpenerSat()+terms.GetAcceptorSat())
+	if !s.cfg.Protocol.Leases() {
+		limits.MaxBurn = 0
+	} else if limits.MaxBurn == 0 {
+		limits.MaxBurn = penalty.Fee(capacity.MSat(), 0, cmp.Or(s.cfg.Rent.BurnShare, penalty.DefaultBurnShare))
+	}
+	return limits
+}
+
+func (s *Set) encodeParty(keys *channel.Keyring, funds *coins.Funding, limits channel.Limits) *peerv1.Party {
+	b, first, second := keys.Basepoints(), keys.Point(0), keys.Point(1)
 	p := &peerv1.Party{
 		FundingKey: b.Funding[:], RevocationBasepoint: b.Revocation[:], PaymentBasepoint: b.Payment[:],
 		DelayedBasepoint: b.Delayed[:], ContractBasepoint: b.Contract[:], RefundBasepoint: b.Refund[:],
 		FirstPoint: first[:], SecondPoint: second[:], ToSelfDelay: uint32(s.cfg.PeerDelay),
 		Limits: &peerv1.Limits{
 			MaxLocks: limits.MaxLocks, MaxDustMsat: uint64(limits.MaxDust),
-			DepositMultiple: limits.DepositMultiple, DepositShare: limits.DepositShare,
+			DepositMultiple: limits.DepositMultiple, DepositShare: limits.DepositShare, MaxBurnMsat: uint64(limits.MaxBurn),
 		},
 	}
 	for _, in := range funds.Inputs {
@@ -109,7 +121,7 @@ func decodeParty(m *peerv1.Party, amount penalty.Sat) (*party, error) {
 		peerDelay: uint16(m.GetToSelfDelay()),
 		limits: channel.Limits{
 			MaxLocks: limits.GetMaxLocks(), MaxDust: penalty.MSat(limits.GetMaxDustMsat()),
-			DepositMultiple: limits.GetDepositMultiple(), DepositShare: limits.GetDepositShare(),
+			DepositMultiple: limits.GetDepositMultiple(), DepositShare: limits.GetDepositShare(), MaxBurn: penalty.MSat(limits.GetMaxBurnMsat()),
 		},
 	}
 	switch {
@@ -171,6 +183,9 @@ func (s *Set) assemble(o *opening, local channel.Side, theirs *peerv1.Party) (er
 	for side, m := range messages {
 		if parties[side], err = decodeParty(m, amounts[side]); err != nil {
 			return err
+		}
+		if s.cfg.Protocol.Leases() && parties[side].limits.MaxBurn == 0 {
+			return errors.New("the channel could hold no lease, since its burn cap is zero")
 		}
 		params.Parties[side].Basepoints = parties[side].basepoints
 		params.Parties[channel.Side(side).Other()].Delay = parties[side].peerDelay

@@ -35,6 +35,7 @@ func (s *Set) Tick() {
 		if reason, expiry := l.expired(); reason != "" && !l.Starting() && !l.Rushed(expiry, closeGrace) {
 			l.ForceClose(reason)
 		}
+		l.tickRent()
 	}
 }
 
@@ -72,7 +73,7 @@ func (l *Link) expired() (reason string, expiry penalty.Height) {
 func (s *Set) Idle() bool {
 	for _, l := range s.links {
 		owed := l.waiting() || l.OffChain() && l.conn.resumeSent && !l.Active() && l.conn.failed == ""
-		if expired, _ := l.expired(); expired != "" || owed && s.env.Now.Sub(l.conn.since) < patience {
+		if expired, _ := l.expired(); expired != "" || l.billsWait() || owed && s.env.Now.Sub(l.conn.since) < patience {
 			return false
 		}
 	}

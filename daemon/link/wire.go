@@ -2,6 +2,7 @@ package link
 
 import (
 	"fmt"
+	"time"
 
 	"github.com/htlc-gp/gpd/channel"
 	"github.com/htlc-gp/gpd/onion"
@@ -12,8 +13,9 @@ import (
 const (
 	sigSize = len(channel.Sig{})
 
-	// A round can release every lock, pay as many, add as many and set the fee.
-	maxUpdates = 3*channel.MaxLocks + 1
+	// A round can release every lock, pay as many and add as many, or do the like
+	// with leases. It can also set the fee, waive and concede.
+	maxUpdates = 3*channel.MaxLocks + 3
 	// A lock has at most three second-stage transactions on one commitment.
 	maxSecondStage = 3 * channel.MaxLocks
 )
@@ -110,9 +112,32 @@ func (d *decoder) update(u *peerv1.Update) channel.Update {
 		return released(channel.UpdateForfeit, change.Forfeit)
 	case *peerv1.Update_FeeRate:
 		return channel.Update{Kind: channel.UpdateFee, FeeRate: channel.FeeRate(change.FeeRate)}
+	case *peerv1.Update_Lease:
+		return d.lease(change.Lease)
+	case *peerv1.Update_Reject:
+		reject := released(channel.UpdateReject, change.Reject.GetId())
+		reject.Blob = blob(change.Reject.GetReason(), onion.ReasonSize)
+		return reject
+	case *peerv1.Update_Accept:
+		id := channel.LockID{Payer: d.from, N: change.Accept.GetId()}
+		return channel.Update{Kind: channel.UpdateAccept, Lock: channel.Lock{ID: id}, Disputed: penalty.MSat(change.Accept.GetDisputedMsat())}
+	case *peerv1.Update_Waive:
+		return channel.Update{Kind: channel.UpdateWaive, Disputed: penalty.MSat(change.Waive)}
+	case *peerv1.Update_Concede:
+		return channel.Update{Kind: channel.UpdateConcede, Disputed: penalty.MSat(change.Concede)}
 	}
 	d.fail("an update of an unknown kind")
 	return channel.Update{}
+}
+
+func (d *decoder) lease(m *peerv1.Lease) channel.Update {
+	return channel.Update{
+		Kind: channel.UpdateLease, Lock: d.lock(m.GetTerms(), d.from), Blob: blob(m.GetOnion(), onion.LeasePacketSize),
+		Lease: penalty.Lease{
+			Total: penalty.MSat(m.GetTotalMsat()), Stake: penalty.MSat(m.GetStakeMsat()), Fee: penalty.MSat(m.GetAttemptFeeMsat()),
+			Grace: time.Duration(m.GetGraceMs()) * time.Millisecond,
+		},
+	}
 }
 
 func (d *decoder) signatures(s *peerv1.Signatures) channel.Signatures {
@@ -134,8 +159,12 @@ func (d *decoder) commit(c *peerv1.Commit) *channel.Commit {
 		d.fail("%d updates in one round", len(c.GetUpdates()))
 		return commit
 	}
-	for _, u := range c.GetUpdates() {
-		commit.Updates = append(commit.Updates, d.update(u))
+	for _, m := range c.GetUpdates() {
+		u := d.update(m)
+		if u.Kind.Bills() {
+			u.Rent = penalty.MSat(m.GetRentMsat())
+		}
+		commit.Updates = append(commit.Updates, u)
 	}
 	return commit
 }
@@ -192,6 +221,22 @@ func encodeUpdate(u *channel.Update) *peerv1.Update {
 		out.Change = &peerv1.Update_Forfeit{Forfeit: n}
 	case channel.UpdateFee:
 		out.Change = &peerv1.Update_FeeRate{FeeRate: uint32(u.FeeRate)}
+	case channel.UpdateLease:
+		out.Change = &peerv1.Update_Lease{Lease: &peerv1.Lease{
+			Terms: encodeTerms(u.Lock), Onion: u.Blob, GraceMs: uint32(u.Lease.Grace.Milliseconds()),
+			TotalMsat: uint64(u.Lease.Total), StakeMsat: uint64(u.Lease.Stake), AttemptFeeMsat: uint64(u.Lease.Fee),
+		}}
+	case channel.UpdateReject:
+		out.Change = &peerv1.Update_Reject{Reject: &peerv1.Reject{Id: n, Reason: u.Blob}}
+	case channel.UpdateAccept:
+		out.Change = &peerv1.Update_Accept{Accept: &peerv1.AcceptBill{Id: n, DisputedMsat: uint64(u.Disputed)}}
+	case channel.UpdateWaive:
+		out.Change = &peerv1.Update_Waive{Waive: uint64(u.Disputed)}
+	case channel.UpdateConcede:
+		out.Change = &peerv1.Update_Concede{Concede: uint64(u.Disputed)}
+	}
+	if u.Kind.Bills() {
+		out.RentMsat = uint64(u.Rent)
 	}
 	return out
 }

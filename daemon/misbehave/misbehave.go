@@ -34,6 +34,10 @@ var modes = map[string]func() forwarding.Conduct{
 	"late-release":    func() forwarding.Conduct { return lateRelease{} },
 	"settle-on-chain": func() forwarding.Conduct { return settleOnChain{} },
 	"collude":         func() forwarding.Conduct { return new(collude) },
+	"cancel-on-chain": func() forwarding.Conduct { return cancelOnChain{} },
+	"no-answer":       func() forwarding.Conduct { return noAnswer{} },
+	"no-rent":         func() forwarding.Conduct { return noRent{} },
+	"overcharge":      func() forwarding.Conduct { return overcharge{} },
 }
 
 // Modes lists the names that New takes.
@@ -133,6 +137,17 @@ func (settleOnChain) Release(s situation, r release) release {
 
 func (settleOnChain) Close(s situation, due bool) bool {
 	return due || s.Role == forwarding.Payee && s.Paid && left(s) <= lastMoment
+}
+
+// cancelOnChain holds a payment to the last, and then takes its deposit back on
+// chain, where no rent is paid.
+type cancelOnChain struct{ settleOnChain }
+
+func (c cancelOnChain) Release(s situation, r release) release {
+	if r = c.settleOnChain.Release(s, r); r != forwarding.Hold && s.Role == forwarding.Payee {
+		return forwarding.Cancel
+	}
+	return r
 }
 
 // collude is both ends of a self-payment. Once the payment has come round, it

@@ -28,6 +28,7 @@ func (n *Node) Synced() bool { return n.env.Synced }
 // read every block up to the tip, since any of them may show a secret.
 func (n *Node) Block(b block.Block) {
 	n.activity++
+	n.Links.NoteTip(b.Tip)
 	n.blocks = slices.DeleteFunc(n.blocks, func(id block.ID) bool { return id.Height >= b.Height })
 	n.blocks = append(n.blocks[max(0, len(n.blocks)+1-keptBlocks):], b.ID())
 	n.env.Store.Put(step.Blocks.Key(), n.blocks)
@@ -60,6 +61,7 @@ func (n *Node) RecentTraffic() block.Traffic {
 
 // Tip gives the height of btcd's chain.
 func (n *Node) Tip(height penalty.Height) {
+	n.Links.NoteTip(height)
 	synced := len(n.blocks) != 0 && n.env.Height >= height
 	if synced == n.env.Synced {
 		return

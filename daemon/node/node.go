@@ -109,14 +109,14 @@ func (n *Node) load(w World) (err error) {
 		return err
 	}
 	n.Switch, err = forwarding.Load(n.env, forwarding.Config{
-		Protocol: protocol, Gamma: gamma, DepositTimeout: n.cfg.DepositTimeout, Depth: n.cfg.Channels.Depth,
+		Protocol: protocol, Gamma: gamma, Rho: n.cfg.Channels.Rent.Rho, DepositTimeout: n.cfg.DepositTimeout, Depth: n.cfg.Channels.Depth,
 		Peeler: onion.NewPeeler(n.cfg.Key), SignedPolicy: w.Gossip.SignedPolicy,
 	}, n.Links, n.Invoices)
 	if err != nil {
 		return err
 	}
 	n.Payments, err = payments.Load(n.env, payments.Config{
-		Self: channel.NodeID(n.cfg.Key.PubKey().SerializeCompressed()), Protocol: protocol, Gamma: gamma,
+		Self: channel.NodeID(n.cfg.Key.PubKey().SerializeCompressed()), Protocol: protocol, Gamma: gamma, Rent: n.Rent(),
 		Limits: n.cfg.Channels.Limits, Router: w.Router, Reprice: w.Gossip.Reprice,
 	}, n.Switch)
 	return err
@@ -128,6 +128,14 @@ func (n *Node) Gamma() penalty.Gamma {
 		return 0
 	}
 	return n.cfg.Gamma
+}
+
+// Rent is ρ, or nil in a protocol without leases.
+func (n *Node) Rent() *penalty.Rho {
+	if !n.cfg.Channels.Protocol.Leases() {
+		return nil
+	}
+	return new(n.cfg.Channels.Rent.Rho)
 }
 
 // SetTime sets the clock for the inputs that follow.
@@ -145,7 +153,7 @@ func (n *Node) NextTick() time.Duration {
 	switch {
 	case n.Payments.Waiting():
 		return 25 * time.Millisecond
-	case n.Switch.Attempts() != 0:
+	case n.Switch.Attempts() != 0 || n.Links.Leased():
 		return 100 * time.Millisecond
 	}
 	return time.Second
@@ -198,6 +206,7 @@ func (n *Node) Commit() (*Output, error) {
 		n.Payments.Launch()
 	}
 	n.Switch.Flush()
+	n.Links.Beat()
 	if err := n.env.Store.Commit(); err != nil {
 		return nil, fmt.Errorf("cannot store the node's state: %w", err)
 	}

@@ -99,12 +99,12 @@ func (s *Sender) hops(f *flight, route *routing.Route) []onion.Hop {
 	hops := make([]onion.Hop, len(route.Hops))
 	for i, hop := range route.Hops[1:] {
 		hops[i] = onion.Hop{Node: route.Hops[i].Node, Payload: onion.Payload{
-			Next: hop.Channel, Amount: hop.Amount, Deposit: hop.Deposit, Expiry: hop.Expiry,
+			Next: hop.Channel, Amount: hop.Amount, Deposit: hop.Deposit, Expiry: hop.Expiry, Lease: hop.Lease,
 		}}
 	}
 	last := route.Last()
 	hops[len(hops)-1] = onion.Hop{Node: last.Node, Payload: onion.Payload{
-		Amount: last.Amount, Deposit: last.Deposit, Expiry: last.Expiry, PaymentSecret: f.request.PaymentSecret,
+		Amount: last.Amount, Deposit: last.Deposit, Expiry: last.Expiry, Lease: last.Lease, PaymentSecret: f.request.PaymentSecret,
 		Phi: s.cfg.Gamma.Phi(last.Deposit, penalty.Leg{Amount: last.Amount, Blocks: route.Height.Until(last.Expiry)}),
 	}}
 	return hops
@@ -127,6 +127,7 @@ func (s *Sender) Finished(hash channel.PaymentHash, r *forwarding.Result) {
 	p, key := &f.Payment, *f.SessionKey
 	route := p.Route()
 	f.SessionKey, p.Phase = nil, forwarding.Released
+	p.AttemptFees += r.AttemptFee
 	switch {
 	case r.Preimage != nil:
 		p.Preimage, p.Fee = r.Preimage, route.Fee()

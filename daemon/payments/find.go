@@ -60,7 +60,7 @@ func (s *Sender) request(f *flight, local []routing.LocalChannel) routing.Reques
 	amount, o := f.Payment.Amount, &f.Options
 	return routing.Request{
 		Source: s.cfg.Self, Target: f.request.Payee, Amount: amount, Height: s.env.Height, Now: s.env.Now,
-		FinalExpiry: f.request.FinalExpiry, Gamma: s.cfg.Gamma, Mask: f.mask,
+		FinalExpiry: f.request.FinalExpiry, Gamma: s.cfg.Gamma, Rent: s.cfg.Rent, Mask: f.mask,
 		DepositMultiple: s.cfg.Limits.DepositMultiple, DepositShare: s.cfg.Limits.DepositShare,
 		Local: local, Hints: f.request.Hints,
 		FeeLimit:     cmp.Or(o.FeeLimit, new(max(minFeeLimit, amount/100*feeLimitPercent))),

@@ -68,6 +68,8 @@ type Payment struct {
 	Fee          penalty.MSat      `cbor:"10,keyasint,omitempty"`
 	Compensation penalty.MSat      `cbor:"11,keyasint,omitempty"`
 	Failure      string            `cbor:"12,keyasint,omitempty"`
+	// AttemptFees is what the attempts that have ended cost, beside Fee.
+	AttemptFees penalty.MSat `cbor:"13,keyasint,omitempty"`
 }
 
 const maxAttemptsKept = 20

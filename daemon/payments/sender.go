@@ -31,6 +31,8 @@ type Config struct {
 	Protocol channel.Protocol
 	// Gamma is zero in a protocol without deposits.
 	Gamma penalty.Gamma
+	// Rent is ρ, or nil in a protocol without leases.
+	Rent *penalty.Rho
 	// Limits are this node's, and are assumed of other nodes too.
 	Limits channel.Limits
 	Router *routing.Router

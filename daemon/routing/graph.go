@@ -28,6 +28,8 @@ type Policy struct {
 	Disabled  bool         `cbor:"6,keyasint,omitempty"`
 	// Timestamp orders one node's policies for a channel, in Unix milliseconds.
 	Timestamp int64 `cbor:"7,keyasint,omitempty"`
+	// Scarcity is the channel's limits, by which a lease is weighed. It is zero where no rent is paid.
+	Scarcity penalty.Scarcity `cbor:"8,keyasint,omitzero"`
 }
 
 // Fee is the charge for sending amount on.
@@ -72,6 +74,7 @@ type edge struct {
 	feePPM       uint32
 	delta        penalty.Blocks
 	payer, payee int32
+	scarcity     penalty.Scarcity
 }
 
 func newEdge(id channel.ShortID, capacity penalty.MSat, p Policy, payer, payee int32) edge {
@@ -81,7 +84,7 @@ func newEdge(id channel.ShortID, capacity penalty.MSat, p Policy, payer, payee i
 	}
 	// Clamping Δ keeps sums from wrapping, and such an edge stays unusable.
 	delta := min(p.Delta, penalty.MaxExpiry+1)
-	return edge{id, capacity, p.MinAmount, most, p.BaseFee, p.FeePPM, delta, payer, payee}
+	return edge{id, capacity, p.MinAmount, most, p.BaseFee, p.FeePPM, delta, payer, payee, p.Scarcity}
 }
 
 func (e *edge) fee(amount penalty.MSat) penalty.MSat {

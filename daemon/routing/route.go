@@ -18,6 +18,9 @@ type Hop struct {
 	// Deposit is what Node places with the channel's payer (tgp).
 	Deposit penalty.MSat   `cbor:"4,keyasint,omitempty"`
 	Expiry  penalty.Height `cbor:"5,keyasint"`
+	// Weight and Lease are zero where no rent is paid.
+	Weight penalty.MSat  `cbor:"6,keyasint,omitempty"`
+	Lease  penalty.Lease `cbor:"7,keyasint,omitzero"`
 }
 
 // Route is a priced path of at least one hop.
@@ -66,6 +69,8 @@ type LocalChannel struct {
 	Funds, PeerFunds channel.Funds
 	// DepositMultiple is the channel's own cap. Zero is none.
 	DepositMultiple uint32
+	// Scarcity is zero where no rent is paid.
+	Scarcity penalty.Scarcity
 }
 
 // Hindrance says why one of the sender's channels takes no payment.
@@ -94,7 +99,9 @@ type Request struct {
 	FinalExpiry    penalty.Blocks
 	// Gamma is zero for a protocol without deposits.
 	Gamma penalty.Gamma
-	Mask  penalty.Mask
+	// Rent is ρ, or nil for a protocol without leases.
+	Rent *penalty.Rho
+	Mask penalty.Mask
 	// The caps that other nodes are assumed to put on a deposit: a multiple of
 	// the amount, and a percentage of the capacity. Zero assumes none.
 	DepositMultiple, DepositShare uint32
@@ -208,7 +215,20 @@ func (r *Request) price(v *view, path []*edge) (*Route, error) {
 		return nil, &Error{Reason: BadRequest, text: "the " + err.Error(), ofSize: true}
 	}
 	for i, e := range path {
-		route.Hops[i] = Hop{v.id(e.payee), e.id, legs[i].Amount, deposits[i], r.Height.Plus(legs[i].Blocks)}
+		route.Hops[i] = Hop{Node: v.id(e.payee), Channel: e.id, Amount: legs[i].Amount, Deposit: deposits[i], Expiry: r.Height.Plus(legs[i].Blocks)}
+	}
+	if r.Rent != nil {
+		leased := make([]penalty.LeasedLeg, len(path))
+		for i, e := range path {
+			leased[i] = penalty.LeasedLeg{Leg: legs[i], Scarcity: e.scarcity, FeePPM: e.feePPM}
+		}
+		terms, err := penalty.Tariff{Gamma: r.Gamma, Rho: *r.Rent}.Price(leased, r.Mask)
+		if err != nil {
+			return nil, &Error{Reason: BadRequest, text: "the " + err.Error(), ofSize: true}
+		}
+		for i, t := range terms {
+			route.Hops[i].Deposit, route.Hops[i].Weight, route.Hops[i].Lease = t.Deposit, t.Weight, t.Lease
+		}
 	}
 	return route, nil
 }

@@ -36,7 +36,7 @@ func (v *view) reset(r *Router, req *Request, session *Session) {
 	}
 	v.source = v.intern(req.Source)
 	for _, c := range req.Local {
-		v.first = append(v.first, newEdge(c.ID, penalty.MaxMSat, Policy{}, v.source, v.intern(c.Peer)))
+		v.first = append(v.first, newEdge(c.ID, penalty.MaxMSat, Policy{Scarcity: c.Scarcity}, v.source, v.intern(c.Peer)))
 	}
 	for _, hint := range req.Hints {
 		for i, hop := range hint {

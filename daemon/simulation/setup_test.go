@@ -30,11 +30,12 @@ const (
 	toSelfDelay = 12
 
 	// stake is what each side puts into each channel.
-	stake    penalty.Sat     = 2_000_000
-	maxDust  penalty.Sat     = 1000
-	maxLocks                 = 4
-	baseFee  penalty.MSat    = 50_000
-	feeRate  channel.FeeRate = 500
+	stake     penalty.Sat     = 2_000_000
+	maxDust   penalty.Sat     = 1000
+	maxLocks                  = 4
+	baseFee   penalty.MSat    = 50_000
+	feeRate   channel.FeeRate = 500
+	allowance penalty.MSat    = 100_000
 	// highestMarket, in sat/vB, is the rate that the wallets' reserves are for.
 	highestMarket = 100
 
@@ -82,10 +83,11 @@ func emptyWorld(t require.TestingT, s shape, seed uint64) *world.World {
 
 func configFor(id world.Identity, s shape) node.Config {
 	return node.Config{
-		Key: id.Key, Gamma: penalty.DefaultGamma, DepositTimeout: depositTimeout, AllowMisbehave: true,
+		Key: id.Key, Gamma: s.protocol.DefaultGamma(), DepositTimeout: depositTimeout, AllowMisbehave: true,
 		Channels: link.Config{
 			Seed: sha256.Sum256([]byte("channel seed of " + id.Name)), Protocol: s.protocol,
 			Limits:    channel.Limits{MaxLocks: cmp.Or(s.slots, maxLocks), MaxDust: maxDust.MSat(), DepositMultiple: 250, DepositShare: 50},
+			Rent:      link.Rent{Rho: penalty.DefaultRho, Allowance: allowance},
 			Policy:    routing.Policy{BaseFee: baseFee, Delta: expiryDelta, MinAmount: 1},
 			PeerDelay: toSelfDelay, MaxContribution: stake, Depth: depth, FeeRate: feeRate, ReserveFeeRate: highestMarket * 250, PeerTimeout: peerTimeout,
 		},

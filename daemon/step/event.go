@@ -28,6 +28,11 @@ const (
 	ChannelOpened
 	ChannelClosing
 	ChannelClosed
+	Leased       // a lease is irrevocable
+	RentAccruing // Rent is what one direction's leases have run up, and Lock the dearest
+	RentPaid     // the payer took a bill's Rent
+	Disputed     // the payer claims Rent more than a bill offered
+	DisputeEased // Rent was waived or conceded, as Detail says
 )
 
 // Event is one step, for observers.
@@ -44,6 +49,9 @@ type Event struct {
 	Lock channel.Lock
 	// Outgoing is set when this node is the lock's payer.
 	Outgoing bool
+	// Lease and Rent are set by the kinds from Leased on.
+	Lease penalty.Lease
+	Rent  penalty.MSat
 
 	// Txid is set when the step happened on chain.
 	Txid   chainhash.Hash

@@ -19,6 +19,7 @@ const (
 	ClosedChannels Table = 'D' // by channel id
 	BlockFees      Table = 'E' // what the newest blocks paid
 	Circuits       Table = 'F' // by sequence number
+	Heartbeat      Table = 'H' // the clock by which rent is counted
 	Invoices       Table = 'I' // by payment hash
 	InvoiceIndex   Table = 'J' // index to payment hash
 	Entries        Table = 'L' // the ledger, by index

@@ -45,6 +45,17 @@ func (l *Loop) Batch(now time.Time, inputs func()) (*node.Output, error) {
 	return l.node.Commit()
 }
 
+// overslept is how late a batch may be before the delay counts as an outage.
+const overslept = time.Second
+
+// CheckPunctual is the first input of a batch whose caller never waits beyond Wake.
+// A longer gap is this node's own delay, for which it claims no rent.
+func (l *Loop) CheckPunctual(now time.Time) {
+	if late := now.Sub(l.Wake()); late > overslept && !l.lastTick.IsZero() {
+		l.node.Links.Stalled(late)
+	}
+}
+
 // Deliver lets out what a batch has stored.
 func (l *Loop) Deliver(out *node.Output) {
 	for _, s := range out.Sends {

@@ -23,6 +23,7 @@ func (w *World) Audit() map[*Host]*Account {
 	for _, h := range w.Hosts {
 		a := accounts[h]
 		w.Logf("%s gained %d msat, and was owed %d; chain fees %d", h.Name, a.Gain(), owed[h].least, a.fees)
+		owed[h].least += h.total(ledger.AttemptFeeReceived, ledger.RentReceived) - h.total(ledger.AttemptFeePaid, ledger.RentPaid, ledger.Burned)
 		if peaceful {
 			w.requireNear(owed[h].least+owed[h].routing, a.Gain(), a.closed*1000, h.Name+" has not exactly what its payments moved")
 		}
@@ -63,7 +64,8 @@ func (w *World) auditCoins(accounts map[*Host]*Account) {
 		for i, out := range e.Tx.TxOut {
 			if _, unspent := w.Chain.utxos[e.Point(i)]; unspent && w.owner(out) == nil && !isAnchor(out) && !e.Withdrawal() {
 				_, funding := w.channels[e.Point(i)]
-				w.Require(forgetful && !funding, "output %d of %.8s, with %d sat, was never swept", i, e.Txid, out.Value)
+				_, burned := w.channels[e.Tx.TxIn[0].PreviousOutPoint]
+				w.Require(forgetful && !funding || burned && w.Hosts[0].Config.Channels.Protocol.Leases(), "output %d of %.8s, with %d sat, was never swept", i, e.Txid, out.Value)
 				total += Msat(out.Value)
 			}
 		}
@@ -148,16 +150,18 @@ func (w *World) auditStore(h *Host) {
 
 // auditLedger compares a host's own books with the chain.
 func (w *World) auditLedger(h *Host, a *Account) {
-	total := func(kinds ...ledger.Kind) (sum int64) {
-		for _, kind := range kinds {
-			sum += int64(h.Ledger.Total(kind))
-		}
-		return sum
-	}
-	booked := total(ledger.RoutingFee, ledger.PaymentReceived, ledger.Compensation, ledger.Justice, ledger.AnchorSwept) -
-		total(ledger.PaymentFee, ledger.PaymentSent, ledger.Penalty, ledger.DustLoss, ledger.ChainFee, ledger.AnchorPaid)
+	booked := h.total(ledger.RoutingFee, ledger.PaymentReceived, ledger.Compensation, ledger.Justice, ledger.AnchorSwept, ledger.AttemptFeeReceived, ledger.RentReceived) -
+		h.total(ledger.PaymentFee, ledger.PaymentSent, ledger.Penalty, ledger.DustLoss, ledger.ChainFee, ledger.AnchorPaid, ledger.AttemptFeePaid, ledger.RentPaid, ledger.Burned)
 	w.requireNear(a.wallet, booked, a.closed*h.rounding(), h.Name+"'s ledger is not what moved")
-	w.requireNear(a.fees, total(ledger.ChainFee), a.Forced*h.maxDust(), h.Name+"'s ledger has other chain fees than the blocks")
+	w.requireNear(a.fees, h.total(ledger.ChainFee), a.Forced*h.maxDust(), h.Name+"'s ledger has other chain fees than the blocks")
+}
+
+// total sums some kinds of the host's ledger.
+func (h *Host) total(kinds ...ledger.Kind) (sum int64) {
+	for _, kind := range kinds {
+		sum += int64(h.Ledger.Total(kind))
+	}
+	return sum
 }
 
 // RequireNoClose checks that no channel has begun to close.

@@ -154,6 +154,15 @@ func (h *Host) Close(l *link.Link, force bool) error {
 // ForceClose publishes the commitment of the oldest channel with peer.
 func (h *Host) ForceClose(peer *Host) { h.World.must(h.Close(h.LinkTo(peer), true)) }
 
+// GiveWay waives or concedes all of a payer's dispute.
+func (h *Host) GiveWay(l *link.Link, payer channel.Side) error {
+	return h.Command(func() error {
+		given, err := l.GiveWay(payer, 0)
+		h.logf("gives %s way over %d msat", h.World.byID(l.Peer()).Name, given)
+		return err
+	})
+}
+
 // Misbehave sets a mode.
 func (h *Host) Misbehave(mode string) {
 	h.logf("misbehaves: %s", mode)

@@ -84,6 +84,10 @@ func (w *World) CloseAll() {
 func (w *World) askToClose(all bool) {
 	for _, h := range w.Hosts {
 		for _, l := range slices.Clone(h.Links.All()) {
+			if all && l.OffChain() && l.Disputed(l.Channel().Local) != 0 {
+				w.must(h.GiveWay(l, l.Channel().Local))
+				w.Drain()
+			}
 			// A peer with an old store may never have heard of the channel.
 			force := l.OffChain() && !l.Active() && (all && w.byID(l.Peer()).Restored || !h.Restored && l.Status().Stopped != "")
 			if force || all && l.Phase() == link.Open && l.Active() {

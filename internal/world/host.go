@@ -171,6 +171,21 @@ func (h *Host) wake() {
 	}
 }
 
+// onTheClock reports whether the next seconds may call for something from the host.
+func (h *Host) onTheClock() bool {
+	if !h.Running() {
+		return false
+	}
+	for _, l := range h.Links.All() {
+		for _, lease := range l.Channel().Newest().Leases {
+			if t := l.Tenancy(lease.Asked.ID); l.OffChain() && t.GraceLeft() > -time.Second {
+				return true
+			}
+		}
+	}
+	return h.Synced() && !h.Idle() || h.Payments.Waiting()
+}
+
 // Sweep runs the host's errands at btcd until none is left: it reads the mempool,
 // and publishes what is ready.
 func (h *Host) Sweep() {

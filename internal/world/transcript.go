@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/htlc-gp/gpd/daemon/step"
+	"github.com/htlc-gp/gpd/penalty"
 )
 
 // Logf adds a line to the transcript.
@@ -62,11 +63,15 @@ func (d Described) String() string {
 var eventNames = map[step.EventKind]string{
 	step.Proposed: "proposed", step.Rejected: "rejected", step.DepositLocked: "deposit locked", step.PaymentLocked: "payment locked",
 	step.Aborted: "aborted", step.Settled: "settled", step.Cancelled: "cancelled", step.Forfeited: "forfeited", step.TimedOut: "timed out",
+	step.Leased: "leased", step.RentAccruing: "rent accruing", step.RentPaid: "rent paid", step.Disputed: "disputed",
 }
 
 func (h *Host) logEvent(e step.Event) {
 	if l := e.Lock; l.Amount != 0 && h.World.Transcript != nil {
 		way := map[bool]string{true: "to", false: "from"}[e.Outgoing]
+		if e.Lease != (penalty.Lease{}) {
+			e.Detail += fmt.Sprintf("%+v rent %d", e.Lease, e.Rent)
+		}
 		h.logf("== %.8s %s %s: %s (%d msat, deposit %d, expiry %d) %s",
 			l.Hashes.Payment, way, h.World.byID(e.Peer).Name, eventNames[e.Kind], l.Amount, l.Deposit, l.Expiry, e.Detail)
 	}

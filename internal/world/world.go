@@ -150,7 +150,7 @@ func (w *World) observe(h *Host, events []step.Event) {
 		}
 
 		state := c.Newest()
-		total := state.Balances[0] + state.Balances[1]
+		total := state.Balances[0] + state.Balances[1] + state.Burn()
 		for _, lock := range state.Locks {
 			if total += lock.Deposit; lock.Paid {
 				total += lock.Amount
@@ -182,6 +182,19 @@ func (w *World) Wait(d time.Duration) {
 	w.Now = w.Now.Add(d)
 	for _, h := range w.Hosts {
 		h.wake()
+	}
+}
+
+// Pass lets time go by for hosts that are up and hear each other at once. Unlike
+// Wait, it makes none of them late for the end of a grace.
+func (w *World) Pass(d time.Duration) {
+	const tick = 250 * time.Millisecond
+	for end := w.Now.Add(d); w.Now.Before(end); w.Drain() {
+		step := end.Sub(w.Now)
+		if w.Drain(); w.AnyHost((*Host).onTheClock) {
+			step = min(step, tick)
+		}
+		w.Wait(step)
 	}
 }
 
