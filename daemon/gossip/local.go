@@ -18,7 +18,7 @@ type LocalChannel struct {
 	FundingKey     *btcec.PrivateKey
 	PeerFundingKey channel.PubKey
 	Private        bool
-	// Policy is ours. Its Timestamp is ignored.
+	// Policy is ours. Its Timestamp is ignored, and so is the capacity among its limits.
 	Policy routing.Policy
 }
 
@@ -65,7 +65,7 @@ func (s *Service) SetLocal(c LocalChannel) {
 		}
 	}
 	current := l.Policies[l.side].Policy
-	c.Policy.Timestamp = current.Timestamp
+	c.Policy.Timestamp, c.Policy.Scarcity.Capacity = current.Timestamp, 0
 	if c.Policy != current || fresh {
 		s.signPolicy(l, c.Policy)
 	} else if s.network.channels[c.ID] == nil {

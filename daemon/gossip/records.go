@@ -51,6 +51,12 @@ func (t *terms) policyDigest(side int, p routing.Policy) digest {
 	} {
 		fields = binary.BigEndian.AppendUint64(fields, n)
 	}
+	// A policy without limits is signed as it was before there were any.
+	if limits := [3]uint64{uint64(p.Scarcity.Slots), uint64(p.Scarcity.MaxDust), uint64(p.Scarcity.MaxBurn)}; limits != [3]uint64{} {
+		for _, n := range limits {
+			fields = binary.BigEndian.AppendUint64(fields, n)
+		}
+	}
 	own := t.digest()
 	return *chainhash.TaggedHash([]byte(tagPolicy), own[:], fields)
 }

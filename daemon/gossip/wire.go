@@ -35,6 +35,7 @@ func parsePolicy(m *peerv1.SignedPolicy) (p signedPolicy, ok bool) {
 		BaseFee: penalty.MSat(m.GetBaseFeeMsat()), FeePPM: m.GetFeePpm(), Delta: penalty.Blocks(m.GetExpiryDelta()),
 		MinAmount: penalty.MSat(m.GetMinAmountMsat()), MaxAmount: penalty.MSat(m.GetMaxAmountMsat()),
 		Disabled: m.GetDisabled(), Timestamp: m.GetTimestamp(),
+		Scarcity: penalty.Scarcity{Slots: m.GetSlots(), MaxDust: penalty.MSat(m.GetMaxDustMsat()), MaxBurn: penalty.MSat(m.GetMaxBurnMsat())},
 	}
 	ok = fill(p.Sig[:], m.GetSignature()) && p.Policy.Timestamp > 0
 	return p, ok
@@ -45,6 +46,7 @@ func (p signedPolicy) message() *peerv1.SignedPolicy {
 		BaseFeeMsat: uint64(p.Policy.BaseFee), FeePpm: p.Policy.FeePPM, ExpiryDelta: uint32(p.Policy.Delta),
 		MinAmountMsat: uint64(p.Policy.MinAmount), MaxAmountMsat: uint64(p.Policy.MaxAmount),
 		Disabled: p.Policy.Disabled, Timestamp: p.Policy.Timestamp, Signature: p.Sig[:],
+		Slots: p.Policy.Scarcity.Slots, MaxDustMsat: uint64(p.Policy.Scarcity.MaxDust), MaxBurnMsat: uint64(p.Policy.Scarcity.MaxBurn),
 	}
 }
 

@@ -29,6 +29,7 @@ type Policy struct {
 	// Timestamp orders one node's policies for a channel, in Unix milliseconds.
 	Timestamp int64 `cbor:"7,keyasint,omitempty"`
 	// Scarcity is the channel's limits, by which a lease is weighed. It is zero where no rent is paid.
+	// Gossip leaves out its Capacity, and the graph takes the channel's.
 	Scarcity penalty.Scarcity `cbor:"8,keyasint,omitzero"`
 }
 
@@ -81,6 +82,9 @@ func newEdge(id channel.ShortID, capacity penalty.MSat, p Policy, payer, payee i
 	most := capacity
 	if p.MaxAmount != 0 {
 		most = min(most, p.MaxAmount)
+	}
+	if capacity != penalty.MaxMSat {
+		p.Scarcity.Capacity = capacity
 	}
 	// Clamping Δ keeps sums from wrapping, and such an edge stays unusable.
 	delta := min(p.Delta, penalty.MaxExpiry+1)

@@ -245,8 +245,13 @@ type SignedPolicy struct {
 	// Zero if only the capacity limits a payment.
 	MaxAmountMsat uint64 `protobuf:"varint,6,opt,name=max_amount_msat,json=maxAmountMsat,proto3" json:"max_amount_msat,omitempty"`
 	Disabled      bool   `protobuf:"varint,7,opt,name=disabled,proto3" json:"disabled,omitempty"`
-	// By the node key, over the channel's terms, the end and the fields above.
-	Signature     []byte `protobuf:"bytes,8,opt,name=signature,proto3" json:"signature,omitempty"`
+	// By the node key, over the channel's terms, the end and all other fields.
+	Signature []byte `protobuf:"bytes,8,opt,name=signature,proto3" json:"signature,omitempty"`
+	// The channel's limits, by which a lease is weighed. All are zero where no
+	// rent is paid, and the signature then leaves them out.
+	Slots         uint32 `protobuf:"varint,9,opt,name=slots,proto3" json:"slots,omitempty"`
+	MaxDustMsat   uint64 `protobuf:"varint,10,opt,name=max_dust_msat,json=maxDustMsat,proto3" json:"max_dust_msat,omitempty"`
+	MaxBurnMsat   uint64 `protobuf:"varint,11,opt,name=max_burn_msat,json=maxBurnMsat,proto3" json:"max_burn_msat,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -335,6 +340,27 @@ func (x *SignedPolicy) GetSignature() []byte {
 		return x.Signature
 	}
 	return nil
+}
+
+func (x *SignedPolicy) GetSlots() uint32 {
+	if x != nil {
+		return x.Slots
+	}
+	return 0
+}
+
+func (x *SignedPolicy) GetMaxDustMsat() uint64 {
+	if x != nil {
+		return x.MaxDustMsat
+	}
+	return 0
+}
+
+func (x *SignedPolicy) GetMaxBurnMsat() uint64 {
+	if x != nil {
+		return x.MaxBurnMsat
+	}
+	return 0
 }
 
 // PolicyUpdate replaces one end's policy. Onion errors carry it too.
@@ -610,7 +636,7 @@ const file_gpd_peer_v1_gossip_proto_rawDesc = "" +
 	"\vfunding_key\x18\x02 \x01(\fR\n" +
 	"fundingKey\x12+\n" +
 	"\x11funding_signature\x18\x03 \x01(\fR\x10fundingSignature\x121\n" +
-	"\x06policy\x18\x04 \x01(\v2\x19.gpd.peer.v1.SignedPolicyR\x06policy\"\x96\x02\n" +
+	"\x06policy\x18\x04 \x01(\v2\x19.gpd.peer.v1.SignedPolicyR\x06policy\"\xf4\x02\n" +
 	"\fSignedPolicy\x12\x1c\n" +
 	"\ttimestamp\x18\x01 \x01(\x03R\ttimestamp\x12\"\n" +
 	"\rbase_fee_msat\x18\x02 \x01(\x04R\vbaseFeeMsat\x12\x17\n" +
@@ -619,7 +645,11 @@ const file_gpd_peer_v1_gossip_proto_rawDesc = "" +
 	"\x0fmin_amount_msat\x18\x05 \x01(\x04R\rminAmountMsat\x12&\n" +
 	"\x0fmax_amount_msat\x18\x06 \x01(\x04R\rmaxAmountMsat\x12\x1a\n" +
 	"\bdisabled\x18\a \x01(\bR\bdisabled\x12\x1c\n" +
-	"\tsignature\x18\b \x01(\fR\tsignature\"\x83\x01\n" +
+	"\tsignature\x18\b \x01(\fR\tsignature\x12\x14\n" +
+	"\x05slots\x18\t \x01(\rR\x05slots\x12\"\n" +
+	"\rmax_dust_msat\x18\n" +
+	" \x01(\x04R\vmaxDustMsat\x12\"\n" +
+	"\rmax_burn_msat\x18\v \x01(\x04R\vmaxBurnMsat\"\x83\x01\n" +
 	"\fPolicyUpdate\x12(\n" +
 	"\x10short_channel_id\x18\x01 \x01(\x06R\x0eshortChannelId\x12\x16\n" +
 	"\x06second\x18\x02 \x01(\bR\x06second\x121\n" +
