@@ -115,8 +115,8 @@ func (d *daemon) listen(context.Context) (err error) {
 	d.peers, err = peers.New(peers.Config{
 		Key: d.key, Listen: cfg.Peers.Listen, Advertise: cfg.Peers.ExternalAddr,
 		Genesis: *chaincfg.RegressionNetParams.GenesisHash, Protocol: cfg.Payments.Protocol, Gamma: cfg.Payments.Gamma,
-		Optional: peers.InvoiceFeature400,
-		Store:    d.store, Log: d.log,
+		Rent: cfg.Rent.Rate, RentBlocks: cfg.Rent.Blocks, Optional: peers.InvoiceFeature400,
+		Store: d.store, Log: d.log,
 	})
 	if err == nil {
 		d.closers = append(d.closers, d.peers.Close)
@@ -184,8 +184,9 @@ func (d *daemon) nodeConfig() node.Config {
 			Seed: d.seed.derive("channels"), Protocol: cfg.Payments.Protocol,
 			Limits: channel.Limits{
 				MaxLocks: terms.MaxLocks, MaxDust: terms.MaxDust.MSat(),
-				DepositMultiple: terms.DepositMultiple, DepositShare: terms.DepositShare,
+				DepositMultiple: terms.DepositMultiple, DepositShare: terms.DepositShare, MaxBurn: cfg.Rent.MaxBurn.Sat.MSat(),
 			},
+			Rent:      link.Rent{Rho: cfg.Rent.Rate, Blocks: cfg.Rent.Blocks, Allowance: cfg.Rent.Allowance.MSat(), BurnShare: cfg.Rent.MaxBurn.PPM},
 			Policy:    routing.Policy{BaseFee: cfg.Policy.BaseFee, FeePPM: cfg.Policy.FeePPM, Delta: cfg.Policy.ExpiryDelta, MinAmount: 1},
 			PeerDelay: terms.ToSelfDelay, MaxContribution: terms.MaxContribution,
 			Depth: cfg.Chain.Confirmations, FeeRate: cfg.Chain.FeeRate(), PeerTimeout: cfg.Peers.Timeout, ForEach: onAllCores,

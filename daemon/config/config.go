@@ -31,6 +31,7 @@ type Config struct {
 	Btcd     Btcd
 	Chain    Chain
 	Payments Payments
+	Rent     Rent
 	Policy   Policy
 	Channels Channels
 	Log      Log
@@ -141,6 +142,7 @@ func Default() Config {
 			FinalExpiry:    penalty.DefaultFinalExpiry,
 			DepositTimeout: 30 * time.Second,
 		},
+		Rent: Rent{Rate: penalty.DefaultRho, MaxBurn: BurnCap{PPM: penalty.DefaultBurnShare}, Allowance: 100},
 		Policy: Policy{
 			BaseFee:     penalty.DefaultBaseFee,
 			FeePPM:      penalty.DefaultFeePPM,

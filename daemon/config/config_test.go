@@ -155,3 +155,26 @@ func TestReferenceHasEverySetting(t *testing.T) {
 	}
 	require.ElementsMatch(t, settings, documented)
 }
+
+func TestRentSettings(t *testing.T) {
+	c, err := load(t, "protocol = htlc-gp-rent\n", nil)
+	require.NoError(t, err)
+	require.Equal(t, Rent{Rate: 200, MaxBurn: BurnCap{PPM: 10_000}, Allowance: 100}, c.Rent)
+	require.EqualValues(t, 10_000, c.Payments.Gamma)
+
+	c, err = load(t, "gamma = 0.001\nmaxburn = 0.25 %\n", map[string]string{"GPD_PROTOCOL": "htlc-gp-rent"}, "--rent", "1e-6", "--rentblocks")
+	require.NoError(t, err)
+	require.Equal(t, Rent{Rate: 1000, Blocks: true, MaxBurn: BurnCap{PPM: 2500}, Allowance: 100}, c.Rent)
+	require.EqualValues(t, 1_000_000, c.Payments.Gamma, "a γ that was set stays, even if it is another protocol's default")
+
+	c, err = load(t, "", nil, "--protocol", "htlc-gp-rent", "--maxburn", "50_000")
+	require.NoError(t, err)
+	require.Equal(t, BurnCap{Sat: 50_000}, c.Rent.MaxBurn)
+
+	for _, bad := range []string{"0", "0%", "101%", "0.01", "1e1%", "%", "0.00001%"} {
+		_, err = load(t, "", nil, "--protocol", "htlc-gp-rent", "--maxburn", bad)
+		require.ErrorContains(t, err, "must be a share of the capacity", bad)
+	}
+	_, err = load(t, "rent = 0.000001\n", nil)
+	require.EqualError(t, err, "rent needs protocol htlc-gp-rent, and the protocol is htlc-gp")
+}

@@ -39,6 +39,9 @@ func (l *Loader) applyFile(text string) (int, error) {
 			return i + 1, fmt.Errorf("%s = %q: %w", key, text, err)
 		}
 	}
+	for key := range seen {
+		l.settings.Lookup(key).Changed = true
+	}
 	return 0, nil
 }
 

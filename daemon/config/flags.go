@@ -46,6 +46,7 @@ func (c *Config) define(f *pflag.FlagSet) {
 	f.Var(number(&c.Chain.ReserveSatPerVByte, 0, MaxSatPerVByte), "reservefeerate", "take on only contracts that the wallet could claim at this rate, in sat/vB")
 
 	c.definePayments(f)
+	c.Rent.define(f)
 
 	boolean(f, &c.AllowMisbehave, "allowmisbehave", "let gpcli misbehave make this node break the protocol")
 	f.Var(value(&c.Log.Level, "level", parseLevel), "loglevel", "debug, info, warn or error")
@@ -53,10 +54,10 @@ func (c *Config) define(f *pflag.FlagSet) {
 }
 
 func (c *Config) definePayments(f *pflag.FlagSet) {
-	f.Var(value(&c.Payments.Protocol, "name", channel.ParseProtocol), "protocol", "htlc-gp, htlc or htlc1; the same on every node")
-	f.Var(value(&c.Payments.Gamma, "rate", penalty.ParseGamma), "gamma", "penalty rate per minute; the same on every node")
+	f.Var(value(&c.Payments.Protocol, "name", channel.ParseProtocol), "protocol", channel.ProtocolNames+"; the same on every node")
+	f.Var(value(&c.Payments.Gamma, "rate", penalty.ParseGamma), "gamma", "penalty rate per minute; the same on every node; under htlc-gp-rent it defaults to "+penalty.DefaultRentGamma.String())
 	f.Var(number(&c.Payments.FinalExpiry, MinExpiry, penalty.MaxExpiry), "finalexpiry", "locktime that invoices ask for, in blocks")
-	f.Var(value(&c.Payments.DepositTimeout, "duration", parseDuration), "deposittimeout", "cancel a deposit that no payment has followed for this long")
+	f.Var(value(&c.Payments.DepositTimeout, "duration", parseDuration), "deposittimeout", "cancel a deposit that no payment has followed for this long; under htlc-gp-rent a lease's grace does")
 
 	f.Var(value(&c.Policy.BaseFee, "msat", amount.ParseMSat), "basefee-msat", "fixed part of the forwarding fee")
 	f.Var(number(&c.Policy.FeePPM, 0, MaxFeePPM), "feeppm", "proportional part of the forwarding fee, in parts per million")

@@ -168,10 +168,11 @@ func (f rentFlow) abort(out *leg) {
 // aborted leaves the leg to unwind, since a lease needs an answer.
 func (rentFlow) aborted(*leg) {}
 
-// Rent is what the live attempt on an invoice has run up so far.
-func (s *Switch) Rent(hash channel.PaymentHash) penalty.MSat {
+// Rent is what the payment that a hold invoice has accepted has run up so far, and
+// the limit on that. The limit is nil if there is no such payment.
+func (s *Switch) Rent(hash channel.PaymentHash) (due penalty.MSat, limit *penalty.MSat) {
 	if c := s.liveAttempt(hash); c != nil {
-		return c.In.tenancy().Due
+		return c.In.tenancy().Due, c.MaxRent
 	}
-	return 0
+	return 0, nil
 }

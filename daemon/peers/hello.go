@@ -50,7 +50,7 @@ func (m *Manager) hello(c *conn, r role) (*peerv1.Hello, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &peerv1.Hello{
+	hello := &peerv1.Hello{
 		Version:          version,
 		NodeId:           m.self[:],
 		Signature:        ecdsa.Sign(m.cfg.Key, proofDigest(r, binding, m.self[:])).Serialize(),
@@ -61,7 +61,11 @@ func (m *Manager) hello(c *conn, r role) (*peerv1.Hello, error) {
 		Gamma:            uint32(m.cfg.Gamma),
 		Address:          m.cfg.Advertise,
 		Instance:         m.instance,
-	}, nil
+	}
+	if m.cfg.Protocol.Leases() {
+		hello.Rent, hello.RentBlocks = uint32(m.cfg.Rent), m.cfg.RentBlocks
+	}
+	return hello, nil
 }
 
 func (m *Manager) sendHello(s *stream, r role, redial bool) error {
@@ -125,6 +129,10 @@ func (m *Manager) checkNetwork(hello *peerv1.Hello, r role) error {
 		return mismatch("protocol", r, fmt.Sprintf("%.20s", printable(hello.GetProtocol())), m.cfg.Protocol)
 	case penalty.Gamma(hello.GetGamma()) != m.cfg.Gamma:
 		return mismatch("gamma", r, penalty.Gamma(hello.GetGamma()), m.cfg.Gamma)
+	case m.cfg.Protocol.Leases() && penalty.Rho(hello.GetRent()) != m.cfg.Rent:
+		return mismatch("rent", r, penalty.Rho(hello.GetRent()), m.cfg.Rent)
+	case m.cfg.Protocol.Leases() && hello.GetRentBlocks() != m.cfg.RentBlocks:
+		return mismatch("rentblocks", r, hello.GetRentBlocks(), m.cfg.RentBlocks)
 	case weLack != 0:
 		return mismatch(feature(weLack), r, "required", "unknown")
 	case theyLack != 0:

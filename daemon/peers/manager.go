@@ -33,10 +33,12 @@ type Config struct {
 	// defaults to the address that was bound.
 	Listen, Advertise string
 
-	// A peer must agree on these three.
-	Genesis  chainhash.Hash
-	Protocol channel.Protocol
-	Gamma    penalty.Gamma
+	// A peer must agree on these, and where rent is paid on the next two.
+	Genesis    chainhash.Hash
+	Protocol   channel.Protocol
+	Gamma      penalty.Gamma
+	Rent       penalty.Rho
+	RentBlocks bool
 	// A peer must have the Required features, and may use the Optional ones.
 	Required, Optional Features
 

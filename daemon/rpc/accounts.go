@@ -24,6 +24,12 @@ var entryKinds = map[ledger.Kind]pb.EntryKind{
 	ledger.DustLoss:        pb.EntryKind_ENTRY_KIND_DUST_LOSS,
 	ledger.AnchorPaid:      pb.EntryKind_ENTRY_KIND_ANCHOR_PAID,
 	ledger.AnchorSwept:     pb.EntryKind_ENTRY_KIND_ANCHOR_SWEPT,
+
+	ledger.AttemptFeePaid:     pb.EntryKind_ENTRY_KIND_ATTEMPT_FEE_PAID,
+	ledger.AttemptFeeReceived: pb.EntryKind_ENTRY_KIND_ATTEMPT_FEE_RECEIVED,
+	ledger.RentPaid:           pb.EntryKind_ENTRY_KIND_RENT_PAID,
+	ledger.RentReceived:       pb.EntryKind_ENTRY_KIND_RENT_RECEIVED,
+	ledger.Burned:             pb.EntryKind_ENTRY_KIND_BURNED,
 }
 
 var eventKinds = map[step.EventKind]pb.EventKind{
@@ -39,6 +45,11 @@ var eventKinds = map[step.EventKind]pb.EventKind{
 	step.ChannelOpened:  pb.EventKind_EVENT_KIND_CHANNEL_OPENED,
 	step.ChannelClosing: pb.EventKind_EVENT_KIND_CHANNEL_CLOSING,
 	step.ChannelClosed:  pb.EventKind_EVENT_KIND_CHANNEL_CLOSED,
+	step.Leased:         pb.EventKind_EVENT_KIND_LEASED,
+	step.RentAccruing:   pb.EventKind_EVENT_KIND_RENT_ACCRUING,
+	step.RentPaid:       pb.EventKind_EVENT_KIND_RENT_PAID,
+	step.Disputed:       pb.EventKind_EVENT_KIND_DISPUTED,
+	step.DisputeEased:   pb.EventKind_EVENT_KIND_DISPUTE_EASED,
 }
 
 func (s *service) Ledger(ctx context.Context, r *pb.LedgerRequest) (*pb.LedgerResponse, error) {
@@ -74,6 +85,8 @@ func totals(book *ledger.Ledger) *pb.LedgerResponse {
 		PaymentsSentMsat: total(ledger.PaymentSent), PaymentsReceivedMsat: total(ledger.PaymentReceived),
 		PaymentFeesMsat: total(ledger.PaymentFee), JusticeMsat: total(ledger.Justice), DustLossMsat: total(ledger.DustLoss),
 		AnchorsPaidSat: int64(book.Total(ledger.AnchorPaid).Sat()), AnchorsSweptSat: int64(book.Total(ledger.AnchorSwept).Sat()),
+		AttemptFeesPaidMsat: total(ledger.AttemptFeePaid), AttemptFeesReceivedMsat: total(ledger.AttemptFeeReceived),
+		RentPaidMsat: total(ledger.RentPaid), RentReceivedMsat: total(ledger.RentReceived), BurnedMsat: total(ledger.Burned),
 	}
 }
 
@@ -133,8 +146,9 @@ func eventMessage(e *step.Event) *pb.Event {
 		ChannelPoint: text(e.Channel), ChanId: uint64(e.ShortID), Peer: text(e.Peer),
 		PaymentHash: text(e.Lock.Hashes.Payment), AmountMsat: uint64(e.Lock.Amount), DepositMsat: uint64(e.Lock.Deposit),
 		Expiry: uint32(e.Lock.Expiry), OnChain: txid != "", Txid: txid, Detail: e.Detail,
+		RentMsat: uint64(e.Rent), TotalWeightMsat: uint64(e.Lease.Total), StakeMsat: uint64(e.Lease.Stake), AttemptFeeMsat: uint64(e.Lease.Fee),
 	}
-	if e.Kind < step.ChannelOpened {
+	if e.Kind < step.ChannelOpened || e.Kind > step.ChannelClosed {
 		m.Direction = direction(e.Outgoing)
 	}
 	return m

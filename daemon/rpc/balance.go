@@ -121,6 +121,7 @@ func addBalances(b *pb.ChannelBalanceResponse, c *link.Status) {
 	}
 	b.LocalBalanceMsat += uint64(c.State.Balances[c.Local])
 	b.RemoteBalanceMsat += uint64(c.State.Balances[c.Local.Other()])
+	b.StakedMsat += uint64(c.State.Staked()[c.Local])
 	for _, lock := range c.State.Locks {
 		deposits, payments := &b.DepositsPlacedMsat, &b.IncomingPaymentsMsat
 		if lock.ID.Payer == c.Local {

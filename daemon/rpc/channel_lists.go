@@ -78,6 +78,7 @@ func (s *service) channelMessage(c *link.Status) *pb.Channel {
 			Trimmed: c.Rules.Params.Trimmed(k.Amount),
 		})
 	}
+	describeRent(c, m)
 	return m
 }
 
@@ -91,7 +92,7 @@ func (s *service) PendingChannels(ctx context.Context, _ *pb.PendingChannelsRequ
 			p.ConfirmationHeight = uint32(c.FundingHeight)
 			response.Opening = append(response.Opening, p)
 		case link.Closing:
-			p.CloseType = pb.CloseType_CLOSE_TYPE_COOPERATIVE
+			p.CloseType, p.WaitingFor = pb.CloseType_CLOSE_TYPE_COOPERATIVE, c.CloseWaitsFor
 			response.Closing = append(response.Closing, p)
 		case link.ForceClosing:
 			if c.Close != resolve.None {
@@ -115,6 +116,9 @@ func outputMessage(c *link.Status, o resolve.Output) *pb.PendingOutput {
 	}
 	if o.SpentBy != nil {
 		m.SpentBy = o.SpentBy.String()
+	}
+	if o.Burned {
+		m.Claims = nil
 	}
 	if o.Kind == 0 {
 		return m

@@ -81,15 +81,14 @@ func (s *service) CloseChannel(ctx context.Context, r *pb.CloseChannelRequest) (
 			return nil, err
 		}
 	}
-	done := make(chan chainhash.Hash, 1)
-	err = s.do(ctx, func(n *node.Node) error {
-		l, err := n.Links.ByOutpoint(point)
-		if err != nil {
-			return err
-		} else if l.Phase() == link.Closed {
+	done, waitsFor := make(chan chainhash.Hash, 1), ""
+	err = s.onChannel(ctx, point, func(l *link.Link) error {
+		if l.Phase() == link.Closed {
 			return step.Refuse(step.Exists, "the channel is already closed")
 		}
-		return l.Close(request, func(txid chainhash.Hash) { offer(done, txid) })
+		err := l.Close(request, func(txid chainhash.Hash) { offer(done, txid) })
+		waitsFor = l.Status().CloseWaitsFor
+		return err
 	})
 	if err != nil {
 		return nil, err
@@ -101,7 +100,7 @@ func (s *service) CloseChannel(ctx context.Context, r *pb.CloseChannelRequest) (
 	if err != nil && !errors.Is(err, context.DeadlineExceeded) {
 		return nil, err
 	}
-	return &pb.CloseChannelResponse{ClosingTxid: text(txid)}, nil
+	return &pb.CloseChannelResponse{ClosingTxid: text(txid), WaitingFor: waitsFor}, nil
 }
 
 // awaitPeer gives the peer of a node that has just started its moment to connect.
@@ -110,10 +109,9 @@ func (s *service) CloseChannel(ctx context.Context, r *pb.CloseChannelRequest) (
 func (s *service) awaitPeer(ctx context.Context, point wire.OutPoint) error {
 	for {
 		starting := false
-		err := s.do(ctx, func(n *node.Node) error {
-			l, err := n.Links.ByOutpoint(point)
-			starting = err == nil && l.OffChain() && l.Starting()
-			return err
+		err := s.onChannel(ctx, point, func(l *link.Link) error {
+			starting = l.OffChain() && l.Starting()
+			return nil
 		})
 		if err != nil || !starting {
 			return err

@@ -23,6 +23,9 @@ func (s *service) GetInfo(ctx context.Context, r *pb.GetInfoRequest) (*pb.GetInf
 		Protocol: cfg.Payments.Protocol.String(), Gamma: cfg.Payments.Gamma.String(),
 		Confirmations: uint32(cfg.Chain.Confirmations), NumPeers: uint32(len(s.deps.Peers.List())),
 	}
+	if cfg.Payments.Protocol.Leases() {
+		info.Rent, info.RentBlocks = cfg.Rent.Rate.String(), cfg.Rent.Blocks
+	}
 	if err := s.look(ctx, func(n *node.Node) { describeCore(n, info) }); err != nil {
 		return nil, err
 	}

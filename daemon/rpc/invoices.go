@@ -56,6 +56,9 @@ func (s *service) AddHoldInvoice(ctx context.Context, r *pb.AddHoldInvoiceReques
 	} else if hash == (channel.PaymentHash{}) {
 		return nil, invalid("the payment hash is all zeros")
 	}
+	if p := s.deps.Config.Payments.Protocol; r.MaxRentMsat != nil && !p.Leases() {
+		return nil, invalid("a limit on rent needs gpd --protocol %s, and this node runs %s", channel.HTLCGPRent, p)
+	}
 	added, err := s.addInvoice(ctx, r, hash, nil)
 	if err != nil {
 		return nil, err
@@ -91,6 +94,9 @@ func (s *service) addInvoice(ctx context.Context, t invoiceTerms, hold channel.P
 	inv, err := s.issuer.Issue(request, x)
 	if err != nil {
 		return nil, err
+	}
+	if hold, ok := t.(*pb.AddHoldInvoiceRequest); ok {
+		inv.MaxRent = optionalMSat(hold.MaxRentMsat)
 	}
 	var warning string
 	if err := s.do(ctx, func(n *node.Node) error {
@@ -159,7 +165,7 @@ func (s *service) invoice(ctx context.Context, hash channel.PaymentHash) (m *pb.
 	err = s.do(ctx, func(n *node.Node) error {
 		inv, err := n.Invoices.Get(hash)
 		if err == nil {
-			m = invoiceMessage(inv)
+			m = invoiceMessage(n, inv)
 		}
 		return err
 	})
@@ -167,29 +173,35 @@ func (s *service) invoice(ctx context.Context, hash channel.PaymentHash) (m *pb.
 }
 
 func (s *service) ListInvoices(ctx context.Context, r *pb.ListInvoicesRequest) (*pb.ListInvoicesResponse, error) {
-	var list []*invoices.Invoice
-	err := s.look(ctx, func(n *node.Node) { list = n.Invoices.List(parsePage(r.Page), r.PendingOnly) })
 	response := &pb.ListInvoicesResponse{}
-	for _, inv := range list {
-		response.Invoices = append(response.Invoices, invoiceMessage(inv))
-	}
+	err := s.look(ctx, func(n *node.Node) {
+		for _, inv := range n.Invoices.List(parsePage(r.Page), r.PendingOnly) {
+			response.Invoices = append(response.Invoices, invoiceMessage(n, inv))
+		}
+	})
 	response.Invoices = fitPage(response.Invoices, r.Page)
 	response.FirstIndexOffset, response.LastIndexOffset = bounds(response.Invoices, (*pb.Invoice).GetAddIndex)
 	return response, err
 }
 
-func invoiceMessage(inv *invoices.Invoice) *pb.Invoice {
+func invoiceMessage(n *node.Node, inv *invoices.Invoice) *pb.Invoice {
 	m := &pb.Invoice{
 		PaymentRequest: inv.Text, PaymentHash: inv.Hash.String(), CancellationHash: text(inv.CancelHash()), Memo: inv.Memo,
 		AmountMsat: uint64(inv.Amount), AmountPaidMsat: uint64(inv.Paid), State: invoiceStates[inv.State], Hold: inv.Hold,
 		CreationDate: inv.Created, SettleDate: inv.SettledAt, ExpirySeconds: uint32(inv.Expires - inv.Created),
-		CltvExpiry: uint32(inv.FinalExpiry), AddIndex: inv.Index,
+		CltvExpiry: uint32(inv.FinalExpiry), AddIndex: inv.Index, RentMsat: uint64(inv.Rent),
+	}
+	if inv.Hold && n.Rent() != nil {
+		m.MaxRentMsat = uint64(inv.RentLimit(inv.Amount))
 	}
 	// Before that, the preimage would let the read-only macaroon take a payment.
 	if inv.State == invoices.Settled {
 		m.Preimage = secret(inv.Preimage)
 	}
 	if inv.Attempt != nil {
+		if live, limit := n.Switch.Rent(inv.Hash); limit != nil {
+			m.RentMsat, m.MaxRentMsat = m.RentMsat+uint64(live), uint64(*limit)
+		}
 		if m.DepositMsat = uint64(inv.Attempt.Deposit); inv.Hold {
 			m.HoldDeadlineHeight = uint32(inv.Attempt.Deadline)
 		}

@@ -142,6 +142,7 @@ func (s *service) paymentMessage(p *payments.Payment) *pb.Payment {
 		PaymentHash: p.Hash.String(), Status: paymentStatuses[p.Status], Phase: paymentPhases[p.Phase],
 		AmountMsat: uint64(p.Amount), FeeMsat: uint64(p.Fee), CompensationMsat: uint64(p.Compensation), Preimage: secret(p.Preimage),
 		FailureReason: p.Failure, Destination: p.Payee.String(), CreationTimeNs: p.CreatedNS, PaymentIndex: p.Index,
+		AttemptFeesMsat: uint64(p.AttemptFees),
 	}
 	for _, attempt := range p.Attempts {
 		m.Route = s.routeMessage(attempt.Route)

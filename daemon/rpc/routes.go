@@ -180,7 +180,7 @@ func (s *service) routeMessage(r *routing.Route) *pb.Route {
 	gains := penalty.Outcome(r.Deposits(), len(r.Hops))
 	m := &pb.Route{
 		Height: uint32(r.Height), TotalAmountMsat: uint64(r.Total()), TotalFeesMsat: uint64(r.Fee()),
-		PsiMsat: uint64(r.Psi), SenderGainIfGriefedMsat: gains[0],
+		PsiMsat: uint64(r.Psi), SenderGainIfGriefedMsat: gains[0], AttemptFeeMsat: uint64(r.Hops[0].Lease.Fee),
 	}
 	for i, hop := range r.Hops {
 		next := r.Hops[min(i+1, len(r.Hops)-1)]
@@ -188,6 +188,8 @@ func (s *service) routeMessage(r *routing.Route) *pb.Route {
 			PubKey: hop.Node.String(), Alias: s.alias(hop.Node), ChanId: uint64(hop.Channel),
 			AmountMsat: uint64(hop.Amount), Expiry: uint32(hop.Expiry), DepositMsat: uint64(hop.Deposit),
 			FeeMsat: uint64(hop.Amount - next.Amount), GainIfGriefedMsat: gains[i+1],
+			WeightMsat: uint64(hop.Weight), StakeMsat: uint64(hop.Lease.Stake), AttemptFeeMsat: uint64(hop.Lease.Fee),
+			TotalWeightMsat: uint64(hop.Lease.Total), GraceMs: uint32(hop.Lease.Grace.Milliseconds()),
 		})
 	}
 	return m

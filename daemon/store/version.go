@@ -8,7 +8,11 @@ var versionKey = []byte("!version")
 type migration func(*Tx) error
 
 // migrations[i] leads from version i+1 to i+2. Only ever append to it.
-var migrations []migration
+var migrations = []migration{
+	// Version 2 may hold leases, stakes and disputes, which a program that reads
+	// version 1 would pass over. No record of version 1 changes.
+	func(*Tx) error { return nil },
+}
 
 // VersionError reports a store in a format that this program cannot read.
 type VersionError struct {

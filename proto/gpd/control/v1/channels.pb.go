@@ -21,6 +21,58 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
+// Resolution is how a side gives way in a dispute over rent.
+type Resolution int32
+
+const (
+	Resolution_RESOLUTION_UNSPECIFIED Resolution = 0
+	// The payer drops its claim.
+	Resolution_RESOLUTION_WAIVE Resolution = 1
+	// The payee pays the claim.
+	Resolution_RESOLUTION_CONCEDE Resolution = 2
+)
+
+// Enum value maps for Resolution.
+var (
+	Resolution_name = map[int32]string{
+		0: "RESOLUTION_UNSPECIFIED",
+		1: "RESOLUTION_WAIVE",
+		2: "RESOLUTION_CONCEDE",
+	}
+	Resolution_value = map[string]int32{
+		"RESOLUTION_UNSPECIFIED": 0,
+		"RESOLUTION_WAIVE":       1,
+		"RESOLUTION_CONCEDE":     2,
+	}
+)
+
+func (x Resolution) Enum() *Resolution {
+	p := new(Resolution)
+	*p = x
+	return p
+}
+
+func (x Resolution) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (Resolution) Descriptor() protoreflect.EnumDescriptor {
+	return file_gpd_control_v1_channels_proto_enumTypes[0].Descriptor()
+}
+
+func (Resolution) Type() protoreflect.EnumType {
+	return &file_gpd_control_v1_channels_proto_enumTypes[0]
+}
+
+func (x Resolution) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use Resolution.Descriptor instead.
+func (Resolution) EnumDescriptor() ([]byte, []int) {
+	return file_gpd_control_v1_channels_proto_rawDescGZIP(), []int{0}
+}
+
 // ContractKind names a contract's script.
 type ContractKind int32
 
@@ -61,11 +113,11 @@ func (x ContractKind) String() string {
 }
 
 func (ContractKind) Descriptor() protoreflect.EnumDescriptor {
-	return file_gpd_control_v1_channels_proto_enumTypes[0].Descriptor()
+	return file_gpd_control_v1_channels_proto_enumTypes[1].Descriptor()
 }
 
 func (ContractKind) Type() protoreflect.EnumType {
-	return &file_gpd_control_v1_channels_proto_enumTypes[0]
+	return &file_gpd_control_v1_channels_proto_enumTypes[1]
 }
 
 func (x ContractKind) Number() protoreflect.EnumNumber {
@@ -74,7 +126,7 @@ func (x ContractKind) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use ContractKind.Descriptor instead.
 func (ContractKind) EnumDescriptor() ([]byte, []int) {
-	return file_gpd_control_v1_channels_proto_rawDescGZIP(), []int{0}
+	return file_gpd_control_v1_channels_proto_rawDescGZIP(), []int{1}
 }
 
 // CloseType says which transaction spent the funding output.
@@ -124,11 +176,11 @@ func (x CloseType) String() string {
 }
 
 func (CloseType) Descriptor() protoreflect.EnumDescriptor {
-	return file_gpd_control_v1_channels_proto_enumTypes[1].Descriptor()
+	return file_gpd_control_v1_channels_proto_enumTypes[2].Descriptor()
 }
 
 func (CloseType) Type() protoreflect.EnumType {
-	return &file_gpd_control_v1_channels_proto_enumTypes[1]
+	return &file_gpd_control_v1_channels_proto_enumTypes[2]
 }
 
 func (x CloseType) Number() protoreflect.EnumNumber {
@@ -137,7 +189,7 @@ func (x CloseType) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use CloseType.Descriptor instead.
 func (CloseType) EnumDescriptor() ([]byte, []int) {
-	return file_gpd_control_v1_channels_proto_rawDescGZIP(), []int{1}
+	return file_gpd_control_v1_channels_proto_rawDescGZIP(), []int{2}
 }
 
 // Claimant is a side of a channel.
@@ -174,11 +226,11 @@ func (x Claimant) String() string {
 }
 
 func (Claimant) Descriptor() protoreflect.EnumDescriptor {
-	return file_gpd_control_v1_channels_proto_enumTypes[2].Descriptor()
+	return file_gpd_control_v1_channels_proto_enumTypes[3].Descriptor()
 }
 
 func (Claimant) Type() protoreflect.EnumType {
-	return &file_gpd_control_v1_channels_proto_enumTypes[2]
+	return &file_gpd_control_v1_channels_proto_enumTypes[3]
 }
 
 func (x Claimant) Number() protoreflect.EnumNumber {
@@ -187,7 +239,7 @@ func (x Claimant) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Claimant.Descriptor instead.
 func (Claimant) EnumDescriptor() ([]byte, []int) {
-	return file_gpd_control_v1_channels_proto_rawDescGZIP(), []int{2}
+	return file_gpd_control_v1_channels_proto_rawDescGZIP(), []int{3}
 }
 
 // OpenChannelRequest opens a channel with a connected peer. To receive, a side
@@ -419,7 +471,9 @@ func (x *CloseChannelRequest) GetSatPerVbyte() uint64 {
 type CloseChannelResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Empty while a cooperative close still waits for contracts to end.
-	ClosingTxid   string `protobuf:"bytes,1,opt,name=closing_txid,json=closingTxid,proto3" json:"closing_txid,omitempty"`
+	ClosingTxid string `protobuf:"bytes,1,opt,name=closing_txid,json=closingTxid,proto3" json:"closing_txid,omitempty"`
+	// What it waits for, in words, if that is known: contracts, leases or a dispute.
+	WaitingFor    string `protobuf:"bytes,2,opt,name=waiting_for,json=waitingFor,proto3" json:"waiting_for,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -461,6 +515,148 @@ func (x *CloseChannelResponse) GetClosingTxid() string {
 	return ""
 }
 
+func (x *CloseChannelResponse) GetWaitingFor() string {
+	if x != nil {
+		return x.WaitingFor
+	}
+	return ""
+}
+
+// ResolveDisputeRequest gives way in a dispute.
+type ResolveDisputeRequest struct {
+	state        protoimpl.MessageState `protogen:"open.v1"`
+	ChannelPoint string                 `protobuf:"bytes,1,opt,name=channel_point,json=channelPoint,proto3" json:"channel_point,omitempty"`
+	// May be left out if the channel has only one dispute.
+	Resolution Resolution `protobuf:"varint,2,opt,name=resolution,proto3,enum=gpd.control.v1.Resolution" json:"resolution,omitempty"`
+	// Zero is the whole dispute.
+	AmountMsat    uint64 `protobuf:"varint,3,opt,name=amount_msat,json=amountMsat,proto3" json:"amount_msat,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ResolveDisputeRequest) Reset() {
+	*x = ResolveDisputeRequest{}
+	mi := &file_gpd_control_v1_channels_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ResolveDisputeRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ResolveDisputeRequest) ProtoMessage() {}
+
+func (x *ResolveDisputeRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_gpd_control_v1_channels_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ResolveDisputeRequest.ProtoReflect.Descriptor instead.
+func (*ResolveDisputeRequest) Descriptor() ([]byte, []int) {
+	return file_gpd_control_v1_channels_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *ResolveDisputeRequest) GetChannelPoint() string {
+	if x != nil {
+		return x.ChannelPoint
+	}
+	return ""
+}
+
+func (x *ResolveDisputeRequest) GetResolution() Resolution {
+	if x != nil {
+		return x.Resolution
+	}
+	return Resolution_RESOLUTION_UNSPECIFIED
+}
+
+func (x *ResolveDisputeRequest) GetAmountMsat() uint64 {
+	if x != nil {
+		return x.AmountMsat
+	}
+	return 0
+}
+
+// ResolveDisputeResponse says what was given up.
+type ResolveDisputeResponse struct {
+	state      protoimpl.MessageState `protogen:"open.v1"`
+	Resolution Resolution             `protobuf:"varint,1,opt,name=resolution,proto3,enum=gpd.control.v1.Resolution" json:"resolution,omitempty"`
+	AmountMsat uint64                 `protobuf:"varint,2,opt,name=amount_msat,json=amountMsat,proto3" json:"amount_msat,omitempty"`
+	// What is left of that dispute.
+	RemainingMsat uint64 `protobuf:"varint,3,opt,name=remaining_msat,json=remainingMsat,proto3" json:"remaining_msat,omitempty"`
+	// The peer has not signed yet. The node has stored the decision, and signs it
+	// as soon as the peer answers.
+	Pending       bool `protobuf:"varint,4,opt,name=pending,proto3" json:"pending,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ResolveDisputeResponse) Reset() {
+	*x = ResolveDisputeResponse{}
+	mi := &file_gpd_control_v1_channels_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ResolveDisputeResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ResolveDisputeResponse) ProtoMessage() {}
+
+func (x *ResolveDisputeResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_gpd_control_v1_channels_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ResolveDisputeResponse.ProtoReflect.Descriptor instead.
+func (*ResolveDisputeResponse) Descriptor() ([]byte, []int) {
+	return file_gpd_control_v1_channels_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *ResolveDisputeResponse) GetResolution() Resolution {
+	if x != nil {
+		return x.Resolution
+	}
+	return Resolution_RESOLUTION_UNSPECIFIED
+}
+
+func (x *ResolveDisputeResponse) GetAmountMsat() uint64 {
+	if x != nil {
+		return x.AmountMsat
+	}
+	return 0
+}
+
+func (x *ResolveDisputeResponse) GetRemainingMsat() uint64 {
+	if x != nil {
+		return x.RemainingMsat
+	}
+	return 0
+}
+
+func (x *ResolveDisputeResponse) GetPending() bool {
+	if x != nil {
+		return x.Pending
+	}
+	return false
+}
+
 // ListChannelsRequest filters the open channels.
 type ListChannelsRequest struct {
 	state        protoimpl.MessageState `protogen:"open.v1"`
@@ -476,7 +672,7 @@ type ListChannelsRequest struct {
 
 func (x *ListChannelsRequest) Reset() {
 	*x = ListChannelsRequest{}
-	mi := &file_gpd_control_v1_channels_proto_msgTypes[4]
+	mi := &file_gpd_control_v1_channels_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -488,7 +684,7 @@ func (x *ListChannelsRequest) String() string {
 func (*ListChannelsRequest) ProtoMessage() {}
 
 func (x *ListChannelsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_gpd_control_v1_channels_proto_msgTypes[4]
+	mi := &file_gpd_control_v1_channels_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -501,7 +697,7 @@ func (x *ListChannelsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListChannelsRequest.ProtoReflect.Descriptor instead.
 func (*ListChannelsRequest) Descriptor() ([]byte, []int) {
-	return file_gpd_control_v1_channels_proto_rawDescGZIP(), []int{4}
+	return file_gpd_control_v1_channels_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *ListChannelsRequest) GetActiveOnly() bool {
@@ -549,7 +745,7 @@ type ListChannelsResponse struct {
 
 func (x *ListChannelsResponse) Reset() {
 	*x = ListChannelsResponse{}
-	mi := &file_gpd_control_v1_channels_proto_msgTypes[5]
+	mi := &file_gpd_control_v1_channels_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -561,7 +757,7 @@ func (x *ListChannelsResponse) String() string {
 func (*ListChannelsResponse) ProtoMessage() {}
 
 func (x *ListChannelsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_gpd_control_v1_channels_proto_msgTypes[5]
+	mi := &file_gpd_control_v1_channels_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -574,7 +770,7 @@ func (x *ListChannelsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListChannelsResponse.ProtoReflect.Descriptor instead.
 func (*ListChannelsResponse) Descriptor() ([]byte, []int) {
-	return file_gpd_control_v1_channels_proto_rawDescGZIP(), []int{5}
+	return file_gpd_control_v1_channels_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *ListChannelsResponse) GetChannels() []*Channel {
@@ -584,7 +780,8 @@ func (x *ListChannelsResponse) GetChannels() []*Channel {
 	return nil
 }
 
-// Channel is one channel. The two balances and the contracts add up to the capacity.
+// Channel is one channel. The two balances, the contracts and burn_msat add up to
+// the capacity.
 type Channel struct {
 	state        protoimpl.MessageState `protogen:"open.v1"`
 	RemotePubkey string                 `protobuf:"bytes,1,opt,name=remote_pubkey,json=remotePubkey,proto3" json:"remote_pubkey,omitempty"`
@@ -599,7 +796,7 @@ type Channel struct {
 	// This node opened the channel, and pays commit_fee_sat.
 	Initiator   bool  `protobuf:"varint,7,opt,name=initiator,proto3" json:"initiator,omitempty"`
 	CapacitySat int64 `protobuf:"varint,8,opt,name=capacity_sat,json=capacitySat,proto3" json:"capacity_sat,omitempty"`
-	// Balances leave the contracts out, and are before commit_fee_sat.
+	// Balances leave out the contracts and the burn output, and are before commit_fee_sat.
 	LocalBalanceMsat  uint64 `protobuf:"varint,9,opt,name=local_balance_msat,json=localBalanceMsat,proto3" json:"local_balance_msat,omitempty"`
 	RemoteBalanceMsat uint64 `protobuf:"varint,10,opt,name=remote_balance_msat,json=remoteBalanceMsat,proto3" json:"remote_balance_msat,omitempty"`
 	// The commitment's fee and anchors, which a forced close takes from the opener.
@@ -612,13 +809,25 @@ type Channel struct {
 	// Why the channel carries nothing although its peer is connected, or empty. It
 	// may quote the peer: untrusted text.
 	StoppedReason string `protobuf:"bytes,15,opt,name=stopped_reason,json=stoppedReason,proto3" json:"stopped_reason,omitempty"`
+	// The rest is htlc-gp-rent's. A lease becomes a bill when its payee gives it up.
+	Leases   []*Lease   `protobuf:"bytes,16,rep,name=leases,proto3" json:"leases,omitempty"`
+	Bills    []*Lease   `protobuf:"bytes,17,rep,name=bills,proto3" json:"bills,omitempty"`
+	Disputes []*Dispute `protobuf:"bytes,18,rep,name=disputes,proto3" json:"disputes,omitempty"`
+	// The burn output, which a forced close destroys, and each side's part of it.
+	BurnMsat       uint64 `protobuf:"varint,19,opt,name=burn_msat,json=burnMsat,proto3" json:"burn_msat,omitempty"`
+	LocalBurnMsat  uint64 `protobuf:"varint,20,opt,name=local_burn_msat,json=localBurnMsat,proto3" json:"local_burn_msat,omitempty"`
+	RemoteBurnMsat uint64 `protobuf:"varint,21,opt,name=remote_burn_msat,json=remoteBurnMsat,proto3" json:"remote_burn_msat,omitempty"`
+	// The cap on each side's part.
+	MaxBurnMsat uint64 `protobuf:"varint,22,opt,name=max_burn_msat,json=maxBurnMsat,proto3" json:"max_burn_msat,omitempty"`
+	// What this node would still let go of by itself, to spare the channel a dispute.
+	AllowanceMsat uint64 `protobuf:"varint,23,opt,name=allowance_msat,json=allowanceMsat,proto3" json:"allowance_msat,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Channel) Reset() {
 	*x = Channel{}
-	mi := &file_gpd_control_v1_channels_proto_msgTypes[6]
+	mi := &file_gpd_control_v1_channels_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -630,7 +839,7 @@ func (x *Channel) String() string {
 func (*Channel) ProtoMessage() {}
 
 func (x *Channel) ProtoReflect() protoreflect.Message {
-	mi := &file_gpd_control_v1_channels_proto_msgTypes[6]
+	mi := &file_gpd_control_v1_channels_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -643,7 +852,7 @@ func (x *Channel) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Channel.ProtoReflect.Descriptor instead.
 func (*Channel) Descriptor() ([]byte, []int) {
-	return file_gpd_control_v1_channels_proto_rawDescGZIP(), []int{6}
+	return file_gpd_control_v1_channels_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Channel) GetRemotePubkey() string {
@@ -751,6 +960,256 @@ func (x *Channel) GetStoppedReason() string {
 	return ""
 }
 
+func (x *Channel) GetLeases() []*Lease {
+	if x != nil {
+		return x.Leases
+	}
+	return nil
+}
+
+func (x *Channel) GetBills() []*Lease {
+	if x != nil {
+		return x.Bills
+	}
+	return nil
+}
+
+func (x *Channel) GetDisputes() []*Dispute {
+	if x != nil {
+		return x.Disputes
+	}
+	return nil
+}
+
+func (x *Channel) GetBurnMsat() uint64 {
+	if x != nil {
+		return x.BurnMsat
+	}
+	return 0
+}
+
+func (x *Channel) GetLocalBurnMsat() uint64 {
+	if x != nil {
+		return x.LocalBurnMsat
+	}
+	return 0
+}
+
+func (x *Channel) GetRemoteBurnMsat() uint64 {
+	if x != nil {
+		return x.RemoteBurnMsat
+	}
+	return 0
+}
+
+func (x *Channel) GetMaxBurnMsat() uint64 {
+	if x != nil {
+		return x.MaxBurnMsat
+	}
+	return 0
+}
+
+func (x *Channel) GetAllowanceMsat() uint64 {
+	if x != nil {
+		return x.AllowanceMsat
+	}
+	return 0
+}
+
+// Lease is an attempt's slot on a channel, for which the payee pays rent after a grace.
+type Lease struct {
+	state       protoimpl.MessageState `protogen:"open.v1"`
+	Direction   Direction              `protobuf:"varint,1,opt,name=direction,proto3,enum=gpd.control.v1.Direction" json:"direction,omitempty"`
+	PaymentHash string                 `protobuf:"bytes,2,opt,name=payment_hash,json=paymentHash,proto3" json:"payment_hash,omitempty"`
+	// The payment and the deposit that it asks for. They are locked only once they are in contracts.
+	AmountMsat  uint64 `protobuf:"varint,3,opt,name=amount_msat,json=amountMsat,proto3" json:"amount_msat,omitempty"`
+	DepositMsat uint64 `protobuf:"varint,4,opt,name=deposit_msat,json=depositMsat,proto3" json:"deposit_msat,omitempty"`
+	Expiry      uint32 `protobuf:"varint,5,opt,name=expiry,proto3" json:"expiry,omitempty"`
+	// The weight of this channel and all before it, on which rent is paid.
+	TotalWeightMsat uint64 `protobuf:"varint,6,opt,name=total_weight_msat,json=totalWeightMsat,proto3" json:"total_weight_msat,omitempty"`
+	// The payer has this much in the burn output, and the payee twice that. It is also the most rent.
+	StakeMsat      uint64 `protobuf:"varint,7,opt,name=stake_msat,json=stakeMsat,proto3" json:"stake_msat,omitempty"`
+	AttemptFeeMsat uint64 `protobuf:"varint,8,opt,name=attempt_fee_msat,json=attemptFeeMsat,proto3" json:"attempt_fee_msat,omitempty"`
+	GraceMs        uint32 `protobuf:"varint,9,opt,name=grace_ms,json=graceMs,proto3" json:"grace_ms,omitempty"`
+	// The time since the lease began.
+	AgeMs uint64 `protobuf:"varint,10,opt,name=age_ms,json=ageMs,proto3" json:"age_ms,omitempty"`
+	// The rent so far, by this node's clock.
+	RentMsat uint64 `protobuf:"varint,11,opt,name=rent_msat,json=rentMsat,proto3" json:"rent_msat,omitempty"`
+	// In a bill, what the payee offers.
+	BilledMsat    uint64 `protobuf:"varint,12,opt,name=billed_msat,json=billedMsat,proto3" json:"billed_msat,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Lease) Reset() {
+	*x = Lease{}
+	mi := &file_gpd_control_v1_channels_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Lease) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Lease) ProtoMessage() {}
+
+func (x *Lease) ProtoReflect() protoreflect.Message {
+	mi := &file_gpd_control_v1_channels_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Lease.ProtoReflect.Descriptor instead.
+func (*Lease) Descriptor() ([]byte, []int) {
+	return file_gpd_control_v1_channels_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *Lease) GetDirection() Direction {
+	if x != nil {
+		return x.Direction
+	}
+	return Direction_DIRECTION_UNSPECIFIED
+}
+
+func (x *Lease) GetPaymentHash() string {
+	if x != nil {
+		return x.PaymentHash
+	}
+	return ""
+}
+
+func (x *Lease) GetAmountMsat() uint64 {
+	if x != nil {
+		return x.AmountMsat
+	}
+	return 0
+}
+
+func (x *Lease) GetDepositMsat() uint64 {
+	if x != nil {
+		return x.DepositMsat
+	}
+	return 0
+}
+
+func (x *Lease) GetExpiry() uint32 {
+	if x != nil {
+		return x.Expiry
+	}
+	return 0
+}
+
+func (x *Lease) GetTotalWeightMsat() uint64 {
+	if x != nil {
+		return x.TotalWeightMsat
+	}
+	return 0
+}
+
+func (x *Lease) GetStakeMsat() uint64 {
+	if x != nil {
+		return x.StakeMsat
+	}
+	return 0
+}
+
+func (x *Lease) GetAttemptFeeMsat() uint64 {
+	if x != nil {
+		return x.AttemptFeeMsat
+	}
+	return 0
+}
+
+func (x *Lease) GetGraceMs() uint32 {
+	if x != nil {
+		return x.GraceMs
+	}
+	return 0
+}
+
+func (x *Lease) GetAgeMs() uint64 {
+	if x != nil {
+		return x.AgeMs
+	}
+	return 0
+}
+
+func (x *Lease) GetRentMsat() uint64 {
+	if x != nil {
+		return x.RentMsat
+	}
+	return 0
+}
+
+func (x *Lease) GetBilledMsat() uint64 {
+	if x != nil {
+		return x.BilledMsat
+	}
+	return 0
+}
+
+// Dispute is rent that a payer claims beyond what it was paid. That much of the
+// payer's money and twice as much of the payee's stay in the burn output.
+type Dispute struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Outgoing if the claim is this node's.
+	Direction     Direction `protobuf:"varint,1,opt,name=direction,proto3,enum=gpd.control.v1.Direction" json:"direction,omitempty"`
+	AmountMsat    uint64    `protobuf:"varint,2,opt,name=amount_msat,json=amountMsat,proto3" json:"amount_msat,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Dispute) Reset() {
+	*x = Dispute{}
+	mi := &file_gpd_control_v1_channels_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Dispute) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Dispute) ProtoMessage() {}
+
+func (x *Dispute) ProtoReflect() protoreflect.Message {
+	mi := &file_gpd_control_v1_channels_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Dispute.ProtoReflect.Descriptor instead.
+func (*Dispute) Descriptor() ([]byte, []int) {
+	return file_gpd_control_v1_channels_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *Dispute) GetDirection() Direction {
+	if x != nil {
+		return x.Direction
+	}
+	return Direction_DIRECTION_UNSPECIFIED
+}
+
+func (x *Dispute) GetAmountMsat() uint64 {
+	if x != nil {
+		return x.AmountMsat
+	}
+	return 0
+}
+
 // Contract is money that is locked in a channel. A timeout gives it to the payer.
 type Contract struct {
 	state      protoimpl.MessageState `protogen:"open.v1"`
@@ -770,7 +1229,7 @@ type Contract struct {
 
 func (x *Contract) Reset() {
 	*x = Contract{}
-	mi := &file_gpd_control_v1_channels_proto_msgTypes[7]
+	mi := &file_gpd_control_v1_channels_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -782,7 +1241,7 @@ func (x *Contract) String() string {
 func (*Contract) ProtoMessage() {}
 
 func (x *Contract) ProtoReflect() protoreflect.Message {
-	mi := &file_gpd_control_v1_channels_proto_msgTypes[7]
+	mi := &file_gpd_control_v1_channels_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -795,7 +1254,7 @@ func (x *Contract) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Contract.ProtoReflect.Descriptor instead.
 func (*Contract) Descriptor() ([]byte, []int) {
-	return file_gpd_control_v1_channels_proto_rawDescGZIP(), []int{7}
+	return file_gpd_control_v1_channels_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Contract) GetKind() ContractKind {
@@ -863,7 +1322,7 @@ type PendingChannelsRequest struct {
 
 func (x *PendingChannelsRequest) Reset() {
 	*x = PendingChannelsRequest{}
-	mi := &file_gpd_control_v1_channels_proto_msgTypes[8]
+	mi := &file_gpd_control_v1_channels_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -875,7 +1334,7 @@ func (x *PendingChannelsRequest) String() string {
 func (*PendingChannelsRequest) ProtoMessage() {}
 
 func (x *PendingChannelsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_gpd_control_v1_channels_proto_msgTypes[8]
+	mi := &file_gpd_control_v1_channels_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -888,7 +1347,7 @@ func (x *PendingChannelsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PendingChannelsRequest.ProtoReflect.Descriptor instead.
 func (*PendingChannelsRequest) Descriptor() ([]byte, []int) {
-	return file_gpd_control_v1_channels_proto_rawDescGZIP(), []int{8}
+	return file_gpd_control_v1_channels_proto_rawDescGZIP(), []int{12}
 }
 
 // PendingChannelsResponse groups them.
@@ -906,7 +1365,7 @@ type PendingChannelsResponse struct {
 
 func (x *PendingChannelsResponse) Reset() {
 	*x = PendingChannelsResponse{}
-	mi := &file_gpd_control_v1_channels_proto_msgTypes[9]
+	mi := &file_gpd_control_v1_channels_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -918,7 +1377,7 @@ func (x *PendingChannelsResponse) String() string {
 func (*PendingChannelsResponse) ProtoMessage() {}
 
 func (x *PendingChannelsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_gpd_control_v1_channels_proto_msgTypes[9]
+	mi := &file_gpd_control_v1_channels_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -931,7 +1390,7 @@ func (x *PendingChannelsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PendingChannelsResponse.ProtoReflect.Descriptor instead.
 func (*PendingChannelsResponse) Descriptor() ([]byte, []int) {
-	return file_gpd_control_v1_channels_proto_rawDescGZIP(), []int{9}
+	return file_gpd_control_v1_channels_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *PendingChannelsResponse) GetOpening() []*PendingChannel {
@@ -969,14 +1428,16 @@ type PendingChannel struct {
 	Reason string `protobuf:"bytes,5,opt,name=reason,proto3" json:"reason,omitempty"`
 	// The outputs of a forced close. While this node's own commitment is
 	// unconfirmed, the heights in them assume that the next block holds it.
-	Outputs       []*PendingOutput `protobuf:"bytes,6,rep,name=outputs,proto3" json:"outputs,omitempty"`
+	Outputs []*PendingOutput `protobuf:"bytes,6,rep,name=outputs,proto3" json:"outputs,omitempty"`
+	// What holds up a cooperative close, in words.
+	WaitingFor    string `protobuf:"bytes,7,opt,name=waiting_for,json=waitingFor,proto3" json:"waiting_for,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *PendingChannel) Reset() {
 	*x = PendingChannel{}
-	mi := &file_gpd_control_v1_channels_proto_msgTypes[10]
+	mi := &file_gpd_control_v1_channels_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -988,7 +1449,7 @@ func (x *PendingChannel) String() string {
 func (*PendingChannel) ProtoMessage() {}
 
 func (x *PendingChannel) ProtoReflect() protoreflect.Message {
-	mi := &file_gpd_control_v1_channels_proto_msgTypes[10]
+	mi := &file_gpd_control_v1_channels_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1001,7 +1462,7 @@ func (x *PendingChannel) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PendingChannel.ProtoReflect.Descriptor instead.
 func (*PendingChannel) Descriptor() ([]byte, []int) {
-	return file_gpd_control_v1_channels_proto_rawDescGZIP(), []int{10}
+	return file_gpd_control_v1_channels_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *PendingChannel) GetChannel() *Channel {
@@ -1046,15 +1507,23 @@ func (x *PendingChannel) GetOutputs() []*PendingOutput {
 	return nil
 }
 
+func (x *PendingChannel) GetWaitingFor() string {
+	if x != nil {
+		return x.WaitingFor
+	}
+	return ""
+}
+
 // PendingOutput is an output of a commitment or of a second-stage transaction.
 type PendingOutput struct {
 	state    protoimpl.MessageState `protogen:"open.v1"`
 	Outpoint string                 `protobuf:"bytes,1,opt,name=outpoint,proto3" json:"outpoint,omitempty"`
-	// What it is, such as to_local, to_remote, anchor, payment or cancellation_second_stage.
+	// What it is, such as to_local, to_remote, anchor, burn, payment or cancellation_second_stage.
 	Kind        string `protobuf:"bytes,2,opt,name=kind,proto3" json:"kind,omitempty"`
 	AmountSat   int64  `protobuf:"varint,3,opt,name=amount_sat,json=amountSat,proto3" json:"amount_sat,omitempty"`
 	PaymentHash string `protobuf:"bytes,4,opt,name=payment_hash,json=paymentHash,proto3" json:"payment_hash,omitempty"`
-	// The ways in which it can be spent, or once it is, the side that took it.
+	// The ways in which it can be spent, or once it is, the side that took it. A
+	// burn output has none, unless its commitment is revoked.
 	Claims []*OutputClaim `protobuf:"bytes,5,rep,name=claims,proto3" json:"claims,omitempty"`
 	// The transaction that spent it, if one has.
 	SpentBy       string `protobuf:"bytes,6,opt,name=spent_by,json=spentBy,proto3" json:"spent_by,omitempty"`
@@ -1064,7 +1533,7 @@ type PendingOutput struct {
 
 func (x *PendingOutput) Reset() {
 	*x = PendingOutput{}
-	mi := &file_gpd_control_v1_channels_proto_msgTypes[11]
+	mi := &file_gpd_control_v1_channels_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1076,7 +1545,7 @@ func (x *PendingOutput) String() string {
 func (*PendingOutput) ProtoMessage() {}
 
 func (x *PendingOutput) ProtoReflect() protoreflect.Message {
-	mi := &file_gpd_control_v1_channels_proto_msgTypes[11]
+	mi := &file_gpd_control_v1_channels_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1089,7 +1558,7 @@ func (x *PendingOutput) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PendingOutput.ProtoReflect.Descriptor instead.
 func (*PendingOutput) Descriptor() ([]byte, []int) {
-	return file_gpd_control_v1_channels_proto_rawDescGZIP(), []int{11}
+	return file_gpd_control_v1_channels_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *PendingOutput) GetOutpoint() string {
@@ -1148,7 +1617,7 @@ type OutputClaim struct {
 
 func (x *OutputClaim) Reset() {
 	*x = OutputClaim{}
-	mi := &file_gpd_control_v1_channels_proto_msgTypes[12]
+	mi := &file_gpd_control_v1_channels_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1160,7 +1629,7 @@ func (x *OutputClaim) String() string {
 func (*OutputClaim) ProtoMessage() {}
 
 func (x *OutputClaim) ProtoReflect() protoreflect.Message {
-	mi := &file_gpd_control_v1_channels_proto_msgTypes[12]
+	mi := &file_gpd_control_v1_channels_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1173,7 +1642,7 @@ func (x *OutputClaim) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use OutputClaim.ProtoReflect.Descriptor instead.
 func (*OutputClaim) Descriptor() ([]byte, []int) {
-	return file_gpd_control_v1_channels_proto_rawDescGZIP(), []int{12}
+	return file_gpd_control_v1_channels_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *OutputClaim) GetClaimant() Claimant {
@@ -1206,7 +1675,7 @@ type ClosedChannelsRequest struct {
 
 func (x *ClosedChannelsRequest) Reset() {
 	*x = ClosedChannelsRequest{}
-	mi := &file_gpd_control_v1_channels_proto_msgTypes[13]
+	mi := &file_gpd_control_v1_channels_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1218,7 +1687,7 @@ func (x *ClosedChannelsRequest) String() string {
 func (*ClosedChannelsRequest) ProtoMessage() {}
 
 func (x *ClosedChannelsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_gpd_control_v1_channels_proto_msgTypes[13]
+	mi := &file_gpd_control_v1_channels_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1231,7 +1700,7 @@ func (x *ClosedChannelsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ClosedChannelsRequest.ProtoReflect.Descriptor instead.
 func (*ClosedChannelsRequest) Descriptor() ([]byte, []int) {
-	return file_gpd_control_v1_channels_proto_rawDescGZIP(), []int{13}
+	return file_gpd_control_v1_channels_proto_rawDescGZIP(), []int{17}
 }
 
 // ClosedChannelsResponse lists them.
@@ -1244,7 +1713,7 @@ type ClosedChannelsResponse struct {
 
 func (x *ClosedChannelsResponse) Reset() {
 	*x = ClosedChannelsResponse{}
-	mi := &file_gpd_control_v1_channels_proto_msgTypes[14]
+	mi := &file_gpd_control_v1_channels_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1256,7 +1725,7 @@ func (x *ClosedChannelsResponse) String() string {
 func (*ClosedChannelsResponse) ProtoMessage() {}
 
 func (x *ClosedChannelsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_gpd_control_v1_channels_proto_msgTypes[14]
+	mi := &file_gpd_control_v1_channels_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1269,7 +1738,7 @@ func (x *ClosedChannelsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ClosedChannelsResponse.ProtoReflect.Descriptor instead.
 func (*ClosedChannelsResponse) Descriptor() ([]byte, []int) {
-	return file_gpd_control_v1_channels_proto_rawDescGZIP(), []int{14}
+	return file_gpd_control_v1_channels_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *ClosedChannelsResponse) GetChannels() []*ClosedChannel {
@@ -1299,7 +1768,7 @@ type ClosedChannel struct {
 
 func (x *ClosedChannel) Reset() {
 	*x = ClosedChannel{}
-	mi := &file_gpd_control_v1_channels_proto_msgTypes[15]
+	mi := &file_gpd_control_v1_channels_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1311,7 +1780,7 @@ func (x *ClosedChannel) String() string {
 func (*ClosedChannel) ProtoMessage() {}
 
 func (x *ClosedChannel) ProtoReflect() protoreflect.Message {
-	mi := &file_gpd_control_v1_channels_proto_msgTypes[15]
+	mi := &file_gpd_control_v1_channels_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1324,7 +1793,7 @@ func (x *ClosedChannel) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ClosedChannel.ProtoReflect.Descriptor instead.
 func (*ClosedChannel) Descriptor() ([]byte, []int) {
-	return file_gpd_control_v1_channels_proto_rawDescGZIP(), []int{15}
+	return file_gpd_control_v1_channels_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *ClosedChannel) GetRemotePubkey() string {
@@ -1399,7 +1868,7 @@ type ChannelBalanceRequest struct {
 
 func (x *ChannelBalanceRequest) Reset() {
 	*x = ChannelBalanceRequest{}
-	mi := &file_gpd_control_v1_channels_proto_msgTypes[16]
+	mi := &file_gpd_control_v1_channels_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1411,7 +1880,7 @@ func (x *ChannelBalanceRequest) String() string {
 func (*ChannelBalanceRequest) ProtoMessage() {}
 
 func (x *ChannelBalanceRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_gpd_control_v1_channels_proto_msgTypes[16]
+	mi := &file_gpd_control_v1_channels_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1424,7 +1893,7 @@ func (x *ChannelBalanceRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ChannelBalanceRequest.ProtoReflect.Descriptor instead.
 func (*ChannelBalanceRequest) Descriptor() ([]byte, []int) {
-	return file_gpd_control_v1_channels_proto_rawDescGZIP(), []int{16}
+	return file_gpd_control_v1_channels_proto_rawDescGZIP(), []int{20}
 }
 
 // ChannelBalanceResponse sums the open channels.
@@ -1458,13 +1927,15 @@ type ChannelBalanceResponse struct {
 	// If so, the largest that it could between any two of them, as the last
 	// forwarder of three hops. The wallet's limits assume the heaviest mask.
 	WalletMaxForwardMsat uint64 `protobuf:"varint,15,opt,name=wallet_max_forward_msat,json=walletMaxForwardMsat,proto3" json:"wallet_max_forward_msat,omitempty"`
-	unknownFields        protoimpl.UnknownFields
-	sizeCache            protoimpl.SizeCache
+	// This node's stakes and disputes, which forced closes would burn. No balance has them.
+	StakedMsat    uint64 `protobuf:"varint,16,opt,name=staked_msat,json=stakedMsat,proto3" json:"staked_msat,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ChannelBalanceResponse) Reset() {
 	*x = ChannelBalanceResponse{}
-	mi := &file_gpd_control_v1_channels_proto_msgTypes[17]
+	mi := &file_gpd_control_v1_channels_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1476,7 +1947,7 @@ func (x *ChannelBalanceResponse) String() string {
 func (*ChannelBalanceResponse) ProtoMessage() {}
 
 func (x *ChannelBalanceResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_gpd_control_v1_channels_proto_msgTypes[17]
+	mi := &file_gpd_control_v1_channels_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1489,7 +1960,7 @@ func (x *ChannelBalanceResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ChannelBalanceResponse.ProtoReflect.Descriptor instead.
 func (*ChannelBalanceResponse) Descriptor() ([]byte, []int) {
-	return file_gpd_control_v1_channels_proto_rawDescGZIP(), []int{17}
+	return file_gpd_control_v1_channels_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *ChannelBalanceResponse) GetLocalBalanceMsat() uint64 {
@@ -1597,6 +2068,13 @@ func (x *ChannelBalanceResponse) GetWalletMaxForwardMsat() uint64 {
 	return 0
 }
 
+func (x *ChannelBalanceResponse) GetStakedMsat() uint64 {
+	if x != nil {
+		return x.StakedMsat
+	}
+	return 0
+}
+
 // UpdateChannelPolicyRequest changes the fields that are set.
 type UpdateChannelPolicyRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1614,7 +2092,7 @@ type UpdateChannelPolicyRequest struct {
 
 func (x *UpdateChannelPolicyRequest) Reset() {
 	*x = UpdateChannelPolicyRequest{}
-	mi := &file_gpd_control_v1_channels_proto_msgTypes[18]
+	mi := &file_gpd_control_v1_channels_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1626,7 +2104,7 @@ func (x *UpdateChannelPolicyRequest) String() string {
 func (*UpdateChannelPolicyRequest) ProtoMessage() {}
 
 func (x *UpdateChannelPolicyRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_gpd_control_v1_channels_proto_msgTypes[18]
+	mi := &file_gpd_control_v1_channels_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1639,7 +2117,7 @@ func (x *UpdateChannelPolicyRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use UpdateChannelPolicyRequest.ProtoReflect.Descriptor instead.
 func (*UpdateChannelPolicyRequest) Descriptor() ([]byte, []int) {
-	return file_gpd_control_v1_channels_proto_rawDescGZIP(), []int{18}
+	return file_gpd_control_v1_channels_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *UpdateChannelPolicyRequest) GetChannelPoint() string {
@@ -1696,7 +2174,7 @@ type UpdateChannelPolicyResponse struct {
 
 func (x *UpdateChannelPolicyResponse) Reset() {
 	*x = UpdateChannelPolicyResponse{}
-	mi := &file_gpd_control_v1_channels_proto_msgTypes[19]
+	mi := &file_gpd_control_v1_channels_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1708,7 +2186,7 @@ func (x *UpdateChannelPolicyResponse) String() string {
 func (*UpdateChannelPolicyResponse) ProtoMessage() {}
 
 func (x *UpdateChannelPolicyResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_gpd_control_v1_channels_proto_msgTypes[19]
+	mi := &file_gpd_control_v1_channels_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1721,7 +2199,7 @@ func (x *UpdateChannelPolicyResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use UpdateChannelPolicyResponse.ProtoReflect.Descriptor instead.
 func (*UpdateChannelPolicyResponse) Descriptor() ([]byte, []int) {
-	return file_gpd_control_v1_channels_proto_rawDescGZIP(), []int{19}
+	return file_gpd_control_v1_channels_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *UpdateChannelPolicyResponse) GetChannelPoints() []string {
@@ -1758,9 +2236,26 @@ const file_gpd_control_v1_channels_proto_rawDesc = "" +
 	"\rchannel_point\x18\x01 \x01(\tR\fchannelPoint\x12\x14\n" +
 	"\x05force\x18\x02 \x01(\bR\x05force\x12)\n" +
 	"\x10delivery_address\x18\x03 \x01(\tR\x0fdeliveryAddress\x12\"\n" +
-	"\rsat_per_vbyte\x18\x04 \x01(\x04R\vsatPerVbyte\"9\n" +
+	"\rsat_per_vbyte\x18\x04 \x01(\x04R\vsatPerVbyte\"Z\n" +
 	"\x14CloseChannelResponse\x12!\n" +
-	"\fclosing_txid\x18\x01 \x01(\tR\vclosingTxid\"\xb3\x01\n" +
+	"\fclosing_txid\x18\x01 \x01(\tR\vclosingTxid\x12\x1f\n" +
+	"\vwaiting_for\x18\x02 \x01(\tR\n" +
+	"waitingFor\"\x99\x01\n" +
+	"\x15ResolveDisputeRequest\x12#\n" +
+	"\rchannel_point\x18\x01 \x01(\tR\fchannelPoint\x12:\n" +
+	"\n" +
+	"resolution\x18\x02 \x01(\x0e2\x1a.gpd.control.v1.ResolutionR\n" +
+	"resolution\x12\x1f\n" +
+	"\vamount_msat\x18\x03 \x01(\x04R\n" +
+	"amountMsat\"\xb6\x01\n" +
+	"\x16ResolveDisputeResponse\x12:\n" +
+	"\n" +
+	"resolution\x18\x01 \x01(\x0e2\x1a.gpd.control.v1.ResolutionR\n" +
+	"resolution\x12\x1f\n" +
+	"\vamount_msat\x18\x02 \x01(\x04R\n" +
+	"amountMsat\x12%\n" +
+	"\x0eremaining_msat\x18\x03 \x01(\x04R\rremainingMsat\x12\x18\n" +
+	"\apending\x18\x04 \x01(\bR\apending\"\xb3\x01\n" +
 	"\x13ListChannelsRequest\x12\x1f\n" +
 	"\vactive_only\x18\x01 \x01(\bR\n" +
 	"activeOnly\x12#\n" +
@@ -1770,7 +2265,7 @@ const file_gpd_control_v1_channels_proto_rawDesc = "" +
 	"\fprivate_only\x18\x04 \x01(\bR\vprivateOnly\x12\x12\n" +
 	"\x04peer\x18\x05 \x01(\tR\x04peer\"K\n" +
 	"\x14ListChannelsResponse\x123\n" +
-	"\bchannels\x18\x01 \x03(\v2\x17.gpd.control.v1.ChannelR\bchannels\"\x9f\x04\n" +
+	"\bchannels\x18\x01 \x03(\v2\x17.gpd.control.v1.ChannelR\bchannels\"\xea\x06\n" +
 	"\aChannel\x12#\n" +
 	"\rremote_pubkey\x18\x01 \x01(\tR\fremotePubkey\x12\x1d\n" +
 	"\n" +
@@ -1789,7 +2284,36 @@ const file_gpd_control_v1_channels_proto_rawDesc = "" +
 	"numUpdates\x12\x1b\n" +
 	"\tcsv_delay\x18\r \x01(\rR\bcsvDelay\x126\n" +
 	"\tcontracts\x18\x0e \x03(\v2\x18.gpd.control.v1.ContractR\tcontracts\x12%\n" +
-	"\x0estopped_reason\x18\x0f \x01(\tR\rstoppedReason\"\xb9\x02\n" +
+	"\x0estopped_reason\x18\x0f \x01(\tR\rstoppedReason\x12-\n" +
+	"\x06leases\x18\x10 \x03(\v2\x15.gpd.control.v1.LeaseR\x06leases\x12+\n" +
+	"\x05bills\x18\x11 \x03(\v2\x15.gpd.control.v1.LeaseR\x05bills\x123\n" +
+	"\bdisputes\x18\x12 \x03(\v2\x17.gpd.control.v1.DisputeR\bdisputes\x12\x1b\n" +
+	"\tburn_msat\x18\x13 \x01(\x04R\bburnMsat\x12&\n" +
+	"\x0flocal_burn_msat\x18\x14 \x01(\x04R\rlocalBurnMsat\x12(\n" +
+	"\x10remote_burn_msat\x18\x15 \x01(\x04R\x0eremoteBurnMsat\x12\"\n" +
+	"\rmax_burn_msat\x18\x16 \x01(\x04R\vmaxBurnMsat\x12%\n" +
+	"\x0eallowance_msat\x18\x17 \x01(\x04R\rallowanceMsat\"\xa4\x03\n" +
+	"\x05Lease\x127\n" +
+	"\tdirection\x18\x01 \x01(\x0e2\x19.gpd.control.v1.DirectionR\tdirection\x12!\n" +
+	"\fpayment_hash\x18\x02 \x01(\tR\vpaymentHash\x12\x1f\n" +
+	"\vamount_msat\x18\x03 \x01(\x04R\n" +
+	"amountMsat\x12!\n" +
+	"\fdeposit_msat\x18\x04 \x01(\x04R\vdepositMsat\x12\x16\n" +
+	"\x06expiry\x18\x05 \x01(\rR\x06expiry\x12*\n" +
+	"\x11total_weight_msat\x18\x06 \x01(\x04R\x0ftotalWeightMsat\x12\x1d\n" +
+	"\n" +
+	"stake_msat\x18\a \x01(\x04R\tstakeMsat\x12(\n" +
+	"\x10attempt_fee_msat\x18\b \x01(\x04R\x0eattemptFeeMsat\x12\x19\n" +
+	"\bgrace_ms\x18\t \x01(\rR\agraceMs\x12\x15\n" +
+	"\x06age_ms\x18\n" +
+	" \x01(\x04R\x05ageMs\x12\x1b\n" +
+	"\trent_msat\x18\v \x01(\x04R\brentMsat\x12\x1f\n" +
+	"\vbilled_msat\x18\f \x01(\x04R\n" +
+	"billedMsat\"c\n" +
+	"\aDispute\x127\n" +
+	"\tdirection\x18\x01 \x01(\x0e2\x19.gpd.control.v1.DirectionR\tdirection\x12\x1f\n" +
+	"\vamount_msat\x18\x02 \x01(\x04R\n" +
+	"amountMsat\"\xb9\x02\n" +
 	"\bContract\x120\n" +
 	"\x04kind\x18\x01 \x01(\x0e2\x1c.gpd.control.v1.ContractKindR\x04kind\x12\x1f\n" +
 	"\vamount_msat\x18\x02 \x01(\x04R\n" +
@@ -1805,7 +2329,7 @@ const file_gpd_control_v1_channels_proto_rawDesc = "" +
 	"\x17PendingChannelsResponse\x128\n" +
 	"\aopening\x18\x01 \x03(\v2\x1e.gpd.control.v1.PendingChannelR\aopening\x128\n" +
 	"\aclosing\x18\x02 \x03(\v2\x1e.gpd.control.v1.PendingChannelR\aclosing\x12C\n" +
-	"\rforce_closing\x18\x03 \x03(\v2\x1e.gpd.control.v1.PendingChannelR\fforceClosing\"\xa2\x02\n" +
+	"\rforce_closing\x18\x03 \x03(\v2\x1e.gpd.control.v1.PendingChannelR\fforceClosing\"\xc3\x02\n" +
 	"\x0ePendingChannel\x121\n" +
 	"\achannel\x18\x01 \x01(\v2\x17.gpd.control.v1.ChannelR\achannel\x12!\n" +
 	"\fclosing_txid\x18\x02 \x01(\tR\vclosingTxid\x128\n" +
@@ -1813,7 +2337,9 @@ const file_gpd_control_v1_channels_proto_rawDesc = "" +
 	"close_type\x18\x03 \x01(\x0e2\x19.gpd.control.v1.CloseTypeR\tcloseType\x12/\n" +
 	"\x13confirmation_height\x18\x04 \x01(\rR\x12confirmationHeight\x12\x16\n" +
 	"\x06reason\x18\x05 \x01(\tR\x06reason\x127\n" +
-	"\aoutputs\x18\x06 \x03(\v2\x1d.gpd.control.v1.PendingOutputR\aoutputs\"\xd1\x01\n" +
+	"\aoutputs\x18\x06 \x03(\v2\x1d.gpd.control.v1.PendingOutputR\aoutputs\x12\x1f\n" +
+	"\vwaiting_for\x18\a \x01(\tR\n" +
+	"waitingFor\"\xd1\x01\n" +
 	"\rPendingOutput\x12\x1a\n" +
 	"\boutpoint\x18\x01 \x01(\tR\boutpoint\x12\x12\n" +
 	"\x04kind\x18\x02 \x01(\tR\x04kind\x12\x1d\n" +
@@ -1840,7 +2366,7 @@ const file_gpd_control_v1_channels_proto_rawDesc = "" +
 	"\fclose_height\x18\a \x01(\rR\vcloseHeight\x12,\n" +
 	"\x12local_balance_msat\x18\b \x01(\x04R\x10localBalanceMsat\x12\x16\n" +
 	"\x06reason\x18\t \x01(\tR\x06reason\"\x17\n" +
-	"\x15ChannelBalanceRequest\"\x8f\x06\n" +
+	"\x15ChannelBalanceRequest\"\xb0\x06\n" +
 	"\x16ChannelBalanceResponse\x12,\n" +
 	"\x12local_balance_msat\x18\x01 \x01(\x04R\x10localBalanceMsat\x12.\n" +
 	"\x13remote_balance_msat\x18\x02 \x01(\x04R\x11remoteBalanceMsat\x12D\n" +
@@ -1857,7 +2383,9 @@ const file_gpd_control_v1_channels_proto_rawDesc = "" +
 	"\x14can_send_direct_msat\x18\f \x01(\x04R\x11canSendDirectMsat\x122\n" +
 	"\x15wallet_limits_receive\x18\r \x01(\bR\x13walletLimitsReceive\x122\n" +
 	"\x15wallet_limits_forward\x18\x0e \x01(\bR\x13walletLimitsForward\x125\n" +
-	"\x17wallet_max_forward_msat\x18\x0f \x01(\x04R\x14walletMaxForwardMsat\"\xeb\x02\n" +
+	"\x17wallet_max_forward_msat\x18\x0f \x01(\x04R\x14walletMaxForwardMsat\x12\x1f\n" +
+	"\vstaked_msat\x18\x10 \x01(\x04R\n" +
+	"stakedMsat\"\xeb\x02\n" +
 	"\x1aUpdateChannelPolicyRequest\x12#\n" +
 	"\rchannel_point\x18\x01 \x01(\tR\fchannelPoint\x12'\n" +
 	"\rbase_fee_msat\x18\x02 \x01(\x04H\x00R\vbaseFeeMsat\x88\x01\x01\x12%\n" +
@@ -1873,7 +2401,12 @@ const file_gpd_control_v1_channels_proto_rawDesc = "" +
 	"\x0e_max_htlc_msat\"\x7f\n" +
 	"\x1bUpdateChannelPolicyResponse\x12%\n" +
 	"\x0echannel_points\x18\x01 \x03(\tR\rchannelPoints\x129\n" +
-	"\bpolicies\x18\x02 \x03(\v2\x1d.gpd.control.v1.RoutingPolicyR\bpolicies*\x80\x01\n" +
+	"\bpolicies\x18\x02 \x03(\v2\x1d.gpd.control.v1.RoutingPolicyR\bpolicies*V\n" +
+	"\n" +
+	"Resolution\x12\x1a\n" +
+	"\x16RESOLUTION_UNSPECIFIED\x10\x00\x12\x14\n" +
+	"\x10RESOLUTION_WAIVE\x10\x01\x12\x16\n" +
+	"\x12RESOLUTION_CONCEDE\x10\x02*\x80\x01\n" +
 	"\fContractKind\x12\x1d\n" +
 	"\x19CONTRACT_KIND_UNSPECIFIED\x10\x00\x12\x1e\n" +
 	"\x1aCONTRACT_KIND_CANCELLATION\x10\x01\x12\x19\n" +
@@ -1903,56 +2436,68 @@ func file_gpd_control_v1_channels_proto_rawDescGZIP() []byte {
 	return file_gpd_control_v1_channels_proto_rawDescData
 }
 
-var file_gpd_control_v1_channels_proto_enumTypes = make([]protoimpl.EnumInfo, 3)
-var file_gpd_control_v1_channels_proto_msgTypes = make([]protoimpl.MessageInfo, 20)
+var file_gpd_control_v1_channels_proto_enumTypes = make([]protoimpl.EnumInfo, 4)
+var file_gpd_control_v1_channels_proto_msgTypes = make([]protoimpl.MessageInfo, 24)
 var file_gpd_control_v1_channels_proto_goTypes = []any{
-	(ContractKind)(0),                   // 0: gpd.control.v1.ContractKind
-	(CloseType)(0),                      // 1: gpd.control.v1.CloseType
-	(Claimant)(0),                       // 2: gpd.control.v1.Claimant
-	(*OpenChannelRequest)(nil),          // 3: gpd.control.v1.OpenChannelRequest
-	(*OpenChannelResponse)(nil),         // 4: gpd.control.v1.OpenChannelResponse
-	(*CloseChannelRequest)(nil),         // 5: gpd.control.v1.CloseChannelRequest
-	(*CloseChannelResponse)(nil),        // 6: gpd.control.v1.CloseChannelResponse
-	(*ListChannelsRequest)(nil),         // 7: gpd.control.v1.ListChannelsRequest
-	(*ListChannelsResponse)(nil),        // 8: gpd.control.v1.ListChannelsResponse
-	(*Channel)(nil),                     // 9: gpd.control.v1.Channel
-	(*Contract)(nil),                    // 10: gpd.control.v1.Contract
-	(*PendingChannelsRequest)(nil),      // 11: gpd.control.v1.PendingChannelsRequest
-	(*PendingChannelsResponse)(nil),     // 12: gpd.control.v1.PendingChannelsResponse
-	(*PendingChannel)(nil),              // 13: gpd.control.v1.PendingChannel
-	(*PendingOutput)(nil),               // 14: gpd.control.v1.PendingOutput
-	(*OutputClaim)(nil),                 // 15: gpd.control.v1.OutputClaim
-	(*ClosedChannelsRequest)(nil),       // 16: gpd.control.v1.ClosedChannelsRequest
-	(*ClosedChannelsResponse)(nil),      // 17: gpd.control.v1.ClosedChannelsResponse
-	(*ClosedChannel)(nil),               // 18: gpd.control.v1.ClosedChannel
-	(*ChannelBalanceRequest)(nil),       // 19: gpd.control.v1.ChannelBalanceRequest
-	(*ChannelBalanceResponse)(nil),      // 20: gpd.control.v1.ChannelBalanceResponse
-	(*UpdateChannelPolicyRequest)(nil),  // 21: gpd.control.v1.UpdateChannelPolicyRequest
-	(*UpdateChannelPolicyResponse)(nil), // 22: gpd.control.v1.UpdateChannelPolicyResponse
-	(Direction)(0),                      // 23: gpd.control.v1.Direction
-	(*RoutingPolicy)(nil),               // 24: gpd.control.v1.RoutingPolicy
+	(Resolution)(0),                     // 0: gpd.control.v1.Resolution
+	(ContractKind)(0),                   // 1: gpd.control.v1.ContractKind
+	(CloseType)(0),                      // 2: gpd.control.v1.CloseType
+	(Claimant)(0),                       // 3: gpd.control.v1.Claimant
+	(*OpenChannelRequest)(nil),          // 4: gpd.control.v1.OpenChannelRequest
+	(*OpenChannelResponse)(nil),         // 5: gpd.control.v1.OpenChannelResponse
+	(*CloseChannelRequest)(nil),         // 6: gpd.control.v1.CloseChannelRequest
+	(*CloseChannelResponse)(nil),        // 7: gpd.control.v1.CloseChannelResponse
+	(*ResolveDisputeRequest)(nil),       // 8: gpd.control.v1.ResolveDisputeRequest
+	(*ResolveDisputeResponse)(nil),      // 9: gpd.control.v1.ResolveDisputeResponse
+	(*ListChannelsRequest)(nil),         // 10: gpd.control.v1.ListChannelsRequest
+	(*ListChannelsResponse)(nil),        // 11: gpd.control.v1.ListChannelsResponse
+	(*Channel)(nil),                     // 12: gpd.control.v1.Channel
+	(*Lease)(nil),                       // 13: gpd.control.v1.Lease
+	(*Dispute)(nil),                     // 14: gpd.control.v1.Dispute
+	(*Contract)(nil),                    // 15: gpd.control.v1.Contract
+	(*PendingChannelsRequest)(nil),      // 16: gpd.control.v1.PendingChannelsRequest
+	(*PendingChannelsResponse)(nil),     // 17: gpd.control.v1.PendingChannelsResponse
+	(*PendingChannel)(nil),              // 18: gpd.control.v1.PendingChannel
+	(*PendingOutput)(nil),               // 19: gpd.control.v1.PendingOutput
+	(*OutputClaim)(nil),                 // 20: gpd.control.v1.OutputClaim
+	(*ClosedChannelsRequest)(nil),       // 21: gpd.control.v1.ClosedChannelsRequest
+	(*ClosedChannelsResponse)(nil),      // 22: gpd.control.v1.ClosedChannelsResponse
+	(*ClosedChannel)(nil),               // 23: gpd.control.v1.ClosedChannel
+	(*ChannelBalanceRequest)(nil),       // 24: gpd.control.v1.ChannelBalanceRequest
+	(*ChannelBalanceResponse)(nil),      // 25: gpd.control.v1.ChannelBalanceResponse
+	(*UpdateChannelPolicyRequest)(nil),  // 26: gpd.control.v1.UpdateChannelPolicyRequest
+	(*UpdateChannelPolicyResponse)(nil), // 27: gpd.control.v1.UpdateChannelPolicyResponse
+	(Direction)(0),                      // 28: gpd.control.v1.Direction
+	(*RoutingPolicy)(nil),               // 29: gpd.control.v1.RoutingPolicy
 }
 var file_gpd_control_v1_channels_proto_depIdxs = []int32{
-	9,  // 0: gpd.control.v1.ListChannelsResponse.channels:type_name -> gpd.control.v1.Channel
-	10, // 1: gpd.control.v1.Channel.contracts:type_name -> gpd.control.v1.Contract
-	0,  // 2: gpd.control.v1.Contract.kind:type_name -> gpd.control.v1.ContractKind
-	23, // 3: gpd.control.v1.Contract.direction:type_name -> gpd.control.v1.Direction
-	13, // 4: gpd.control.v1.PendingChannelsResponse.opening:type_name -> gpd.control.v1.PendingChannel
-	13, // 5: gpd.control.v1.PendingChannelsResponse.closing:type_name -> gpd.control.v1.PendingChannel
-	13, // 6: gpd.control.v1.PendingChannelsResponse.force_closing:type_name -> gpd.control.v1.PendingChannel
-	9,  // 7: gpd.control.v1.PendingChannel.channel:type_name -> gpd.control.v1.Channel
-	1,  // 8: gpd.control.v1.PendingChannel.close_type:type_name -> gpd.control.v1.CloseType
-	14, // 9: gpd.control.v1.PendingChannel.outputs:type_name -> gpd.control.v1.PendingOutput
-	15, // 10: gpd.control.v1.PendingOutput.claims:type_name -> gpd.control.v1.OutputClaim
-	2,  // 11: gpd.control.v1.OutputClaim.claimant:type_name -> gpd.control.v1.Claimant
-	18, // 12: gpd.control.v1.ClosedChannelsResponse.channels:type_name -> gpd.control.v1.ClosedChannel
-	1,  // 13: gpd.control.v1.ClosedChannel.close_type:type_name -> gpd.control.v1.CloseType
-	24, // 14: gpd.control.v1.UpdateChannelPolicyResponse.policies:type_name -> gpd.control.v1.RoutingPolicy
-	15, // [15:15] is the sub-list for method output_type
-	15, // [15:15] is the sub-list for method input_type
-	15, // [15:15] is the sub-list for extension type_name
-	15, // [15:15] is the sub-list for extension extendee
-	0,  // [0:15] is the sub-list for field type_name
+	0,  // 0: gpd.control.v1.ResolveDisputeRequest.resolution:type_name -> gpd.control.v1.Resolution
+	0,  // 1: gpd.control.v1.ResolveDisputeResponse.resolution:type_name -> gpd.control.v1.Resolution
+	12, // 2: gpd.control.v1.ListChannelsResponse.channels:type_name -> gpd.control.v1.Channel
+	15, // 3: gpd.control.v1.Channel.contracts:type_name -> gpd.control.v1.Contract
+	13, // 4: gpd.control.v1.Channel.leases:type_name -> gpd.control.v1.Lease
+	13, // 5: gpd.control.v1.Channel.bills:type_name -> gpd.control.v1.Lease
+	14, // 6: gpd.control.v1.Channel.disputes:type_name -> gpd.control.v1.Dispute
+	28, // 7: gpd.control.v1.Lease.direction:type_name -> gpd.control.v1.Direction
+	28, // 8: gpd.control.v1.Dispute.direction:type_name -> gpd.control.v1.Direction
+	1,  // 9: gpd.control.v1.Contract.kind:type_name -> gpd.control.v1.ContractKind
+	28, // 10: gpd.control.v1.Contract.direction:type_name -> gpd.control.v1.Direction
+	18, // 11: gpd.control.v1.PendingChannelsResponse.opening:type_name -> gpd.control.v1.PendingChannel
+	18, // 12: gpd.control.v1.PendingChannelsResponse.closing:type_name -> gpd.control.v1.PendingChannel
+	18, // 13: gpd.control.v1.PendingChannelsResponse.force_closing:type_name -> gpd.control.v1.PendingChannel
+	12, // 14: gpd.control.v1.PendingChannel.channel:type_name -> gpd.control.v1.Channel
+	2,  // 15: gpd.control.v1.PendingChannel.close_type:type_name -> gpd.control.v1.CloseType
+	19, // 16: gpd.control.v1.PendingChannel.outputs:type_name -> gpd.control.v1.PendingOutput
+	20, // 17: gpd.control.v1.PendingOutput.claims:type_name -> gpd.control.v1.OutputClaim
+	3,  // 18: gpd.control.v1.OutputClaim.claimant:type_name -> gpd.control.v1.Claimant
+	23, // 19: gpd.control.v1.ClosedChannelsResponse.channels:type_name -> gpd.control.v1.ClosedChannel
+	2,  // 20: gpd.control.v1.ClosedChannel.close_type:type_name -> gpd.control.v1.CloseType
+	29, // 21: gpd.control.v1.UpdateChannelPolicyResponse.policies:type_name -> gpd.control.v1.RoutingPolicy
+	22, // [22:22] is the sub-list for method output_type
+	22, // [22:22] is the sub-list for method input_type
+	22, // [22:22] is the sub-list for extension type_name
+	22, // [22:22] is the sub-list for extension extendee
+	0,  // [0:22] is the sub-list for field type_name
 }
 
 func init() { file_gpd_control_v1_channels_proto_init() }
@@ -1962,14 +2507,14 @@ func file_gpd_control_v1_channels_proto_init() {
 	}
 	file_gpd_control_v1_common_proto_init()
 	file_gpd_control_v1_graph_proto_init()
-	file_gpd_control_v1_channels_proto_msgTypes[18].OneofWrappers = []any{}
+	file_gpd_control_v1_channels_proto_msgTypes[22].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_gpd_control_v1_channels_proto_rawDesc), len(file_gpd_control_v1_channels_proto_rawDesc)),
-			NumEnums:      3,
-			NumMessages:   20,
+			NumEnums:      4,
+			NumMessages:   24,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

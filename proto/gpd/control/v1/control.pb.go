@@ -24,7 +24,7 @@ var File_gpd_control_v1_control_proto protoreflect.FileDescriptor
 
 const file_gpd_control_v1_control_proto_rawDesc = "" +
 	"\n" +
-	"\x1cgpd/control/v1/control.proto\x12\x0egpd.control.v1\x1a\x1dgpd/control/v1/channels.proto\x1a\x1agpd/control/v1/graph.proto\x1a\x1dgpd/control/v1/invoices.proto\x1a\x1bgpd/control/v1/ledger.proto\x1a\x19gpd/control/v1/node.proto\x1a\x1dgpd/control/v1/payments.proto2\xd7\x19\n" +
+	"\x1cgpd/control/v1/control.proto\x12\x0egpd.control.v1\x1a\x1dgpd/control/v1/channels.proto\x1a\x1agpd/control/v1/graph.proto\x1a\x1dgpd/control/v1/invoices.proto\x1a\x1bgpd/control/v1/ledger.proto\x1a\x19gpd/control/v1/node.proto\x1a\x1dgpd/control/v1/payments.proto2\xb8\x1a\n" +
 	"\x0eControlService\x12O\n" +
 	"\aGetInfo\x12\x1e.gpd.control.v1.GetInfoRequest\x1a\x1f.gpd.control.v1.GetInfoResponse\"\x03\x90\x02\x01\x12A\n" +
 	"\x04Stop\x12\x1b.gpd.control.v1.StopRequest\x1a\x1c.gpd.control.v1.StopResponse\x12P\n" +
@@ -39,7 +39,8 @@ const file_gpd_control_v1_control_proto_rawDesc = "" +
 	"\x0eDisconnectPeer\x12%.gpd.control.v1.DisconnectPeerRequest\x1a&.gpd.control.v1.DisconnectPeerResponse\x12U\n" +
 	"\tListPeers\x12 .gpd.control.v1.ListPeersRequest\x1a!.gpd.control.v1.ListPeersResponse\"\x03\x90\x02\x01\x12V\n" +
 	"\vOpenChannel\x12\".gpd.control.v1.OpenChannelRequest\x1a#.gpd.control.v1.OpenChannelResponse\x12Y\n" +
-	"\fCloseChannel\x12#.gpd.control.v1.CloseChannelRequest\x1a$.gpd.control.v1.CloseChannelResponse\x12^\n" +
+	"\fCloseChannel\x12#.gpd.control.v1.CloseChannelRequest\x1a$.gpd.control.v1.CloseChannelResponse\x12_\n" +
+	"\x0eResolveDispute\x12%.gpd.control.v1.ResolveDisputeRequest\x1a&.gpd.control.v1.ResolveDisputeResponse\x12^\n" +
 	"\fListChannels\x12#.gpd.control.v1.ListChannelsRequest\x1a$.gpd.control.v1.ListChannelsResponse\"\x03\x90\x02\x01\x12g\n" +
 	"\x0fPendingChannels\x12&.gpd.control.v1.PendingChannelsRequest\x1a'.gpd.control.v1.PendingChannelsResponse\"\x03\x90\x02\x01\x12d\n" +
 	"\x0eClosedChannels\x12%.gpd.control.v1.ClosedChannelsRequest\x1a&.gpd.control.v1.ClosedChannelsResponse\"\x03\x90\x02\x01\x12d\n" +
@@ -79,64 +80,66 @@ var file_gpd_control_v1_control_proto_goTypes = []any{
 	(*ListPeersRequest)(nil),            // 9: gpd.control.v1.ListPeersRequest
 	(*OpenChannelRequest)(nil),          // 10: gpd.control.v1.OpenChannelRequest
 	(*CloseChannelRequest)(nil),         // 11: gpd.control.v1.CloseChannelRequest
-	(*ListChannelsRequest)(nil),         // 12: gpd.control.v1.ListChannelsRequest
-	(*PendingChannelsRequest)(nil),      // 13: gpd.control.v1.PendingChannelsRequest
-	(*ClosedChannelsRequest)(nil),       // 14: gpd.control.v1.ClosedChannelsRequest
-	(*ChannelBalanceRequest)(nil),       // 15: gpd.control.v1.ChannelBalanceRequest
-	(*UpdateChannelPolicyRequest)(nil),  // 16: gpd.control.v1.UpdateChannelPolicyRequest
-	(*AddInvoiceRequest)(nil),           // 17: gpd.control.v1.AddInvoiceRequest
-	(*AddHoldInvoiceRequest)(nil),       // 18: gpd.control.v1.AddHoldInvoiceRequest
-	(*SettleInvoiceRequest)(nil),        // 19: gpd.control.v1.SettleInvoiceRequest
-	(*CancelInvoiceRequest)(nil),        // 20: gpd.control.v1.CancelInvoiceRequest
-	(*LookupInvoiceRequest)(nil),        // 21: gpd.control.v1.LookupInvoiceRequest
-	(*ListInvoicesRequest)(nil),         // 22: gpd.control.v1.ListInvoicesRequest
-	(*DecodePayReqRequest)(nil),         // 23: gpd.control.v1.DecodePayReqRequest
-	(*PayInvoiceRequest)(nil),           // 24: gpd.control.v1.PayInvoiceRequest
-	(*SendToRouteRequest)(nil),          // 25: gpd.control.v1.SendToRouteRequest
-	(*TrackPaymentRequest)(nil),         // 26: gpd.control.v1.TrackPaymentRequest
-	(*ListPaymentsRequest)(nil),         // 27: gpd.control.v1.ListPaymentsRequest
-	(*QueryRoutesRequest)(nil),          // 28: gpd.control.v1.QueryRoutesRequest
-	(*QueryMissionControlRequest)(nil),  // 29: gpd.control.v1.QueryMissionControlRequest
-	(*ResetMissionControlRequest)(nil),  // 30: gpd.control.v1.ResetMissionControlRequest
-	(*ForwardingHistoryRequest)(nil),    // 31: gpd.control.v1.ForwardingHistoryRequest
-	(*DescribeGraphRequest)(nil),        // 32: gpd.control.v1.DescribeGraphRequest
-	(*LedgerRequest)(nil),               // 33: gpd.control.v1.LedgerRequest
-	(*EventsRequest)(nil),               // 34: gpd.control.v1.EventsRequest
-	(*GetInfoResponse)(nil),             // 35: gpd.control.v1.GetInfoResponse
-	(*StopResponse)(nil),                // 36: gpd.control.v1.StopResponse
-	(*MisbehaveResponse)(nil),           // 37: gpd.control.v1.MisbehaveResponse
-	(*SetFeeRateResponse)(nil),          // 38: gpd.control.v1.SetFeeRateResponse
-	(*NewAddressResponse)(nil),          // 39: gpd.control.v1.NewAddressResponse
-	(*WalletBalanceResponse)(nil),       // 40: gpd.control.v1.WalletBalanceResponse
-	(*SendCoinsResponse)(nil),           // 41: gpd.control.v1.SendCoinsResponse
-	(*ConnectPeerResponse)(nil),         // 42: gpd.control.v1.ConnectPeerResponse
-	(*DisconnectPeerResponse)(nil),      // 43: gpd.control.v1.DisconnectPeerResponse
-	(*ListPeersResponse)(nil),           // 44: gpd.control.v1.ListPeersResponse
-	(*OpenChannelResponse)(nil),         // 45: gpd.control.v1.OpenChannelResponse
-	(*CloseChannelResponse)(nil),        // 46: gpd.control.v1.CloseChannelResponse
-	(*ListChannelsResponse)(nil),        // 47: gpd.control.v1.ListChannelsResponse
-	(*PendingChannelsResponse)(nil),     // 48: gpd.control.v1.PendingChannelsResponse
-	(*ClosedChannelsResponse)(nil),      // 49: gpd.control.v1.ClosedChannelsResponse
-	(*ChannelBalanceResponse)(nil),      // 50: gpd.control.v1.ChannelBalanceResponse
-	(*UpdateChannelPolicyResponse)(nil), // 51: gpd.control.v1.UpdateChannelPolicyResponse
-	(*AddInvoiceResponse)(nil),          // 52: gpd.control.v1.AddInvoiceResponse
-	(*AddHoldInvoiceResponse)(nil),      // 53: gpd.control.v1.AddHoldInvoiceResponse
-	(*SettleInvoiceResponse)(nil),       // 54: gpd.control.v1.SettleInvoiceResponse
-	(*CancelInvoiceResponse)(nil),       // 55: gpd.control.v1.CancelInvoiceResponse
-	(*LookupInvoiceResponse)(nil),       // 56: gpd.control.v1.LookupInvoiceResponse
-	(*ListInvoicesResponse)(nil),        // 57: gpd.control.v1.ListInvoicesResponse
-	(*DecodePayReqResponse)(nil),        // 58: gpd.control.v1.DecodePayReqResponse
-	(*PayInvoiceResponse)(nil),          // 59: gpd.control.v1.PayInvoiceResponse
-	(*SendToRouteResponse)(nil),         // 60: gpd.control.v1.SendToRouteResponse
-	(*TrackPaymentResponse)(nil),        // 61: gpd.control.v1.TrackPaymentResponse
-	(*ListPaymentsResponse)(nil),        // 62: gpd.control.v1.ListPaymentsResponse
-	(*QueryRoutesResponse)(nil),         // 63: gpd.control.v1.QueryRoutesResponse
-	(*QueryMissionControlResponse)(nil), // 64: gpd.control.v1.QueryMissionControlResponse
-	(*ResetMissionControlResponse)(nil), // 65: gpd.control.v1.ResetMissionControlResponse
-	(*ForwardingHistoryResponse)(nil),   // 66: gpd.control.v1.ForwardingHistoryResponse
-	(*DescribeGraphResponse)(nil),       // 67: gpd.control.v1.DescribeGraphResponse
-	(*LedgerResponse)(nil),              // 68: gpd.control.v1.LedgerResponse
-	(*EventsResponse)(nil),              // 69: gpd.control.v1.EventsResponse
+	(*ResolveDisputeRequest)(nil),       // 12: gpd.control.v1.ResolveDisputeRequest
+	(*ListChannelsRequest)(nil),         // 13: gpd.control.v1.ListChannelsRequest
+	(*PendingChannelsRequest)(nil),      // 14: gpd.control.v1.PendingChannelsRequest
+	(*ClosedChannelsRequest)(nil),       // 15: gpd.control.v1.ClosedChannelsRequest
+	(*ChannelBalanceRequest)(nil),       // 16: gpd.control.v1.ChannelBalanceRequest
+	(*UpdateChannelPolicyRequest)(nil),  // 17: gpd.control.v1.UpdateChannelPolicyRequest
+	(*AddInvoiceRequest)(nil),           // 18: gpd.control.v1.AddInvoiceRequest
+	(*AddHoldInvoiceRequest)(nil),       // 19: gpd.control.v1.AddHoldInvoiceRequest
+	(*SettleInvoiceRequest)(nil),        // 20: gpd.control.v1.SettleInvoiceRequest
+	(*CancelInvoiceRequest)(nil),        // 21: gpd.control.v1.CancelInvoiceRequest
+	(*LookupInvoiceRequest)(nil),        // 22: gpd.control.v1.LookupInvoiceRequest
+	(*ListInvoicesRequest)(nil),         // 23: gpd.control.v1.ListInvoicesRequest
+	(*DecodePayReqRequest)(nil),         // 24: gpd.control.v1.DecodePayReqRequest
+	(*PayInvoiceRequest)(nil),           // 25: gpd.control.v1.PayInvoiceRequest
+	(*SendToRouteRequest)(nil),          // 26: gpd.control.v1.SendToRouteRequest
+	(*TrackPaymentRequest)(nil),         // 27: gpd.control.v1.TrackPaymentRequest
+	(*ListPaymentsRequest)(nil),         // 28: gpd.control.v1.ListPaymentsRequest
+	(*QueryRoutesRequest)(nil),          // 29: gpd.control.v1.QueryRoutesRequest
+	(*QueryMissionControlRequest)(nil),  // 30: gpd.control.v1.QueryMissionControlRequest
+	(*ResetMissionControlRequest)(nil),  // 31: gpd.control.v1.ResetMissionControlRequest
+	(*ForwardingHistoryRequest)(nil),    // 32: gpd.control.v1.ForwardingHistoryRequest
+	(*DescribeGraphRequest)(nil),        // 33: gpd.control.v1.DescribeGraphRequest
+	(*LedgerRequest)(nil),               // 34: gpd.control.v1.LedgerRequest
+	(*EventsRequest)(nil),               // 35: gpd.control.v1.EventsRequest
+	(*GetInfoResponse)(nil),             // 36: gpd.control.v1.GetInfoResponse
+	(*StopResponse)(nil),                // 37: gpd.control.v1.StopResponse
+	(*MisbehaveResponse)(nil),           // 38: gpd.control.v1.MisbehaveResponse
+	(*SetFeeRateResponse)(nil),          // 39: gpd.control.v1.SetFeeRateResponse
+	(*NewAddressResponse)(nil),          // 40: gpd.control.v1.NewAddressResponse
+	(*WalletBalanceResponse)(nil),       // 41: gpd.control.v1.WalletBalanceResponse
+	(*SendCoinsResponse)(nil),           // 42: gpd.control.v1.SendCoinsResponse
+	(*ConnectPeerResponse)(nil),         // 43: gpd.control.v1.ConnectPeerResponse
+	(*DisconnectPeerResponse)(nil),      // 44: gpd.control.v1.DisconnectPeerResponse
+	(*ListPeersResponse)(nil),           // 45: gpd.control.v1.ListPeersResponse
+	(*OpenChannelResponse)(nil),         // 46: gpd.control.v1.OpenChannelResponse
+	(*CloseChannelResponse)(nil),        // 47: gpd.control.v1.CloseChannelResponse
+	(*ResolveDisputeResponse)(nil),      // 48: gpd.control.v1.ResolveDisputeResponse
+	(*ListChannelsResponse)(nil),        // 49: gpd.control.v1.ListChannelsResponse
+	(*PendingChannelsResponse)(nil),     // 50: gpd.control.v1.PendingChannelsResponse
+	(*ClosedChannelsResponse)(nil),      // 51: gpd.control.v1.ClosedChannelsResponse
+	(*ChannelBalanceResponse)(nil),      // 52: gpd.control.v1.ChannelBalanceResponse
+	(*UpdateChannelPolicyResponse)(nil), // 53: gpd.control.v1.UpdateChannelPolicyResponse
+	(*AddInvoiceResponse)(nil),          // 54: gpd.control.v1.AddInvoiceResponse
+	(*AddHoldInvoiceResponse)(nil),      // 55: gpd.control.v1.AddHoldInvoiceResponse
+	(*SettleInvoiceResponse)(nil),       // 56: gpd.control.v1.SettleInvoiceResponse
+	(*CancelInvoiceResponse)(nil),       // 57: gpd.control.v1.CancelInvoiceResponse
+	(*LookupInvoiceResponse)(nil),       // 58: gpd.control.v1.LookupInvoiceResponse
+	(*ListInvoicesResponse)(nil),        // 59: gpd.control.v1.ListInvoicesResponse
+	(*DecodePayReqResponse)(nil),        // 60: gpd.control.v1.DecodePayReqResponse
+	(*PayInvoiceResponse)(nil),          // 61: gpd.control.v1.PayInvoiceResponse
+	(*SendToRouteResponse)(nil),         // 62: gpd.control.v1.SendToRouteResponse
+	(*TrackPaymentResponse)(nil),        // 63: gpd.control.v1.TrackPaymentResponse
+	(*ListPaymentsResponse)(nil),        // 64: gpd.control.v1.ListPaymentsResponse
+	(*QueryRoutesResponse)(nil),         // 65: gpd.control.v1.QueryRoutesResponse
+	(*QueryMissionControlResponse)(nil), // 66: gpd.control.v1.QueryMissionControlResponse
+	(*ResetMissionControlResponse)(nil), // 67: gpd.control.v1.ResetMissionControlResponse
+	(*ForwardingHistoryResponse)(nil),   // 68: gpd.control.v1.ForwardingHistoryResponse
+	(*DescribeGraphResponse)(nil),       // 69: gpd.control.v1.DescribeGraphResponse
+	(*LedgerResponse)(nil),              // 70: gpd.control.v1.LedgerResponse
+	(*EventsResponse)(nil),              // 71: gpd.control.v1.EventsResponse
 }
 var file_gpd_control_v1_control_proto_depIdxs = []int32{
 	0,  // 0: gpd.control.v1.ControlService.GetInfo:input_type -> gpd.control.v1.GetInfoRequest
@@ -151,66 +154,68 @@ var file_gpd_control_v1_control_proto_depIdxs = []int32{
 	9,  // 9: gpd.control.v1.ControlService.ListPeers:input_type -> gpd.control.v1.ListPeersRequest
 	10, // 10: gpd.control.v1.ControlService.OpenChannel:input_type -> gpd.control.v1.OpenChannelRequest
 	11, // 11: gpd.control.v1.ControlService.CloseChannel:input_type -> gpd.control.v1.CloseChannelRequest
-	12, // 12: gpd.control.v1.ControlService.ListChannels:input_type -> gpd.control.v1.ListChannelsRequest
-	13, // 13: gpd.control.v1.ControlService.PendingChannels:input_type -> gpd.control.v1.PendingChannelsRequest
-	14, // 14: gpd.control.v1.ControlService.ClosedChannels:input_type -> gpd.control.v1.ClosedChannelsRequest
-	15, // 15: gpd.control.v1.ControlService.ChannelBalance:input_type -> gpd.control.v1.ChannelBalanceRequest
-	16, // 16: gpd.control.v1.ControlService.UpdateChannelPolicy:input_type -> gpd.control.v1.UpdateChannelPolicyRequest
-	17, // 17: gpd.control.v1.ControlService.AddInvoice:input_type -> gpd.control.v1.AddInvoiceRequest
-	18, // 18: gpd.control.v1.ControlService.AddHoldInvoice:input_type -> gpd.control.v1.AddHoldInvoiceRequest
-	19, // 19: gpd.control.v1.ControlService.SettleInvoice:input_type -> gpd.control.v1.SettleInvoiceRequest
-	20, // 20: gpd.control.v1.ControlService.CancelInvoice:input_type -> gpd.control.v1.CancelInvoiceRequest
-	21, // 21: gpd.control.v1.ControlService.LookupInvoice:input_type -> gpd.control.v1.LookupInvoiceRequest
-	22, // 22: gpd.control.v1.ControlService.ListInvoices:input_type -> gpd.control.v1.ListInvoicesRequest
-	23, // 23: gpd.control.v1.ControlService.DecodePayReq:input_type -> gpd.control.v1.DecodePayReqRequest
-	24, // 24: gpd.control.v1.ControlService.PayInvoice:input_type -> gpd.control.v1.PayInvoiceRequest
-	25, // 25: gpd.control.v1.ControlService.SendToRoute:input_type -> gpd.control.v1.SendToRouteRequest
-	26, // 26: gpd.control.v1.ControlService.TrackPayment:input_type -> gpd.control.v1.TrackPaymentRequest
-	27, // 27: gpd.control.v1.ControlService.ListPayments:input_type -> gpd.control.v1.ListPaymentsRequest
-	28, // 28: gpd.control.v1.ControlService.QueryRoutes:input_type -> gpd.control.v1.QueryRoutesRequest
-	29, // 29: gpd.control.v1.ControlService.QueryMissionControl:input_type -> gpd.control.v1.QueryMissionControlRequest
-	30, // 30: gpd.control.v1.ControlService.ResetMissionControl:input_type -> gpd.control.v1.ResetMissionControlRequest
-	31, // 31: gpd.control.v1.ControlService.ForwardingHistory:input_type -> gpd.control.v1.ForwardingHistoryRequest
-	32, // 32: gpd.control.v1.ControlService.DescribeGraph:input_type -> gpd.control.v1.DescribeGraphRequest
-	33, // 33: gpd.control.v1.ControlService.Ledger:input_type -> gpd.control.v1.LedgerRequest
-	34, // 34: gpd.control.v1.ControlService.Events:input_type -> gpd.control.v1.EventsRequest
-	35, // 35: gpd.control.v1.ControlService.GetInfo:output_type -> gpd.control.v1.GetInfoResponse
-	36, // 36: gpd.control.v1.ControlService.Stop:output_type -> gpd.control.v1.StopResponse
-	37, // 37: gpd.control.v1.ControlService.Misbehave:output_type -> gpd.control.v1.MisbehaveResponse
-	38, // 38: gpd.control.v1.ControlService.SetFeeRate:output_type -> gpd.control.v1.SetFeeRateResponse
-	39, // 39: gpd.control.v1.ControlService.NewAddress:output_type -> gpd.control.v1.NewAddressResponse
-	40, // 40: gpd.control.v1.ControlService.WalletBalance:output_type -> gpd.control.v1.WalletBalanceResponse
-	41, // 41: gpd.control.v1.ControlService.SendCoins:output_type -> gpd.control.v1.SendCoinsResponse
-	42, // 42: gpd.control.v1.ControlService.ConnectPeer:output_type -> gpd.control.v1.ConnectPeerResponse
-	43, // 43: gpd.control.v1.ControlService.DisconnectPeer:output_type -> gpd.control.v1.DisconnectPeerResponse
-	44, // 44: gpd.control.v1.ControlService.ListPeers:output_type -> gpd.control.v1.ListPeersResponse
-	45, // 45: gpd.control.v1.ControlService.OpenChannel:output_type -> gpd.control.v1.OpenChannelResponse
-	46, // 46: gpd.control.v1.ControlService.CloseChannel:output_type -> gpd.control.v1.CloseChannelResponse
-	47, // 47: gpd.control.v1.ControlService.ListChannels:output_type -> gpd.control.v1.ListChannelsResponse
-	48, // 48: gpd.control.v1.ControlService.PendingChannels:output_type -> gpd.control.v1.PendingChannelsResponse
-	49, // 49: gpd.control.v1.ControlService.ClosedChannels:output_type -> gpd.control.v1.ClosedChannelsResponse
-	50, // 50: gpd.control.v1.ControlService.ChannelBalance:output_type -> gpd.control.v1.ChannelBalanceResponse
-	51, // 51: gpd.control.v1.ControlService.UpdateChannelPolicy:output_type -> gpd.control.v1.UpdateChannelPolicyResponse
-	52, // 52: gpd.control.v1.ControlService.AddInvoice:output_type -> gpd.control.v1.AddInvoiceResponse
-	53, // 53: gpd.control.v1.ControlService.AddHoldInvoice:output_type -> gpd.control.v1.AddHoldInvoiceResponse
-	54, // 54: gpd.control.v1.ControlService.SettleInvoice:output_type -> gpd.control.v1.SettleInvoiceResponse
-	55, // 55: gpd.control.v1.ControlService.CancelInvoice:output_type -> gpd.control.v1.CancelInvoiceResponse
-	56, // 56: gpd.control.v1.ControlService.LookupInvoice:output_type -> gpd.control.v1.LookupInvoiceResponse
-	57, // 57: gpd.control.v1.ControlService.ListInvoices:output_type -> gpd.control.v1.ListInvoicesResponse
-	58, // 58: gpd.control.v1.ControlService.DecodePayReq:output_type -> gpd.control.v1.DecodePayReqResponse
-	59, // 59: gpd.control.v1.ControlService.PayInvoice:output_type -> gpd.control.v1.PayInvoiceResponse
-	60, // 60: gpd.control.v1.ControlService.SendToRoute:output_type -> gpd.control.v1.SendToRouteResponse
-	61, // 61: gpd.control.v1.ControlService.TrackPayment:output_type -> gpd.control.v1.TrackPaymentResponse
-	62, // 62: gpd.control.v1.ControlService.ListPayments:output_type -> gpd.control.v1.ListPaymentsResponse
-	63, // 63: gpd.control.v1.ControlService.QueryRoutes:output_type -> gpd.control.v1.QueryRoutesResponse
-	64, // 64: gpd.control.v1.ControlService.QueryMissionControl:output_type -> gpd.control.v1.QueryMissionControlResponse
-	65, // 65: gpd.control.v1.ControlService.ResetMissionControl:output_type -> gpd.control.v1.ResetMissionControlResponse
-	66, // 66: gpd.control.v1.ControlService.ForwardingHistory:output_type -> gpd.control.v1.ForwardingHistoryResponse
-	67, // 67: gpd.control.v1.ControlService.DescribeGraph:output_type -> gpd.control.v1.DescribeGraphResponse
-	68, // 68: gpd.control.v1.ControlService.Ledger:output_type -> gpd.control.v1.LedgerResponse
-	69, // 69: gpd.control.v1.ControlService.Events:output_type -> gpd.control.v1.EventsResponse
-	35, // [35:70] is the sub-list for method output_type
-	0,  // [0:35] is the sub-list for method input_type
+	12, // 12: gpd.control.v1.ControlService.ResolveDispute:input_type -> gpd.control.v1.ResolveDisputeRequest
+	13, // 13: gpd.control.v1.ControlService.ListChannels:input_type -> gpd.control.v1.ListChannelsRequest
+	14, // 14: gpd.control.v1.ControlService.PendingChannels:input_type -> gpd.control.v1.PendingChannelsRequest
+	15, // 15: gpd.control.v1.ControlService.ClosedChannels:input_type -> gpd.control.v1.ClosedChannelsRequest
+	16, // 16: gpd.control.v1.ControlService.ChannelBalance:input_type -> gpd.control.v1.ChannelBalanceRequest
+	17, // 17: gpd.control.v1.ControlService.UpdateChannelPolicy:input_type -> gpd.control.v1.UpdateChannelPolicyRequest
+	18, // 18: gpd.control.v1.ControlService.AddInvoice:input_type -> gpd.control.v1.AddInvoiceRequest
+	19, // 19: gpd.control.v1.ControlService.AddHoldInvoice:input_type -> gpd.control.v1.AddHoldInvoiceRequest
+	20, // 20: gpd.control.v1.ControlService.SettleInvoice:input_type -> gpd.control.v1.SettleInvoiceRequest
+	21, // 21: gpd.control.v1.ControlService.CancelInvoice:input_type -> gpd.control.v1.CancelInvoiceRequest
+	22, // 22: gpd.control.v1.ControlService.LookupInvoice:input_type -> gpd.control.v1.LookupInvoiceRequest
+	23, // 23: gpd.control.v1.ControlService.ListInvoices:input_type -> gpd.control.v1.ListInvoicesRequest
+	24, // 24: gpd.control.v1.ControlService.DecodePayReq:input_type -> gpd.control.v1.DecodePayReqRequest
+	25, // 25: gpd.control.v1.ControlService.PayInvoice:input_type -> gpd.control.v1.PayInvoiceRequest
+	26, // 26: gpd.control.v1.ControlService.SendToRoute:input_type -> gpd.control.v1.SendToRouteRequest
+	27, // 27: gpd.control.v1.ControlService.TrackPayment:input_type -> gpd.control.v1.TrackPaymentRequest
+	28, // 28: gpd.control.v1.ControlService.ListPayments:input_type -> gpd.control.v1.ListPaymentsRequest
+	29, // 29: gpd.control.v1.ControlService.QueryRoutes:input_type -> gpd.control.v1.QueryRoutesRequest
+	30, // 30: gpd.control.v1.ControlService.QueryMissionControl:input_type -> gpd.control.v1.QueryMissionControlRequest
+	31, // 31: gpd.control.v1.ControlService.ResetMissionControl:input_type -> gpd.control.v1.ResetMissionControlRequest
+	32, // 32: gpd.control.v1.ControlService.ForwardingHistory:input_type -> gpd.control.v1.ForwardingHistoryRequest
+	33, // 33: gpd.control.v1.ControlService.DescribeGraph:input_type -> gpd.control.v1.DescribeGraphRequest
+	34, // 34: gpd.control.v1.ControlService.Ledger:input_type -> gpd.control.v1.LedgerRequest
+	35, // 35: gpd.control.v1.ControlService.Events:input_type -> gpd.control.v1.EventsRequest
+	36, // 36: gpd.control.v1.ControlService.GetInfo:output_type -> gpd.control.v1.GetInfoResponse
+	37, // 37: gpd.control.v1.ControlService.Stop:output_type -> gpd.control.v1.StopResponse
+	38, // 38: gpd.control.v1.ControlService.Misbehave:output_type -> gpd.control.v1.MisbehaveResponse
+	39, // 39: gpd.control.v1.ControlService.SetFeeRate:output_type -> gpd.control.v1.SetFeeRateResponse
+	40, // 40: gpd.control.v1.ControlService.NewAddress:output_type -> gpd.control.v1.NewAddressResponse
+	41, // 41: gpd.control.v1.ControlService.WalletBalance:output_type -> gpd.control.v1.WalletBalanceResponse
+	42, // 42: gpd.control.v1.ControlService.SendCoins:output_type -> gpd.control.v1.SendCoinsResponse
+	43, // 43: gpd.control.v1.ControlService.ConnectPeer:output_type -> gpd.control.v1.ConnectPeerResponse
+	44, // 44: gpd.control.v1.ControlService.DisconnectPeer:output_type -> gpd.control.v1.DisconnectPeerResponse
+	45, // 45: gpd.control.v1.ControlService.ListPeers:output_type -> gpd.control.v1.ListPeersResponse
+	46, // 46: gpd.control.v1.ControlService.OpenChannel:output_type -> gpd.control.v1.OpenChannelResponse
+	47, // 47: gpd.control.v1.ControlService.CloseChannel:output_type -> gpd.control.v1.CloseChannelResponse
+	48, // 48: gpd.control.v1.ControlService.ResolveDispute:output_type -> gpd.control.v1.ResolveDisputeResponse
+	49, // 49: gpd.control.v1.ControlService.ListChannels:output_type -> gpd.control.v1.ListChannelsResponse
+	50, // 50: gpd.control.v1.ControlService.PendingChannels:output_type -> gpd.control.v1.PendingChannelsResponse
+	51, // 51: gpd.control.v1.ControlService.ClosedChannels:output_type -> gpd.control.v1.ClosedChannelsResponse
+	52, // 52: gpd.control.v1.ControlService.ChannelBalance:output_type -> gpd.control.v1.ChannelBalanceResponse
+	53, // 53: gpd.control.v1.ControlService.UpdateChannelPolicy:output_type -> gpd.control.v1.UpdateChannelPolicyResponse
+	54, // 54: gpd.control.v1.ControlService.AddInvoice:output_type -> gpd.control.v1.AddInvoiceResponse
+	55, // 55: gpd.control.v1.ControlService.AddHoldInvoice:output_type -> gpd.control.v1.AddHoldInvoiceResponse
+	56, // 56: gpd.control.v1.ControlService.SettleInvoice:output_type -> gpd.control.v1.SettleInvoiceResponse
+	57, // 57: gpd.control.v1.ControlService.CancelInvoice:output_type -> gpd.control.v1.CancelInvoiceResponse
+	58, // 58: gpd.control.v1.ControlService.LookupInvoice:output_type -> gpd.control.v1.LookupInvoiceResponse
+	59, // 59: gpd.control.v1.ControlService.ListInvoices:output_type -> gpd.control.v1.ListInvoicesResponse
+	60, // 60: gpd.control.v1.ControlService.DecodePayReq:output_type -> gpd.control.v1.DecodePayReqResponse
+	61, // 61: gpd.control.v1.ControlService.PayInvoice:output_type -> gpd.control.v1.PayInvoiceResponse
+	62, // 62: gpd.control.v1.ControlService.SendToRoute:output_type -> gpd.control.v1.SendToRouteResponse
+	63, // 63: gpd.control.v1.ControlService.TrackPayment:output_type -> gpd.control.v1.TrackPaymentResponse
+	64, // 64: gpd.control.v1.ControlService.ListPayments:output_type -> gpd.control.v1.ListPaymentsResponse
+	65, // 65: gpd.control.v1.ControlService.QueryRoutes:output_type -> gpd.control.v1.QueryRoutesResponse
+	66, // 66: gpd.control.v1.ControlService.QueryMissionControl:output_type -> gpd.control.v1.QueryMissionControlResponse
+	67, // 67: gpd.control.v1.ControlService.ResetMissionControl:output_type -> gpd.control.v1.ResetMissionControlResponse
+	68, // 68: gpd.control.v1.ControlService.ForwardingHistory:output_type -> gpd.control.v1.ForwardingHistoryResponse
+	69, // 69: gpd.control.v1.ControlService.DescribeGraph:output_type -> gpd.control.v1.DescribeGraphResponse
+	70, // 70: gpd.control.v1.ControlService.Ledger:output_type -> gpd.control.v1.LedgerResponse
+	71, // 71: gpd.control.v1.ControlService.Events:output_type -> gpd.control.v1.EventsResponse
+	36, // [36:72] is the sub-list for method output_type
+	0,  // [0:36] is the sub-list for method input_type
 	0,  // [0:0] is the sub-list for extension type_name
 	0,  // [0:0] is the sub-list for extension extendee
 	0,  // [0:0] is the sub-list for field type_name

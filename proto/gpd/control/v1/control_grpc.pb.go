@@ -31,6 +31,7 @@ const (
 	ControlService_ListPeers_FullMethodName           = "/gpd.control.v1.ControlService/ListPeers"
 	ControlService_OpenChannel_FullMethodName         = "/gpd.control.v1.ControlService/OpenChannel"
 	ControlService_CloseChannel_FullMethodName        = "/gpd.control.v1.ControlService/CloseChannel"
+	ControlService_ResolveDispute_FullMethodName      = "/gpd.control.v1.ControlService/ResolveDispute"
 	ControlService_ListChannels_FullMethodName        = "/gpd.control.v1.ControlService/ListChannels"
 	ControlService_PendingChannels_FullMethodName     = "/gpd.control.v1.ControlService/PendingChannels"
 	ControlService_ClosedChannels_FullMethodName      = "/gpd.control.v1.ControlService/ClosedChannels"
@@ -91,6 +92,8 @@ type ControlServiceClient interface {
 	OpenChannel(ctx context.Context, in *OpenChannelRequest, opts ...grpc.CallOption) (*OpenChannelResponse, error)
 	// CloseChannel starts a cooperative or forced close.
 	CloseChannel(ctx context.Context, in *CloseChannelRequest, opts ...grpc.CallOption) (*CloseChannelResponse, error)
+	// ResolveDispute waives this node's claim to rent, or concedes and pays the peer's.
+	ResolveDispute(ctx context.Context, in *ResolveDisputeRequest, opts ...grpc.CallOption) (*ResolveDisputeResponse, error)
 	// ListChannels lists the open channels, with their contracts.
 	ListChannels(ctx context.Context, in *ListChannelsRequest, opts ...grpc.CallOption) (*ListChannelsResponse, error)
 	// PendingChannels lists the channels that are opening or closing.
@@ -265,6 +268,16 @@ func (c *controlServiceClient) CloseChannel(ctx context.Context, in *CloseChanne
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(CloseChannelResponse)
 	err := c.cc.Invoke(ctx, ControlService_CloseChannel_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *controlServiceClient) ResolveDispute(ctx context.Context, in *ResolveDisputeRequest, opts ...grpc.CallOption) (*ResolveDisputeResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(ResolveDisputeResponse)
+	err := c.cc.Invoke(ctx, ControlService_ResolveDispute_FullMethodName, in, out, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -572,6 +585,8 @@ type ControlServiceServer interface {
 	OpenChannel(context.Context, *OpenChannelRequest) (*OpenChannelResponse, error)
 	// CloseChannel starts a cooperative or forced close.
 	CloseChannel(context.Context, *CloseChannelRequest) (*CloseChannelResponse, error)
+	// ResolveDispute waives this node's claim to rent, or concedes and pays the peer's.
+	ResolveDispute(context.Context, *ResolveDisputeRequest) (*ResolveDisputeResponse, error)
 	// ListChannels lists the open channels, with their contracts.
 	ListChannels(context.Context, *ListChannelsRequest) (*ListChannelsResponse, error)
 	// PendingChannels lists the channels that are opening or closing.
@@ -667,6 +682,9 @@ func (UnimplementedControlServiceServer) OpenChannel(context.Context, *OpenChann
 }
 func (UnimplementedControlServiceServer) CloseChannel(context.Context, *CloseChannelRequest) (*CloseChannelResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method CloseChannel not implemented")
+}
+func (UnimplementedControlServiceServer) ResolveDispute(context.Context, *ResolveDisputeRequest) (*ResolveDisputeResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method ResolveDispute not implemented")
 }
 func (UnimplementedControlServiceServer) ListChannels(context.Context, *ListChannelsRequest) (*ListChannelsResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method ListChannels not implemented")
@@ -970,6 +988,24 @@ func _ControlService_CloseChannel_Handler(srv interface{}, ctx context.Context, 
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
 		return srv.(ControlServiceServer).CloseChannel(ctx, req.(*CloseChannelRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _ControlService_ResolveDispute_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ResolveDisputeRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ControlServiceServer).ResolveDispute(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: ControlService_ResolveDispute_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ControlServiceServer).ResolveDispute(ctx, req.(*ResolveDisputeRequest))
 	}
 	return interceptor(ctx, in, info, handler)
 }
@@ -1414,6 +1450,10 @@ var ControlService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "CloseChannel",
 			Handler:    _ControlService_CloseChannel_Handler,
+		},
+		{
+			MethodName: "ResolveDispute",
+			Handler:    _ControlService_ResolveDispute_Handler,
 		},
 		{
 			MethodName: "ListChannels",

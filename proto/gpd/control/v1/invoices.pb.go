@@ -276,8 +276,11 @@ type AddHoldInvoiceRequest struct {
 	Private          bool                   `protobuf:"varint,6,opt,name=private,proto3" json:"private,omitempty"`
 	DescriptionHash  string                 `protobuf:"bytes,7,opt,name=description_hash,json=descriptionHash,proto3" json:"description_hash,omitempty"`
 	LegacyFeatureBit bool                   `protobuf:"varint,8,opt,name=legacy_feature_bit,json=legacyFeatureBit,proto3" json:"legacy_feature_bit,omitempty"`
-	unknownFields    protoimpl.UnknownFields
-	sizeCache        protoimpl.SizeCache
+	// Under htlc-gp-rent, the invoice cancels itself before its hold costs more than
+	// this. Unset is 1% of the payment, or 1000 sat if that is more.
+	MaxRentMsat   *uint64 `protobuf:"varint,9,opt,name=max_rent_msat,json=maxRentMsat,proto3,oneof" json:"max_rent_msat,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *AddHoldInvoiceRequest) Reset() {
@@ -364,6 +367,13 @@ func (x *AddHoldInvoiceRequest) GetLegacyFeatureBit() bool {
 		return x.LegacyFeatureBit
 	}
 	return false
+}
+
+func (x *AddHoldInvoiceRequest) GetMaxRentMsat() uint64 {
+	if x != nil && x.MaxRentMsat != nil {
+		return *x.MaxRentMsat
+	}
+	return 0
 }
 
 // AddHoldInvoiceResponse holds the new invoice.
@@ -853,6 +863,9 @@ type Invoice struct {
 	ExpirySeconds uint32 `protobuf:"varint,14,opt,name=expiry_seconds,json=expirySeconds,proto3" json:"expiry_seconds,omitempty"`
 	CltvExpiry    uint32 `protobuf:"varint,15,opt,name=cltv_expiry,json=cltvExpiry,proto3" json:"cltv_expiry,omitempty"`
 	AddIndex      uint64 `protobuf:"varint,16,opt,name=add_index,json=addIndex,proto3" json:"add_index,omitempty"`
+	// The rent that holding its payments has cost so far, and a hold invoice's limit on it.
+	RentMsat      uint64 `protobuf:"varint,17,opt,name=rent_msat,json=rentMsat,proto3" json:"rent_msat,omitempty"`
+	MaxRentMsat   uint64 `protobuf:"varint,18,opt,name=max_rent_msat,json=maxRentMsat,proto3" json:"max_rent_msat,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -995,6 +1008,20 @@ func (x *Invoice) GetCltvExpiry() uint32 {
 func (x *Invoice) GetAddIndex() uint64 {
 	if x != nil {
 		return x.AddIndex
+	}
+	return 0
+}
+
+func (x *Invoice) GetRentMsat() uint64 {
+	if x != nil {
+		return x.RentMsat
+	}
+	return 0
+}
+
+func (x *Invoice) GetMaxRentMsat() uint64 {
+	if x != nil {
+		return x.MaxRentMsat
 	}
 	return 0
 }
@@ -1323,7 +1350,7 @@ const file_gpd_control_v1_invoices_proto_rawDesc = "" +
 	"\fpayment_hash\x18\x02 \x01(\tR\vpaymentHash\x12+\n" +
 	"\x11cancellation_hash\x18\x03 \x01(\tR\x10cancellationHash\x12\x1b\n" +
 	"\tadd_index\x18\x04 \x01(\x04R\baddIndex\x12\x18\n" +
-	"\awarning\x18\x05 \x01(\tR\awarning\"\xaa\x02\n" +
+	"\awarning\x18\x05 \x01(\tR\awarning\"\xe5\x02\n" +
 	"\x15AddHoldInvoiceRequest\x12\x1f\n" +
 	"\vamount_msat\x18\x01 \x01(\x04R\n" +
 	"amountMsat\x12\x12\n" +
@@ -1334,7 +1361,9 @@ const file_gpd_control_v1_invoices_proto_rawDesc = "" +
 	"cltvExpiry\x12\x18\n" +
 	"\aprivate\x18\x06 \x01(\bR\aprivate\x12)\n" +
 	"\x10description_hash\x18\a \x01(\tR\x0fdescriptionHash\x12,\n" +
-	"\x12legacy_feature_bit\x18\b \x01(\bR\x10legacyFeatureBit\"\xc8\x01\n" +
+	"\x12legacy_feature_bit\x18\b \x01(\bR\x10legacyFeatureBit\x12'\n" +
+	"\rmax_rent_msat\x18\t \x01(\x04H\x00R\vmaxRentMsat\x88\x01\x01B\x10\n" +
+	"\x0e_max_rent_msat\"\xc8\x01\n" +
 	"\x16AddHoldInvoiceResponse\x12'\n" +
 	"\x0fpayment_request\x18\x01 \x01(\tR\x0epaymentRequest\x12!\n" +
 	"\fpayment_hash\x18\x02 \x01(\tR\vpaymentHash\x12+\n" +
@@ -1359,7 +1388,7 @@ const file_gpd_control_v1_invoices_proto_rawDesc = "" +
 	"\x14ListInvoicesResponse\x123\n" +
 	"\binvoices\x18\x01 \x03(\v2\x17.gpd.control.v1.InvoiceR\binvoices\x12,\n" +
 	"\x12first_index_offset\x18\x02 \x01(\x04R\x10firstIndexOffset\x12*\n" +
-	"\x11last_index_offset\x18\x03 \x01(\x04R\x0flastIndexOffset\"\xc5\x04\n" +
+	"\x11last_index_offset\x18\x03 \x01(\x04R\x0flastIndexOffset\"\x86\x05\n" +
 	"\aInvoice\x12'\n" +
 	"\x0fpayment_request\x18\x01 \x01(\tR\x0epaymentRequest\x12!\n" +
 	"\fpayment_hash\x18\x02 \x01(\tR\vpaymentHash\x12+\n" +
@@ -1380,7 +1409,9 @@ const file_gpd_control_v1_invoices_proto_rawDesc = "" +
 	"\x0eexpiry_seconds\x18\x0e \x01(\rR\rexpirySeconds\x12\x1f\n" +
 	"\vcltv_expiry\x18\x0f \x01(\rR\n" +
 	"cltvExpiry\x12\x1b\n" +
-	"\tadd_index\x18\x10 \x01(\x04R\baddIndex\">\n" +
+	"\tadd_index\x18\x10 \x01(\x04R\baddIndex\x12\x1b\n" +
+	"\trent_msat\x18\x11 \x01(\x04R\brentMsat\x12\"\n" +
+	"\rmax_rent_msat\x18\x12 \x01(\x04R\vmaxRentMsat\">\n" +
 	"\x13DecodePayReqRequest\x12'\n" +
 	"\x0fpayment_request\x18\x01 \x01(\tR\x0epaymentRequest\"\xc9\x03\n" +
 	"\x14DecodePayReqResponse\x12 \n" +
@@ -1471,6 +1502,7 @@ func file_gpd_control_v1_invoices_proto_init() {
 		return
 	}
 	file_gpd_control_v1_common_proto_init()
+	file_gpd_control_v1_invoices_proto_msgTypes[2].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{

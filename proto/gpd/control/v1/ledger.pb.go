@@ -46,6 +46,14 @@ const (
 	EntryKind_ENTRY_KIND_ANCHOR_PAID EntryKind = 10
 	// This node's own anchor, once it has spent it. The miners' fee for that is an entry of its own.
 	EntryKind_ENTRY_KIND_ANCHOR_SWEPT EntryKind = 11
+	// Paid with a lease, whatever becomes of the attempt.
+	EntryKind_ENTRY_KIND_ATTEMPT_FEE_PAID     EntryKind = 12
+	EntryKind_ENTRY_KIND_ATTEMPT_FEE_RECEIVED EntryKind = 13
+	// Paid for holding a lease beyond its grace, or conceded in a dispute.
+	EntryKind_ENTRY_KIND_RENT_PAID     EntryKind = 14
+	EntryKind_ENTRY_KIND_RENT_RECEIVED EntryKind = 15
+	// This node's stakes and disputes, lost in a forced close.
+	EntryKind_ENTRY_KIND_BURNED EntryKind = 16
 )
 
 // Enum value maps for EntryKind.
@@ -63,20 +71,30 @@ var (
 		9:  "ENTRY_KIND_DUST_LOSS",
 		10: "ENTRY_KIND_ANCHOR_PAID",
 		11: "ENTRY_KIND_ANCHOR_SWEPT",
+		12: "ENTRY_KIND_ATTEMPT_FEE_PAID",
+		13: "ENTRY_KIND_ATTEMPT_FEE_RECEIVED",
+		14: "ENTRY_KIND_RENT_PAID",
+		15: "ENTRY_KIND_RENT_RECEIVED",
+		16: "ENTRY_KIND_BURNED",
 	}
 	EntryKind_value = map[string]int32{
-		"ENTRY_KIND_UNSPECIFIED":      0,
-		"ENTRY_KIND_ROUTING_FEE":      1,
-		"ENTRY_KIND_PAYMENT_FEE":      2,
-		"ENTRY_KIND_PAYMENT_SENT":     3,
-		"ENTRY_KIND_PAYMENT_RECEIVED": 4,
-		"ENTRY_KIND_PENALTY":          5,
-		"ENTRY_KIND_COMPENSATION":     6,
-		"ENTRY_KIND_CHAIN_FEE":        7,
-		"ENTRY_KIND_JUSTICE":          8,
-		"ENTRY_KIND_DUST_LOSS":        9,
-		"ENTRY_KIND_ANCHOR_PAID":      10,
-		"ENTRY_KIND_ANCHOR_SWEPT":     11,
+		"ENTRY_KIND_UNSPECIFIED":          0,
+		"ENTRY_KIND_ROUTING_FEE":          1,
+		"ENTRY_KIND_PAYMENT_FEE":          2,
+		"ENTRY_KIND_PAYMENT_SENT":         3,
+		"ENTRY_KIND_PAYMENT_RECEIVED":     4,
+		"ENTRY_KIND_PENALTY":              5,
+		"ENTRY_KIND_COMPENSATION":         6,
+		"ENTRY_KIND_CHAIN_FEE":            7,
+		"ENTRY_KIND_JUSTICE":              8,
+		"ENTRY_KIND_DUST_LOSS":            9,
+		"ENTRY_KIND_ANCHOR_PAID":          10,
+		"ENTRY_KIND_ANCHOR_SWEPT":         11,
+		"ENTRY_KIND_ATTEMPT_FEE_PAID":     12,
+		"ENTRY_KIND_ATTEMPT_FEE_RECEIVED": 13,
+		"ENTRY_KIND_RENT_PAID":            14,
+		"ENTRY_KIND_RENT_RECEIVED":        15,
+		"ENTRY_KIND_BURNED":               16,
 	}
 )
 
@@ -132,6 +150,18 @@ const (
 	EventKind_EVENT_KIND_CHANNEL_OPENED  EventKind = 11
 	EventKind_EVENT_KIND_CHANNEL_CLOSING EventKind = 12
 	EventKind_EVENT_KIND_CHANNEL_CLOSED  EventKind = 13
+	// A lease is signed by both sides.
+	EventKind_EVENT_KIND_LEASED EventKind = 14
+	// Leases are beyond their grace. rent_msat is the sum for one direction of the
+	// channel, and the other fields describe the dearest. It comes when the sum has
+	// changed, at a block or every five seconds.
+	EventKind_EVENT_KIND_RENT_ACCRUING EventKind = 15
+	// The payer took rent_msat from a bill.
+	EventKind_EVENT_KIND_RENT_PAID EventKind = 16
+	// The payer claims rent_msat more than a bill offered.
+	EventKind_EVENT_KIND_DISPUTED EventKind = 17
+	// rent_msat of a dispute was "waived" or "conceded", as detail says.
+	EventKind_EVENT_KIND_DISPUTE_EASED EventKind = 18
 )
 
 // Enum value maps for EventKind.
@@ -151,6 +181,11 @@ var (
 		11: "EVENT_KIND_CHANNEL_OPENED",
 		12: "EVENT_KIND_CHANNEL_CLOSING",
 		13: "EVENT_KIND_CHANNEL_CLOSED",
+		14: "EVENT_KIND_LEASED",
+		15: "EVENT_KIND_RENT_ACCRUING",
+		16: "EVENT_KIND_RENT_PAID",
+		17: "EVENT_KIND_DISPUTED",
+		18: "EVENT_KIND_DISPUTE_EASED",
 	}
 	EventKind_value = map[string]int32{
 		"EVENT_KIND_UNSPECIFIED":     0,
@@ -167,6 +202,11 @@ var (
 		"EVENT_KIND_CHANNEL_OPENED":  11,
 		"EVENT_KIND_CHANNEL_CLOSING": 12,
 		"EVENT_KIND_CHANNEL_CLOSED":  13,
+		"EVENT_KIND_LEASED":          14,
+		"EVENT_KIND_RENT_ACCRUING":   15,
+		"EVENT_KIND_RENT_PAID":       16,
+		"EVENT_KIND_DISPUTED":        17,
+		"EVENT_KIND_DISPUTE_EASED":   18,
 	}
 )
 
@@ -264,16 +304,21 @@ type LedgerResponse struct {
 	PaymentsSentMsat     uint64 `protobuf:"varint,5,opt,name=payments_sent_msat,json=paymentsSentMsat,proto3" json:"payments_sent_msat,omitempty"`
 	PaymentsReceivedMsat uint64 `protobuf:"varint,6,opt,name=payments_received_msat,json=paymentsReceivedMsat,proto3" json:"payments_received_msat,omitempty"`
 	// Paid to forwarders.
-	PaymentFeesMsat  uint64         `protobuf:"varint,7,opt,name=payment_fees_msat,json=paymentFeesMsat,proto3" json:"payment_fees_msat,omitempty"`
-	JusticeMsat      uint64         `protobuf:"varint,8,opt,name=justice_msat,json=justiceMsat,proto3" json:"justice_msat,omitempty"`
-	DustLossMsat     uint64         `protobuf:"varint,9,opt,name=dust_loss_msat,json=dustLossMsat,proto3" json:"dust_loss_msat,omitempty"`
-	Entries          []*LedgerEntry `protobuf:"bytes,10,rep,name=entries,proto3" json:"entries,omitempty"`
-	FirstIndexOffset uint64         `protobuf:"varint,11,opt,name=first_index_offset,json=firstIndexOffset,proto3" json:"first_index_offset,omitempty"`
-	LastIndexOffset  uint64         `protobuf:"varint,12,opt,name=last_index_offset,json=lastIndexOffset,proto3" json:"last_index_offset,omitempty"`
-	AnchorsPaidSat   int64          `protobuf:"varint,13,opt,name=anchors_paid_sat,json=anchorsPaidSat,proto3" json:"anchors_paid_sat,omitempty"`
-	AnchorsSweptSat  int64          `protobuf:"varint,14,opt,name=anchors_swept_sat,json=anchorsSweptSat,proto3" json:"anchors_swept_sat,omitempty"`
-	unknownFields    protoimpl.UnknownFields
-	sizeCache        protoimpl.SizeCache
+	PaymentFeesMsat         uint64         `protobuf:"varint,7,opt,name=payment_fees_msat,json=paymentFeesMsat,proto3" json:"payment_fees_msat,omitempty"`
+	JusticeMsat             uint64         `protobuf:"varint,8,opt,name=justice_msat,json=justiceMsat,proto3" json:"justice_msat,omitempty"`
+	DustLossMsat            uint64         `protobuf:"varint,9,opt,name=dust_loss_msat,json=dustLossMsat,proto3" json:"dust_loss_msat,omitempty"`
+	Entries                 []*LedgerEntry `protobuf:"bytes,10,rep,name=entries,proto3" json:"entries,omitempty"`
+	FirstIndexOffset        uint64         `protobuf:"varint,11,opt,name=first_index_offset,json=firstIndexOffset,proto3" json:"first_index_offset,omitempty"`
+	LastIndexOffset         uint64         `protobuf:"varint,12,opt,name=last_index_offset,json=lastIndexOffset,proto3" json:"last_index_offset,omitempty"`
+	AnchorsPaidSat          int64          `protobuf:"varint,13,opt,name=anchors_paid_sat,json=anchorsPaidSat,proto3" json:"anchors_paid_sat,omitempty"`
+	AnchorsSweptSat         int64          `protobuf:"varint,14,opt,name=anchors_swept_sat,json=anchorsSweptSat,proto3" json:"anchors_swept_sat,omitempty"`
+	AttemptFeesPaidMsat     uint64         `protobuf:"varint,15,opt,name=attempt_fees_paid_msat,json=attemptFeesPaidMsat,proto3" json:"attempt_fees_paid_msat,omitempty"`
+	AttemptFeesReceivedMsat uint64         `protobuf:"varint,16,opt,name=attempt_fees_received_msat,json=attemptFeesReceivedMsat,proto3" json:"attempt_fees_received_msat,omitempty"`
+	RentPaidMsat            uint64         `protobuf:"varint,17,opt,name=rent_paid_msat,json=rentPaidMsat,proto3" json:"rent_paid_msat,omitempty"`
+	RentReceivedMsat        uint64         `protobuf:"varint,18,opt,name=rent_received_msat,json=rentReceivedMsat,proto3" json:"rent_received_msat,omitempty"`
+	BurnedMsat              uint64         `protobuf:"varint,19,opt,name=burned_msat,json=burnedMsat,proto3" json:"burned_msat,omitempty"`
+	unknownFields           protoimpl.UnknownFields
+	sizeCache               protoimpl.SizeCache
 }
 
 func (x *LedgerResponse) Reset() {
@@ -400,6 +445,41 @@ func (x *LedgerResponse) GetAnchorsPaidSat() int64 {
 func (x *LedgerResponse) GetAnchorsSweptSat() int64 {
 	if x != nil {
 		return x.AnchorsSweptSat
+	}
+	return 0
+}
+
+func (x *LedgerResponse) GetAttemptFeesPaidMsat() uint64 {
+	if x != nil {
+		return x.AttemptFeesPaidMsat
+	}
+	return 0
+}
+
+func (x *LedgerResponse) GetAttemptFeesReceivedMsat() uint64 {
+	if x != nil {
+		return x.AttemptFeesReceivedMsat
+	}
+	return 0
+}
+
+func (x *LedgerResponse) GetRentPaidMsat() uint64 {
+	if x != nil {
+		return x.RentPaidMsat
+	}
+	return 0
+}
+
+func (x *LedgerResponse) GetRentReceivedMsat() uint64 {
+	if x != nil {
+		return x.RentReceivedMsat
+	}
+	return 0
+}
+
+func (x *LedgerResponse) GetBurnedMsat() uint64 {
+	if x != nil {
+		return x.BurnedMsat
 	}
 	return 0
 }
@@ -622,9 +702,14 @@ type Event struct {
 	OnChain      bool      `protobuf:"varint,12,opt,name=on_chain,json=onChain,proto3" json:"on_chain,omitempty"`
 	Txid         string    `protobuf:"bytes,13,opt,name=txid,proto3" json:"txid,omitempty"`
 	// The reason, in words. It may quote a peer: untrusted text.
-	Detail        string `protobuf:"bytes,14,opt,name=detail,proto3" json:"detail,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Detail   string `protobuf:"bytes,14,opt,name=detail,proto3" json:"detail,omitempty"`
+	RentMsat uint64 `protobuf:"varint,15,opt,name=rent_msat,json=rentMsat,proto3" json:"rent_msat,omitempty"`
+	// A lease's terms.
+	TotalWeightMsat uint64 `protobuf:"varint,16,opt,name=total_weight_msat,json=totalWeightMsat,proto3" json:"total_weight_msat,omitempty"`
+	StakeMsat       uint64 `protobuf:"varint,17,opt,name=stake_msat,json=stakeMsat,proto3" json:"stake_msat,omitempty"`
+	AttemptFeeMsat  uint64 `protobuf:"varint,18,opt,name=attempt_fee_msat,json=attemptFeeMsat,proto3" json:"attempt_fee_msat,omitempty"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
 }
 
 func (x *Event) Reset() {
@@ -755,6 +840,34 @@ func (x *Event) GetDetail() string {
 	return ""
 }
 
+func (x *Event) GetRentMsat() uint64 {
+	if x != nil {
+		return x.RentMsat
+	}
+	return 0
+}
+
+func (x *Event) GetTotalWeightMsat() uint64 {
+	if x != nil {
+		return x.TotalWeightMsat
+	}
+	return 0
+}
+
+func (x *Event) GetStakeMsat() uint64 {
+	if x != nil {
+		return x.StakeMsat
+	}
+	return 0
+}
+
+func (x *Event) GetAttemptFeeMsat() uint64 {
+	if x != nil {
+		return x.AttemptFeeMsat
+	}
+	return 0
+}
+
 var File_gpd_control_v1_ledger_proto protoreflect.FileDescriptor
 
 const file_gpd_control_v1_ledger_proto_rawDesc = "" +
@@ -763,7 +876,7 @@ const file_gpd_control_v1_ledger_proto_rawDesc = "" +
 	"\rLedgerRequest\x12(\n" +
 	"\x04page\x18\x01 \x01(\v2\x14.gpd.control.v1.PageR\x04page\x12\x1f\n" +
 	"\vtotals_only\x18\x02 \x01(\bR\n" +
-	"totalsOnly\"\x8c\x05\n" +
+	"totalsOnly\"\xf3\x06\n" +
 	"\x0eLedgerResponse\x12<\n" +
 	"\x1acompensation_received_msat\x18\x01 \x01(\x04R\x18compensationReceivedMsat\x12*\n" +
 	"\x11penalty_paid_msat\x18\x02 \x01(\x04R\x0fpenaltyPaidMsat\x12*\n" +
@@ -779,7 +892,13 @@ const file_gpd_control_v1_ledger_proto_rawDesc = "" +
 	"\x12first_index_offset\x18\v \x01(\x04R\x10firstIndexOffset\x12*\n" +
 	"\x11last_index_offset\x18\f \x01(\x04R\x0flastIndexOffset\x12(\n" +
 	"\x10anchors_paid_sat\x18\r \x01(\x03R\x0eanchorsPaidSat\x12*\n" +
-	"\x11anchors_swept_sat\x18\x0e \x01(\x03R\x0fanchorsSweptSat\"\xb9\x02\n" +
+	"\x11anchors_swept_sat\x18\x0e \x01(\x03R\x0fanchorsSweptSat\x123\n" +
+	"\x16attempt_fees_paid_msat\x18\x0f \x01(\x04R\x13attemptFeesPaidMsat\x12;\n" +
+	"\x1aattempt_fees_received_msat\x18\x10 \x01(\x04R\x17attemptFeesReceivedMsat\x12$\n" +
+	"\x0erent_paid_msat\x18\x11 \x01(\x04R\frentPaidMsat\x12,\n" +
+	"\x12rent_received_msat\x18\x12 \x01(\x04R\x10rentReceivedMsat\x12\x1f\n" +
+	"\vburned_msat\x18\x13 \x01(\x04R\n" +
+	"burnedMsat\"\xb9\x02\n" +
 	"\vLedgerEntry\x12\x14\n" +
 	"\x05index\x18\x01 \x01(\x04R\x05index\x12!\n" +
 	"\ftimestamp_ns\x18\x02 \x01(\x03R\vtimestampNs\x12-\n" +
@@ -795,7 +914,7 @@ const file_gpd_control_v1_ledger_proto_rawDesc = "" +
 	" \x01(\rR\x06height\"\x0f\n" +
 	"\rEventsRequest\"=\n" +
 	"\x0eEventsResponse\x12+\n" +
-	"\x05event\x18\x01 \x01(\v2\x15.gpd.control.v1.EventR\x05event\"\xc2\x03\n" +
+	"\x05event\x18\x01 \x01(\v2\x15.gpd.control.v1.EventR\x05event\"\xd4\x04\n" +
 	"\x05Event\x12-\n" +
 	"\x04kind\x18\x01 \x01(\x0e2\x19.gpd.control.v1.EventKindR\x04kind\x12!\n" +
 	"\ftimestamp_ns\x18\x02 \x01(\x03R\vtimestampNs\x12\x16\n" +
@@ -812,7 +931,12 @@ const file_gpd_control_v1_ledger_proto_rawDesc = "" +
 	"\x06expiry\x18\v \x01(\rR\x06expiry\x12\x19\n" +
 	"\bon_chain\x18\f \x01(\bR\aonChain\x12\x12\n" +
 	"\x04txid\x18\r \x01(\tR\x04txid\x12\x16\n" +
-	"\x06detail\x18\x0e \x01(\tR\x06detail*\xd7\x02\n" +
+	"\x06detail\x18\x0e \x01(\tR\x06detail\x12\x1b\n" +
+	"\trent_msat\x18\x0f \x01(\x04R\brentMsat\x12*\n" +
+	"\x11total_weight_msat\x18\x10 \x01(\x04R\x0ftotalWeightMsat\x12\x1d\n" +
+	"\n" +
+	"stake_msat\x18\x11 \x01(\x04R\tstakeMsat\x12(\n" +
+	"\x10attempt_fee_msat\x18\x12 \x01(\x04R\x0eattemptFeeMsat*\xec\x03\n" +
 	"\tEntryKind\x12\x1a\n" +
 	"\x16ENTRY_KIND_UNSPECIFIED\x10\x00\x12\x1a\n" +
 	"\x16ENTRY_KIND_ROUTING_FEE\x10\x01\x12\x1a\n" +
@@ -826,7 +950,12 @@ const file_gpd_control_v1_ledger_proto_rawDesc = "" +
 	"\x14ENTRY_KIND_DUST_LOSS\x10\t\x12\x1a\n" +
 	"\x16ENTRY_KIND_ANCHOR_PAID\x10\n" +
 	"\x12\x1b\n" +
-	"\x17ENTRY_KIND_ANCHOR_SWEPT\x10\v*\x8e\x03\n" +
+	"\x17ENTRY_KIND_ANCHOR_SWEPT\x10\v\x12\x1f\n" +
+	"\x1bENTRY_KIND_ATTEMPT_FEE_PAID\x10\f\x12#\n" +
+	"\x1fENTRY_KIND_ATTEMPT_FEE_RECEIVED\x10\r\x12\x18\n" +
+	"\x14ENTRY_KIND_RENT_PAID\x10\x0e\x12\x1c\n" +
+	"\x18ENTRY_KIND_RENT_RECEIVED\x10\x0f\x12\x15\n" +
+	"\x11ENTRY_KIND_BURNED\x10\x10*\x94\x04\n" +
 	"\tEventKind\x12\x1a\n" +
 	"\x16EVENT_KIND_UNSPECIFIED\x10\x00\x12\x19\n" +
 	"\x15EVENT_KIND_SUBSCRIBED\x10\x01\x12\x17\n" +
@@ -842,7 +971,12 @@ const file_gpd_control_v1_ledger_proto_rawDesc = "" +
 	"\x12\x1d\n" +
 	"\x19EVENT_KIND_CHANNEL_OPENED\x10\v\x12\x1e\n" +
 	"\x1aEVENT_KIND_CHANNEL_CLOSING\x10\f\x12\x1d\n" +
-	"\x19EVENT_KIND_CHANNEL_CLOSED\x10\rB7Z5github.com/htlc-gp/gpd/proto/gpd/control/v1;controlv1b\x06proto3"
+	"\x19EVENT_KIND_CHANNEL_CLOSED\x10\r\x12\x15\n" +
+	"\x11EVENT_KIND_LEASED\x10\x0e\x12\x1c\n" +
+	"\x18EVENT_KIND_RENT_ACCRUING\x10\x0f\x12\x18\n" +
+	"\x14EVENT_KIND_RENT_PAID\x10\x10\x12\x17\n" +
+	"\x13EVENT_KIND_DISPUTED\x10\x11\x12\x1c\n" +
+	"\x18EVENT_KIND_DISPUTE_EASED\x10\x12B7Z5github.com/htlc-gp/gpd/proto/gpd/control/v1;controlv1b\x06proto3"
 
 var (
 	file_gpd_control_v1_ledger_proto_rawDescOnce sync.Once

@@ -82,7 +82,7 @@ type GetInfoResponse struct {
 	WalletHeight uint32 `protobuf:"varint,7,opt,name=wallet_height,json=walletHeight,proto3" json:"wallet_height,omitempty"`
 	// The node and its wallet have caught up with btcd.
 	SyncedToChain bool `protobuf:"varint,8,opt,name=synced_to_chain,json=syncedToChain,proto3" json:"synced_to_chain,omitempty"`
-	// "htlc-gp", "htlc" or "htlc1".
+	// "htlc-gp", "htlc-gp-rent", "htlc" or "htlc1".
 	Protocol string `protobuf:"bytes,9,opt,name=protocol,proto3" json:"protocol,omitempty"`
 	// The penalty rate per minute, as a decimal such as "0.001".
 	Gamma string `protobuf:"bytes,10,opt,name=gamma,proto3" json:"gamma,omitempty"`
@@ -107,7 +107,11 @@ type GetInfoResponse struct {
 	// The depth at which a transaction counts as final.
 	Confirmations uint32 `protobuf:"varint,23,opt,name=confirmations,proto3" json:"confirmations,omitempty"`
 	// Why the node may have missed blocks, in words. Empty while it follows btcd.
-	StaleReason   string `protobuf:"bytes,24,opt,name=stale_reason,json=staleReason,proto3" json:"stale_reason,omitempty"`
+	StaleReason string `protobuf:"bytes,24,opt,name=stale_reason,json=staleReason,proto3" json:"stale_reason,omitempty"`
+	// The rent per minute, as a decimal such as "0.0000002". Empty unless the protocol has rent.
+	Rent string `protobuf:"bytes,25,opt,name=rent,proto3" json:"rent,omitempty"`
+	// Mining counts as time.
+	RentBlocks    bool `protobuf:"varint,26,opt,name=rent_blocks,json=rentBlocks,proto3" json:"rent_blocks,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -310,6 +314,20 @@ func (x *GetInfoResponse) GetStaleReason() string {
 	return ""
 }
 
+func (x *GetInfoResponse) GetRent() string {
+	if x != nil {
+		return x.Rent
+	}
+	return ""
+}
+
+func (x *GetInfoResponse) GetRentBlocks() bool {
+	if x != nil {
+		return x.RentBlocks
+	}
+	return false
+}
+
 // StopRequest asks the daemon to exit.
 type StopRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -388,7 +406,8 @@ func (*StopResponse) Descriptor() ([]byte, []int) {
 type MisbehaveRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// One of off, withhold, forfeit, no-pay, no-sign, swallow, refuse-cancel,
-	// late-release, settle-on-chain and collude.
+	// late-release, settle-on-chain, cancel-on-chain and collude, or for
+	// htlc-gp-rent also no-answer, no-rent and overcharge.
 	Mode          string `protobuf:"bytes,1,opt,name=mode,proto3" json:"mode,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -1268,7 +1287,7 @@ const file_gpd_control_v1_node_proto_rawDesc = "" +
 	"\n" +
 	"\x19gpd/control/v1/node.proto\x12\x0egpd.control.v1\"<\n" +
 	"\x0eGetInfoRequest\x12*\n" +
-	"\x11with_stored_bytes\x18\x01 \x01(\bR\x0fwithStoredBytes\"\xcf\x06\n" +
+	"\x11with_stored_bytes\x18\x01 \x01(\bR\x0fwithStoredBytes\"\x84\a\n" +
 	"\x0fGetInfoResponse\x12'\n" +
 	"\x0fidentity_pubkey\x18\x01 \x01(\tR\x0eidentityPubkey\x12\x14\n" +
 	"\x05alias\x18\x02 \x01(\tR\x05alias\x12\x18\n" +
@@ -1294,7 +1313,10 @@ const file_gpd_control_v1_node_proto_rawDesc = "" +
 	"\fstored_bytes\x18\x15 \x01(\x04R\vstoredBytes\x12\"\n" +
 	"\rsat_per_vbyte\x18\x16 \x01(\x04R\vsatPerVbyte\x12$\n" +
 	"\rconfirmations\x18\x17 \x01(\rR\rconfirmations\x12!\n" +
-	"\fstale_reason\x18\x18 \x01(\tR\vstaleReason\"\r\n" +
+	"\fstale_reason\x18\x18 \x01(\tR\vstaleReason\x12\x12\n" +
+	"\x04rent\x18\x19 \x01(\tR\x04rent\x12\x1f\n" +
+	"\vrent_blocks\x18\x1a \x01(\bR\n" +
+	"rentBlocks\"\r\n" +
 	"\vStopRequest\"\x0e\n" +
 	"\fStopResponse\"&\n" +
 	"\x10MisbehaveRequest\x12\x12\n" +

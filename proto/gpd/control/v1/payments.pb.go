@@ -208,7 +208,8 @@ type RouteOptions struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The sender's mask (ψ), which may be 0. Unset draws a random one.
 	PsiMsat *uint64 `protobuf:"varint,1,opt,name=psi_msat,json=psiMsat,proto3,oneof" json:"psi_msat,omitempty"`
-	// The most to pay in routing fees. Unset is 5% of the amount, or 1000 sat if that is more.
+	// The most to pay in routing fees and, over all retries, in attempt fees.
+	// Unset is 5% of the amount, or 1000 sat if that is more.
 	FeeLimitMsat *uint64 `protobuf:"varint,2,opt,name=fee_limit_msat,json=feeLimitMsat,proto3,oneof" json:"fee_limit_msat,omitempty"`
 	// The largest deposit that any hop may be asked for. Unset is no limit.
 	DepositLimitMsat *uint64 `protobuf:"varint,3,opt,name=deposit_limit_msat,json=depositLimitMsat,proto3,oneof" json:"deposit_limit_msat,omitempty"`
@@ -800,8 +801,10 @@ type Payment struct {
 	Destination    string     `protobuf:"bytes,11,opt,name=destination,proto3" json:"destination,omitempty"`
 	CreationTimeNs int64      `protobuf:"varint,12,opt,name=creation_time_ns,json=creationTimeNs,proto3" json:"creation_time_ns,omitempty"`
 	PaymentIndex   uint64     `protobuf:"varint,13,opt,name=payment_index,json=paymentIndex,proto3" json:"payment_index,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// What the attempts that have ended cost beside fee_msat, whether or not they succeeded.
+	AttemptFeesMsat uint64 `protobuf:"varint,14,opt,name=attempt_fees_msat,json=attemptFeesMsat,proto3" json:"attempt_fees_msat,omitempty"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
 }
 
 func (x *Payment) Reset() {
@@ -925,6 +928,13 @@ func (x *Payment) GetPaymentIndex() uint64 {
 	return 0
 }
 
+func (x *Payment) GetAttemptFeesMsat() uint64 {
+	if x != nil {
+		return x.AttemptFeesMsat
+	}
+	return 0
+}
+
 // Attempt is one try over one route.
 type Attempt struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -991,8 +1001,10 @@ type Route struct {
 	PsiMsat uint64 `protobuf:"varint,5,opt,name=psi_msat,json=psiMsat,proto3" json:"psi_msat,omitempty"`
 	// What the sender would gain if the payee griefed.
 	SenderGainIfGriefedMsat int64 `protobuf:"varint,6,opt,name=sender_gain_if_griefed_msat,json=senderGainIfGriefedMsat,proto3" json:"sender_gain_if_griefed_msat,omitempty"`
-	unknownFields           protoimpl.UnknownFields
-	sizeCache               protoimpl.SizeCache
+	// What trying the route costs. Neither total includes it.
+	AttemptFeeMsat uint64 `protobuf:"varint,7,opt,name=attempt_fee_msat,json=attemptFeeMsat,proto3" json:"attempt_fee_msat,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *Route) Reset() {
@@ -1067,6 +1079,13 @@ func (x *Route) GetSenderGainIfGriefedMsat() int64 {
 	return 0
 }
 
+func (x *Route) GetAttemptFeeMsat() uint64 {
+	if x != nil {
+		return x.AttemptFeeMsat
+	}
+	return 0
+}
+
 // Hop is one channel of a route, and the node that it leads to.
 type Hop struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
@@ -1083,9 +1102,21 @@ type Hop struct {
 	// What the node keeps for forwarding.
 	FeeMsat uint64 `protobuf:"varint,7,opt,name=fee_msat,json=feeMsat,proto3" json:"fee_msat,omitempty"`
 	// What the node would gain if the payee griefed. The payee's is negative.
+	// Rent and burned stakes are not counted.
 	GainIfGriefedMsat int64 `protobuf:"varint,8,opt,name=gain_if_griefed_msat,json=gainIfGriefedMsat,proto3" json:"gain_if_griefed_msat,omitempty"`
-	unknownFields     protoimpl.UnknownFields
-	sizeCache         protoimpl.SizeCache
+	// The rest is htlc-gp-rent's. The weight is the largest share that the attempt
+	// takes of any of the channel's limits, as a part of its capacity.
+	WeightMsat uint64 `protobuf:"varint,9,opt,name=weight_msat,json=weightMsat,proto3" json:"weight_msat,omitempty"`
+	// The most rent that the node can owe. It stakes twice this, and its payer once.
+	StakeMsat uint64 `protobuf:"varint,10,opt,name=stake_msat,json=stakeMsat,proto3" json:"stake_msat,omitempty"`
+	// What the node is paid with the lease. It passes the next hop's on.
+	AttemptFeeMsat uint64 `protobuf:"varint,11,opt,name=attempt_fee_msat,json=attemptFeeMsat,proto3" json:"attempt_fee_msat,omitempty"`
+	// The weights so far, with the mask's, on which the node pays rent.
+	TotalWeightMsat uint64 `protobuf:"varint,12,opt,name=total_weight_msat,json=totalWeightMsat,proto3" json:"total_weight_msat,omitempty"`
+	// The time that is free of rent, at most.
+	GraceMs       uint32 `protobuf:"varint,13,opt,name=grace_ms,json=graceMs,proto3" json:"grace_ms,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Hop) Reset() {
@@ -1170,6 +1201,41 @@ func (x *Hop) GetFeeMsat() uint64 {
 func (x *Hop) GetGainIfGriefedMsat() int64 {
 	if x != nil {
 		return x.GainIfGriefedMsat
+	}
+	return 0
+}
+
+func (x *Hop) GetWeightMsat() uint64 {
+	if x != nil {
+		return x.WeightMsat
+	}
+	return 0
+}
+
+func (x *Hop) GetStakeMsat() uint64 {
+	if x != nil {
+		return x.StakeMsat
+	}
+	return 0
+}
+
+func (x *Hop) GetAttemptFeeMsat() uint64 {
+	if x != nil {
+		return x.AttemptFeeMsat
+	}
+	return 0
+}
+
+func (x *Hop) GetTotalWeightMsat() uint64 {
+	if x != nil {
+		return x.TotalWeightMsat
+	}
+	return 0
+}
+
+func (x *Hop) GetGraceMs() uint32 {
+	if x != nil {
+		return x.GraceMs
 	}
 	return 0
 }
@@ -1926,7 +1992,7 @@ const file_gpd_control_v1_payments_proto_rawDesc = "" +
 	"\bpayments\x18\x01 \x03(\v2\x17.gpd.control.v1.PaymentR\bpayments\x12,\n" +
 	"\x12first_index_offset\x18\x02 \x01(\x04R\x10firstIndexOffset\x12*\n" +
 	"\x11last_index_offset\x18\x03 \x01(\x04R\x0flastIndexOffset\x12,\n" +
-	"\x12total_num_payments\x18\x04 \x01(\x04R\x10totalNumPayments\"\x96\x04\n" +
+	"\x12total_num_payments\x18\x04 \x01(\x04R\x10totalNumPayments\"\xc2\x04\n" +
 	"\aPayment\x12!\n" +
 	"\fpayment_hash\x18\x01 \x01(\tR\vpaymentHash\x125\n" +
 	"\x06status\x18\x02 \x01(\x0e2\x1d.gpd.control.v1.PaymentStatusR\x06status\x122\n" +
@@ -1942,17 +2008,19 @@ const file_gpd_control_v1_payments_proto_rawDesc = "" +
 	" \x03(\v2\x17.gpd.control.v1.AttemptR\battempts\x12 \n" +
 	"\vdestination\x18\v \x01(\tR\vdestination\x12(\n" +
 	"\x10creation_time_ns\x18\f \x01(\x03R\x0ecreationTimeNs\x12#\n" +
-	"\rpayment_index\x18\r \x01(\x04R\fpaymentIndex\"]\n" +
+	"\rpayment_index\x18\r \x01(\x04R\fpaymentIndex\x12*\n" +
+	"\x11attempt_fees_msat\x18\x0e \x01(\x04R\x0fattemptFeesMsat\"]\n" +
 	"\aAttempt\x12+\n" +
 	"\x05route\x18\x01 \x01(\v2\x15.gpd.control.v1.RouteR\x05route\x12%\n" +
-	"\x0efailure_reason\x18\x02 \x01(\tR\rfailureReason\"\xf5\x01\n" +
+	"\x0efailure_reason\x18\x02 \x01(\tR\rfailureReason\"\x9f\x02\n" +
 	"\x05Route\x12\x16\n" +
 	"\x06height\x18\x01 \x01(\rR\x06height\x12'\n" +
 	"\x04hops\x18\x02 \x03(\v2\x13.gpd.control.v1.HopR\x04hops\x12*\n" +
 	"\x11total_amount_msat\x18\x03 \x01(\x04R\x0ftotalAmountMsat\x12&\n" +
 	"\x0ftotal_fees_msat\x18\x04 \x01(\x04R\rtotalFeesMsat\x12\x19\n" +
 	"\bpsi_msat\x18\x05 \x01(\x04R\apsiMsat\x12<\n" +
-	"\x1bsender_gain_if_griefed_msat\x18\x06 \x01(\x03R\x17senderGainIfGriefedMsat\"\xf5\x01\n" +
+	"\x1bsender_gain_if_griefed_msat\x18\x06 \x01(\x03R\x17senderGainIfGriefedMsat\x12(\n" +
+	"\x10attempt_fee_msat\x18\a \x01(\x04R\x0eattemptFeeMsat\"\xa6\x03\n" +
 	"\x03Hop\x12\x17\n" +
 	"\apub_key\x18\x01 \x01(\tR\x06pubKey\x12\x14\n" +
 	"\x05alias\x18\x02 \x01(\tR\x05alias\x12\x17\n" +
@@ -1962,7 +2030,15 @@ const file_gpd_control_v1_payments_proto_rawDesc = "" +
 	"\x06expiry\x18\x05 \x01(\rR\x06expiry\x12!\n" +
 	"\fdeposit_msat\x18\x06 \x01(\x04R\vdepositMsat\x12\x19\n" +
 	"\bfee_msat\x18\a \x01(\x04R\afeeMsat\x12/\n" +
-	"\x14gain_if_griefed_msat\x18\b \x01(\x03R\x11gainIfGriefedMsat\"\x8a\x03\n" +
+	"\x14gain_if_griefed_msat\x18\b \x01(\x03R\x11gainIfGriefedMsat\x12\x1f\n" +
+	"\vweight_msat\x18\t \x01(\x04R\n" +
+	"weightMsat\x12\x1d\n" +
+	"\n" +
+	"stake_msat\x18\n" +
+	" \x01(\x04R\tstakeMsat\x12(\n" +
+	"\x10attempt_fee_msat\x18\v \x01(\x04R\x0eattemptFeeMsat\x12*\n" +
+	"\x11total_weight_msat\x18\f \x01(\x04R\x0ftotalWeightMsat\x12\x19\n" +
+	"\bgrace_ms\x18\r \x01(\rR\agraceMs\"\x8a\x03\n" +
 	"\x12QueryRoutesRequest\x12'\n" +
 	"\x0fpayment_request\x18\x01 \x01(\tR\x0epaymentRequest\x12\x17\n" +
 	"\apub_key\x18\x02 \x01(\tR\x06pubKey\x12\x1f\n" +
