@@ -165,7 +165,7 @@ func (s *service) invoice(ctx context.Context, hash channel.PaymentHash) (m *pb.
 	err = s.do(ctx, func(n *node.Node) error {
 		inv, err := n.Invoices.Get(hash)
 		if err == nil {
-			m = invoiceMessage(n, inv)
+			m = liveInvoiceMessage(n, inv)
 		}
 		return err
 	})
@@ -176,7 +176,7 @@ func (s *service) ListInvoices(ctx context.Context, r *pb.ListInvoicesRequest) (
 	response := &pb.ListInvoicesResponse{}
 	err := s.look(ctx, func(n *node.Node) {
 		for _, inv := range n.Invoices.List(parsePage(r.Page), r.PendingOnly) {
-			response.Invoices = append(response.Invoices, invoiceMessage(n, inv))
+			response.Invoices = append(response.Invoices, liveInvoiceMessage(n, inv))
 		}
 	})
 	response.Invoices = fitPage(response.Invoices, r.Page)
@@ -184,24 +184,18 @@ func (s *service) ListInvoices(ctx context.Context, r *pb.ListInvoicesRequest) (
 	return response, err
 }
 
-func invoiceMessage(n *node.Node, inv *invoices.Invoice) *pb.Invoice {
+func invoiceMessage(inv *invoices.Invoice) *pb.Invoice {
 	m := &pb.Invoice{
 		PaymentRequest: inv.Text, PaymentHash: inv.Hash.String(), CancellationHash: text(inv.CancelHash()), Memo: inv.Memo,
 		AmountMsat: uint64(inv.Amount), AmountPaidMsat: uint64(inv.Paid), State: invoiceStates[inv.State], Hold: inv.Hold,
 		CreationDate: inv.Created, SettleDate: inv.SettledAt, ExpirySeconds: uint32(inv.Expires - inv.Created),
 		CltvExpiry: uint32(inv.FinalExpiry), AddIndex: inv.Index, RentMsat: uint64(inv.Rent),
 	}
-	if inv.Hold && n.Rent() != nil {
-		m.MaxRentMsat = uint64(inv.RentLimit(inv.Amount))
-	}
 	// Before that, the preimage would let the read-only macaroon take a payment.
 	if inv.State == invoices.Settled {
 		m.Preimage = secret(inv.Preimage)
 	}
 	if inv.Attempt != nil {
-		if live, limit := n.Switch.Rent(inv.Hash); limit != nil {
-			m.RentMsat, m.MaxRentMsat = m.RentMsat+uint64(live), uint64(*limit)
-		}
 		if m.DepositMsat = uint64(inv.Attempt.Deposit); inv.Hold {
 			m.HoldDeadlineHeight = uint32(inv.Attempt.Deadline)
 		}

@@ -1,6 +1,7 @@
 package rpc
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"time"
@@ -8,6 +9,7 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/htlc-gp/gpd/channel"
+	"github.com/htlc-gp/gpd/daemon/invoices"
 	"github.com/htlc-gp/gpd/daemon/link"
 	"github.com/htlc-gp/gpd/daemon/node"
 	"github.com/htlc-gp/gpd/daemon/step"
@@ -41,6 +43,21 @@ func leaseMessage(t *link.Tenancy) *pb.Lease {
 		TotalWeightMsat: uint64(t.Terms.Total), StakeMsat: uint64(t.Terms.Stake), AttemptFeeMsat: uint64(t.Terms.Fee),
 		GraceMs: uint32(t.Terms.Grace.Milliseconds()), AgeMs: uint64(t.Age.Milliseconds()), RentMsat: uint64(t.Due), BilledMsat: uint64(t.Rent),
 	}
+}
+
+// liveInvoiceMessage adds what a hold invoice is running up.
+func liveInvoiceMessage(n *node.Node, inv *invoices.Invoice) *pb.Invoice {
+	m := invoiceMessage(inv)
+	if !inv.Hold || n.Rent() == nil {
+		return m
+	}
+	m.MaxRentMsat = uint64(inv.RentLimit(cmp.Or(inv.Paid, inv.Amount)))
+	if inv.Attempt != nil {
+		if due, limit := n.Switch.Rent(inv.Hash); limit != nil {
+			m.RentMsat, m.MaxRentMsat = m.RentMsat+uint64(due), uint64(*limit)
+		}
+	}
+	return m
 }
 
 func (s *service) ResolveDispute(ctx context.Context, r *pb.ResolveDisputeRequest) (*pb.ResolveDisputeResponse, error) {
