@@ -26,7 +26,7 @@ type (
 	turnYield   struct{}
 )
 
-var testLimits = Limits{MaxLocks: 6, MaxDust: 1_000_000, DepositMultiple: 250, DepositShare: 50}
+var testLimits = Limits{MaxLocks: 6, MaxDust: 1_000_000, DepositMultiple: 250, DepositShare: 50, MaxBurn: 20_000_000}
 
 func newPair(t require.TestingT, protocol Protocol, opener, acceptor penalty.Sat) *pair {
 	p := &pair{t: t, keys: [2]*Keyring{NewKeyring([32]byte{1}), NewKeyring([32]byte{2})}}

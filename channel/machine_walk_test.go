@@ -20,6 +20,9 @@ type walk struct {
 func (w *walk) randomUpdate(side Side) Update {
 	m := w.ends[side]
 	amount := func() penalty.MSat { return 1 + penalty.MSat(w.rand.Uint64N(1<<(16+w.rand.UintN(12)))) }
+	if m.Rules.Protocol.Leases() && w.rand.IntN(3) != 0 {
+		return w.randomRent(side, amount)
+	}
 	if locks := m.Agreed.Locks; len(locks) != 0 && w.rand.IntN(2) == 0 {
 		kinds := []UpdateKind{UpdatePay, UpdatePay, UpdateSettle, UpdateCancel, UpdateForfeit}
 		return update(kinds[w.rand.IntN(len(kinds))], locks[w.rand.IntN(len(locks))])
@@ -34,6 +37,19 @@ func (w *walk) randomUpdate(side Side) Update {
 		return update(UpdateOffer, lockOf(side, w.locks, amount(), amount()))
 	}
 	return update(UpdateOffer, lockOf(side, w.locks, amount(), 0))
+}
+
+func (w *walk) randomRent(side Side, amount func() penalty.MSat) Update {
+	s := &w.ends[side].Agreed
+	if len(s.Leases) == 0 || w.rand.IntN(4) == 0 {
+		w.locks++
+		return leaseOf(lockOf(side, w.locks, amount(), amount()), amount()/16, amount()/1000)
+	}
+	lease := s.Leases[w.rand.IntN(len(s.Leases))]
+	kinds := []UpdateKind{UpdateDeposit, UpdateDeposit, UpdateSettle, UpdateReject, UpdateAccept, UpdateAccept, UpdateWaive, UpdateConcede}
+	u := update(kinds[w.rand.IntN(len(kinds))], lockOf(lease.Asked.ID.Payer, lease.Asked.ID.N, lease.Asked.Amount, lease.Asked.Deposit))
+	u.Rent, u.Disputed = penalty.MSat(w.rand.Uint64N(uint64(lease.Terms.Stake)+2)), penalty.MSat(w.rand.Uint64N(uint64(lease.Terms.Stake)/2+2))
+	return u
 }
 
 func (w *walk) step() {
@@ -69,8 +85,8 @@ func (w *walk) step() {
 func TestFault06And07RandomRoundsConverge(t *testing.T) {
 	const opener, acceptor = 150_000, 100_000
 	rounds := uint64(0)
-	for seed := range uint64(45) {
-		w := &walk{pair: newPair(t, Protocol(seed%3), opener, acceptor), rand: rand.New(rand.NewPCG(seed, 0))}
+	for seed := range uint64(60) {
+		w := &walk{pair: newPair(t, Protocol(seed%4), opener, acceptor), rand: rand.New(rand.NewPCG(seed, 0))}
 		for range 250 {
 			w.step()
 			require.False(t, w.ends[0].HasTurn() && w.ends[1].HasTurn(), "seed %d", seed)
@@ -82,8 +98,8 @@ func TestFault06And07RandomRoundsConverge(t *testing.T) {
 		require.Equal(t, w.final[Opener], w.final[Acceptor], "seed %d", seed)
 		require.True(t, w.ends[0].HasTurn() || w.ends[1].HasTurn(), "seed %d", seed)
 
-		total := state.Balances[0] + state.Balances[1]
-		for _, contract := range state.Contracts(Protocol(seed % 3)) {
+		total := state.Balances[0] + state.Balances[1] + state.Burn()
+		for _, contract := range state.Contracts(Protocol(seed % 4)) {
 			total += contract.Amount
 		}
 		require.EqualValues(t, (opener+acceptor)*1000, total, "seed %d", seed)

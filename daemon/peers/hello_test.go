@@ -8,6 +8,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/htlc-gp/gpd/channel"
+	"github.com/htlc-gp/gpd/penalty"
 	peerv1 "github.com/htlc-gp/gpd/proto/gpd/peer/v1"
 )
 
@@ -113,4 +114,19 @@ func TestAdvertisedAddress(t *testing.T) {
 	} {
 		require.Equal(t, want, usableAddress(given, "192.0.2.1"), given)
 	}
+}
+
+func TestPeersThatPayRentMustCountItAlike(t *testing.T) {
+	rent := func(n byte, rho penalty.Rho, blocks bool) Config {
+		cfg := config(n)
+		cfg.Protocol, cfg.Rent, cfg.RentBlocks = channel.HTLCGPRent, rho, blocks
+		return cfg
+	}
+	usual := start(t, rent(1, 200, true))
+	var got *MismatchError
+	require.ErrorAs(t, start(t, rent(2, 300, true)).connectTo(usual), &got)
+	require.Equal(t, MismatchError{"rent", "0.0000003", "0.0000002"}, *got)
+	require.ErrorAs(t, start(t, rent(3, 200, false)).connectTo(usual), &got)
+	require.Equal(t, MismatchError{"rentblocks", "false", "true"}, *got)
+	require.NoError(t, start(t, rent(4, 200, true)).connectTo(usual))
 }

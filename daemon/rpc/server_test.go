@@ -82,7 +82,7 @@ func TestEveryMethodIsGuarded(t *testing.T) {
 		ForwardingHistory DescribeGraph Ledger Events QueryMissionControl`)
 	writes := strings.Fields(`Stop Misbehave SetFeeRate NewAddress SendCoins ConnectPeer DisconnectPeer OpenChannel
 		CloseChannel UpdateChannelPolicy AddInvoice AddHoldInvoice SettleInvoice CancelInvoice PayInvoice SendToRoute
-		ResetMissionControl`)
+		ResetMissionControl ResolveDispute`)
 	desc := controlv1.ControlService_ServiceDesc
 	require.Len(t, slices.Concat(reads, writes), len(desc.Methods)+len(desc.Streams), "list each new method here")
 

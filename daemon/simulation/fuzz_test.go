@@ -56,9 +56,9 @@ func quietWorld(t require.TestingT, p channel.Protocol) *world.World {
 	return w
 }
 
-// scenes has one for each kind of message, in a two-round and a one-round protocol.
+// scenes has one for each kind of message, in protocols of one round, two, and leases.
 func scenes(t require.TestingT) (all []scene) {
-	for _, p := range []channel.Protocol{channel.HTLCGP, channel.HTLC1} {
+	for _, p := range []channel.Protocol{channel.HTLCGP, channel.HTLC1, channel.HTLCGPRent} {
 		skip := 0
 		converse(quietWorld(t, p), func(m *world.Message) bool {
 			if !slices.ContainsFunc(all, func(s scene) bool { return slices.Equal(world.Kinds(s.next), world.Kinds(m)) }) {
@@ -148,7 +148,7 @@ func endure(w *world.World, from, to *world.Host, m *world.Message) {
 
 func TestFault31NoFieldCausesAPanic(t *testing.T) {
 	all := scenes(t)
-	require.GreaterOrEqual(t, len(all), 18)
+	require.GreaterOrEqual(t, len(all), 21)
 	for _, s := range all {
 		w, alice, bob := s.stage(t)
 		stores := []*store.Memory{alice.Backup(), bob.Backup()}

@@ -34,6 +34,7 @@ type Bill struct {
 	// CancelSecret is the r of the first attempt.
 	CancelSecret *channel.CancelSecret
 	Hold         bool
+	maxRent      *penalty.MSat
 }
 
 // Invoice makes one that settles by itself.
@@ -41,6 +42,12 @@ func (h *Host) Invoice(amount penalty.Sat) *Bill { return h.Issue(amount.MSat(),
 
 // HoldInvoice makes one that waits for Settle or Cancel.
 func (h *Host) HoldInvoice(amount penalty.Sat) *Bill { return h.Issue(amount.MSat(), true) }
+
+// LimitedHoldInvoice makes one that cancels itself before its rent exceeds maxRent.
+func (h *Host) LimitedHoldInvoice(amount penalty.Sat, maxRent penalty.MSat) *Bill {
+	x := channel.Preimage(h.World.Secret())
+	return h.add(&Bill{Request: invoices.Request{Amount: amount.MSat(), Hash: x.Hash()}, Preimage: x, Hold: true, maxRent: &maxRent})
+}
 
 // Issue makes an invoice. An outsider must answer for its own.
 func (h *Host) Issue(amount penalty.MSat, hold bool) *Bill {
@@ -62,7 +69,7 @@ func (h *Host) add(b *Bill) *Bill {
 	inv, err := invoices.Issuer{Key: h.Key, Protocol: h.Config.Channels.Protocol, Rand: w.Entropy}.Issue(b.Request, new(b.Preimage))
 	w.must(err)
 	b.text, b.Request.Payee, b.Hash, b.PaymentSecret, b.Request.Cancel = inv.Text, h.ID, inv.Hash, inv.PaymentSecret, inv.CancelHash()
-	b.CancelSecret = inv.Cancel
+	b.CancelSecret, inv.MaxRent = inv.Cancel, b.maxRent
 	h.logf("issues %.8s for %d msat, hold %t", b.Hash, b.Amount, b.Hold)
 	w.must(h.Command(func() error { return h.Invoices.Add(inv) }))
 	w.Bills = append(w.Bills, b)
