@@ -15,6 +15,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/htlc-gp/gpd/channel"
 	"github.com/htlc-gp/gpd/internal/world"
 )
 
@@ -22,7 +23,16 @@ var (
 	runsFlag     = flag.Uint64("runs", 0, "how many seeds to run, from 1 or from -seed (default 2000, or 200 with -short)")
 	seedFlag     = flag.Uint64("seed", 0, "run this seed, and print its transcript unless -runs is given")
 	failuresFlag = flag.Uint64("failures", 5, "stop after this many seeds have failed")
+	rentFlag     = flag.Bool("rent", false, "run every seed under htlc-gp-rent")
 )
+
+// drawProtocol gives htlc-gp-rent a third of the seeds, and the others the rest.
+func drawProtocol(w *world.World, others ...channel.Protocol) channel.Protocol {
+	if other := oneOf(w, others...); w.Rand.IntN(3) != 0 && !*rentFlag {
+		return other
+	}
+	return channel.HTLCGPRent
+}
 
 // search draws a run from each seed.
 type search struct {
@@ -95,14 +105,14 @@ func (s search) test(t *testing.T) {
 					seen.add(w)
 				} else {
 					failed.Add(1)
-					t.Errorf("seed %d failed: %s\nreplay it with: go test ./daemon/simulation -run %s -seed %d", seed, failure, t.Name(), seed)
+					t.Errorf("seed %d failed: %s\nreplay it with: go test ./daemon/simulation -run %s -seed %d -rent=%t", seed, failure, t.Name(), seed, *rentFlag)
 				}
 			}
 		})
 	}
 	workers.Wait()
 	t.Logf("in how many of %d runs: %s", runs, &seen)
-	if runs >= 2000 && !t.Failed() {
+	if runs >= 2000 && !t.Failed() && !*rentFlag {
 		for _, name := range slices.Sorted(maps.Keys(s.sights)) {
 			require.NotZero(t, seen.counts[name], "no run reached this: %s", name)
 		}

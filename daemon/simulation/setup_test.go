@@ -62,6 +62,8 @@ type shape struct {
 	ring, star bool
 	// slots is the most locks in a channel. Zero is maxLocks.
 	slots uint32
+	// burnShare is the burn cap in parts per million of the capacity. Zero is the default.
+	burnShare uint32
 }
 
 func line(p channel.Protocol) shape { return shape{protocol: p, hosts: 3} }
@@ -87,7 +89,7 @@ func configFor(id world.Identity, s shape) node.Config {
 		Channels: link.Config{
 			Seed: sha256.Sum256([]byte("channel seed of " + id.Name)), Protocol: s.protocol,
 			Limits:    channel.Limits{MaxLocks: cmp.Or(s.slots, maxLocks), MaxDust: maxDust.MSat(), DepositMultiple: 250, DepositShare: 50},
-			Rent:      link.Rent{Rho: penalty.DefaultRho, Allowance: allowance},
+			Rent:      link.Rent{Rho: penalty.DefaultRho, Allowance: allowance, BurnShare: s.burnShare},
 			Policy:    routing.Policy{BaseFee: baseFee, Delta: expiryDelta, MinAmount: 1},
 			PeerDelay: toSelfDelay, MaxContribution: stake, Depth: depth, FeeRate: feeRate, ReserveFeeRate: highestMarket * 250, PeerTimeout: peerTimeout,
 		},
@@ -151,6 +153,16 @@ func keepTranscript(t testing.TB, w *world.World) {
 			t.Logf("transcript:\n%s", w.Transcript)
 		}
 	})
+}
+
+// drawRent gives a run's hosts a ρ, from the default to one at which a few leases
+// fill the burn cap, and an allowance, which is often none.
+func drawRent(w *world.World) {
+	rho := oneOf(w, penalty.DefaultRho, penalty.DefaultRho, 10, 2000, 2000)
+	allowed := oneOf(w, 0, 0, allowance/100, allowance)
+	for _, h := range w.Hosts {
+		h.Config.Channels.Rent.Rho, h.Config.Channels.Rent.Allowance = rho, allowed
+	}
 }
 
 func forEachProtocol(t *testing.T, test func(*testing.T, channel.Protocol)) {

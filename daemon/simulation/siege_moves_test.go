@@ -40,6 +40,18 @@ var siegeMoves = []struct {
 	{3, (*siege).leap},
 }
 
+// rentMoves come beside the others.
+var rentMoves = []func(*siege, *adversary.Seat){
+	func(_ *siege, seat *adversary.Seat) { seat.DrawHaggling() },
+	func(s *siege, seat *adversary.Seat) {
+		seat.AnswerLeases(oneOf(s.World, channel.UpdateDeposit, channel.UpdateDeposit, channel.UpdateReject))
+	},
+	func(_ *siege, seat *adversary.Seat) { seat.PayUp() },
+	func(_ *siege, seat *adversary.Seat) { seat.AcceptBills() },
+	func(_ *siege, seat *adversary.Seat) { seat.GiveWay() },
+	func(s *siege, _ *adversary.Seat) { s.Pass(time.Duration(s.Rand.IntN(8000)) * time.Millisecond) },
+}
+
 func (s *siege) step() {
 	total := 0
 	for _, m := range siegeMoves {
@@ -51,6 +63,10 @@ func (s *siege) step() {
 			m.make(s)
 			break
 		}
+	}
+	if s.protocol.Leases() && s.oneIn(2) {
+		s.talk()
+		atSeat(oneOf(s.World, rentMoves...))(s)
 	}
 	s.talk()
 }
@@ -133,10 +149,14 @@ func (s *siege) pay(path []*world.Host, amount penalty.MSat) {
 	}
 	if seat := s.enemy.SeatOf(sender, path[1]); seat != nil {
 		most := stake.MSat() / 2 / penalty.MSat(max(s.slots/2, 1))
-		seat.Send(adversary.Attempt{
+		attempt := adversary.Attempt{
 			Path: path[1:], Bill: b, Unpaid: s.oneIn(5), Blocks: penalty.Blocks(s.lastBlocks() + oneOf(s.World, 1, 1, 2, 6, 13)),
 			Deposit: min(oneOf(s.World, 0, amount/10, amount/2, 30*amount, 200*amount), most),
-		})
+		}
+		if s.protocol.Leases() && s.oneIn(2) {
+			attempt.Lease = seat.DrawInvention(len(attempt.Path))
+		}
+		seat.Send(attempt)
 	} else {
 		_ = sender.Submit(b.Order(path[1:]...)) // a refusal is in the transcript
 	}

@@ -48,14 +48,16 @@ var casts = []string{star, "x.x", "x.x", "x.x", "x.x", "x.x", "x.x", "x..", "x..
 func planSiege(t *verdict, seed uint64) *siege {
 	s := &siege{World: world.New(t, ^seed), backups: map[*world.Host]*store.Memory{}}
 	cast := oneOf(s.World, casts...)
-	s.shape = shape{hosts: len(cast), star: cast == star, protocol: oneOf(s.World, channel.HTLCGP, channel.HTLCGP, channel.HTLCGP, channel.HTLCGP, channel.HTLC)}
+	s.shape = shape{hosts: len(cast), star: cast == star, protocol: drawProtocol(s.World, channel.HTLCGP, channel.HTLCGP, channel.HTLCGP, channel.HTLCGP, channel.HTLC)}
 	if s.oneIn(40) {
 		s.slots = 24
 	} else if s.oneIn(2000) && !s.star {
 		s.slots = channel.MaxLocks
 	}
 	s.World = newWorld(t, s.shape, seed)
-	s.line = slices.Clone(s.Hosts)
+	if s.line = slices.Clone(s.Hosts); s.protocol.Leases() {
+		drawRent(s.World)
+	}
 	s.depth = oneOf(s.World, depth, depth, depth, depth, 1, int(expiryDelta)/3)
 	var taken []*world.Host
 	for i, h := range s.line {

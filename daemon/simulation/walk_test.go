@@ -74,13 +74,16 @@ var shapes = []shape{{hosts: 3}, {hosts: 3}, {hosts: 3}, {hosts: 3, ring: true},
 func plan(t *verdict, seed uint64) *walk {
 	w := &walk{World: emptyWorld(t, shape{}, ^seed)}
 	s := pick(w, shapes)
-	s.protocol = pick(w, []channel.Protocol{channel.HTLCGP, channel.HTLCGP, channel.HTLCGP, channel.HTLCGP, channel.HTLC, channel.HTLC1})
+	s.protocol = drawProtocol(w.World, channel.HTLCGP, channel.HTLCGP, channel.HTLCGP, channel.HTLCGP, channel.HTLC, channel.HTLC1)
 	w.World, w.shape = newWorld(t, s, seed), s
 	w.temper = pick(w, []temper{calm, stormy, hostile, hostile})
 	// The small rate makes deposits dust while their payments are not.
 	gamma := pick(w, []penalty.Gamma{penalty.DefaultGamma, penalty.DefaultGamma, penalty.DefaultGamma, 10_000})
 	for _, h := range w.Hosts {
 		h.Config.Gamma = gamma
+	}
+	if s.protocol.Leases() {
+		drawRent(w.World)
 	}
 	// After an expiry, nobody may count on winning the race for a contract.
 	w.Chain.Favoured = pick(w, []func(*world.Entry) bool{nil, (*world.Entry).Timeout, (*world.Entry).Secret})

@@ -20,6 +20,8 @@ type Attempt struct {
 	Blocks penalty.Blocks
 	// Unpaid takes the deposit and never pays.
 	Unpaid bool
+	// Lease is for htlc-gp-rent.
+	Lease Invention
 }
 
 // Send starts an attempt on the least terms that each forwarder accepts.
@@ -39,25 +41,36 @@ func (s *Seat) Send(a Attempt) {
 		locks[i] = channel.Lock{Amount: next.Amount + policy.Fee(next.Amount), Expiry: next.Expiry.Plus(policy.Delta)}
 	}
 	locks[0].Deposit = a.Deposit
+	leases := make([]penalty.Lease, len(locks))
+	if protocol.Leases() {
+		leases = s.invent(a, locks)
+	}
 	hops := make([]onion.Hop, len(a.Path))
 	for i, h := range a.Path {
 		next := &locks[min(i+1, len(locks)-1)]
-		payload := onion.Payload{Amount: next.Amount, Expiry: next.Expiry}
+		payload := onion.Payload{Amount: next.Amount, Expiry: next.Expiry, Lease: leases[min(i+1, len(locks)-1)]}
 		if i+1 < len(locks) {
-			next.Deposit = gamma.ForwardDeposit(locks[i].Deposit, next.Amount, height.Until(next.Expiry))
+			if !protocol.Leases() {
+				next.Deposit = gamma.ForwardDeposit(locks[i].Deposit, next.Amount, height.Until(next.Expiry))
+			}
 			if payload.Next = s.between(h, a.Path[i+1]); payload.Next == 0 {
 				return
 			}
 		} else {
 			payload.PaymentSecret = a.Bill.PaymentSecret
-			payload.Phi = gamma.Phi(next.Deposit, penalty.Leg{Amount: next.Amount, Blocks: a.Blocks})
+			if !protocol.Leases() {
+				payload.Phi = gamma.Phi(next.Deposit, penalty.Leg{Amount: next.Amount, Blocks: a.Blocks})
+			}
 		}
 		payload.Deposit = next.Deposit
 		hops[i] = onion.Hop{Node: h.ID, Payload: payload}
 	}
 
 	lock := locks[0]
-	lock.ID = channel.LockID{Payer: s.machine.Local, N: s.rand.Uint64()}
+	if !a.Lease.SameID {
+		s.lastID = s.rand.Uint64()
+	}
+	lock.ID = channel.LockID{Payer: s.machine.Local, N: s.lastID}
 	lock.Hashes = channel.Hashes{Payment: a.Bill.Hash, Cancel: a.Bill.Request.Cancel}
 	packet, err := onion.Build(w.Secret(), hops, lock.Hashes.Payment, lock.Hashes.Cancel)
 	w.Require(err == nil, "the adversary's onion: %v", err)
@@ -67,7 +80,11 @@ func (s *Seat) Send(a Attempt) {
 		s.takeTurn()
 		return
 	}
-	s.unpaid[lock.ID] = a.Unpaid
+	if s.unpaid[lock.ID] = a.Unpaid; protocol.Leases() {
+		s.logf("invents the leases %+v", leases)
+		s.update(channel.Update{Kind: channel.UpdateLease, Lock: lock, Lease: leases[0], Blob: packet})
+		return
+	}
 	s.say(&world.Message{Body: &peerv1.ChannelMessage_Propose{Propose: &peerv1.Propose{Terms: encodeTerms(lock), Onion: packet}}})
 }
 
@@ -87,6 +104,7 @@ func (a *Adversary) between(from, to *world.Host) channel.ShortID {
 // Stuff fills slots with contracts that nobody asked for. They make the
 // commitment heavy, and each is a claim for the peer to pay for. The first
 // expires in some blocks, which may be negative, and each next one a step later.
+// Under rent they are leases, since no deposit can come unasked.
 func (s *Seat) Stuff(count int, amount penalty.MSat, blocks, step int) {
 	s.logf("stuffs the channel with %d locks of %d msat", count, amount)
 	for i := range count {
@@ -97,6 +115,9 @@ func (s *Seat) Stuff(count int, amount penalty.MSat, blocks, step int) {
 		if l := &u.Lock; s.machine.Rules.Protocol.TwoRounds() {
 			u.Kind, l.ID.Payer, l.Deposit = channel.UpdateDeposit, l.ID.Payer.Other(), amount
 			l.Hashes.Cancel, l.Hashes.Refund = s.draw(), s.draw()
+		}
+		if s.machine.Rules.Protocol.Leases() {
+			u = s.squat(u.Lock, count)
 		}
 		s.queue = append(s.queue, u)
 	}

@@ -85,5 +85,5 @@ func (s *Seat) spoil(m protoreflect.Message) {
 
 // IgnoreLimits has the seat sign states that are over the channel's limits.
 func (s *Seat) IgnoreLimits() {
-	s.machine.Rules.Limits = channel.Limits{MaxLocks: channel.MaxLocks, MaxDust: 1 << 40, DepositMultiple: 1_000_000, DepositShare: 100}
+	s.machine.Rules.Limits = channel.Limits{MaxLocks: channel.MaxLocks, MaxDust: 1 << 40, DepositMultiple: 1_000_000, DepositShare: 100, MaxBurn: 1 << 40}
 }

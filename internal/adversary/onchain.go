@@ -173,7 +173,7 @@ func (s *Seat) prey(out *channel.Output) (disputed bool) {
 	}
 	// What is its own beyond dispute can stay where it is.
 	cheated := s.Closed().By == s.Self.Name && s.revokedOwn(s.Closed())
-	delayed := out.Type == channel.OutputToLocal || out.Type == channel.OutputSecondStage
+	delayed := out.Type == channel.OutputToLocal || out.Type == channel.OutputSecondStage || out.Type == channel.OutputBurn && !cheated
 	if out.Type != channel.OutputContract && (!delayed || !cheated && !s.Revokes(s.Closed())) {
 		return false
 	}

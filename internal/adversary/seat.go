@@ -2,6 +2,7 @@ package adversary
 
 import (
 	"slices"
+	"time"
 
 	"github.com/btcsuite/btcd/wire/v2"
 
@@ -11,13 +12,15 @@ import (
 )
 
 // Seat is the adversary's end of one channel. Left alone it answers every round
-// and places every deposit, and releases nothing.
+// and places every deposit, takes every bill as it is, and releases nothing.
 type Seat struct {
 	Self, Peer *world.Host
 	// Rounds counts those that it has finished.
 	Rounds int
 	// Published are the numbers of the commitments that it has published.
 	Published []uint64
+	// Haggling is how it behaves over rent.
+	Haggling Haggling
 
 	*Adversary
 	id      channel.ShortID
@@ -25,6 +28,9 @@ type Seat struct {
 	machine *channel.Machine
 	// queue waits for the turn.
 	queue []channel.Update
+	// since is when it first saw each of the peer's leases, and lastID names its own last attempt.
+	since  map[channel.LockID]time.Time
+	lastID uint64
 
 	// held are all the commitments that it can publish, and signed all those that the peer can.
 	held   []holding
@@ -50,7 +56,7 @@ type holding struct {
 }
 
 func newSeat(a *Adversary, self *world.Host, from world.Seized) *Seat {
-	s := &Seat{Adversary: a, Self: self, Peer: from.With, id: from.ID, keys: from.Keys, fuel: plenty}
+	s := &Seat{Adversary: a, Self: self, Peer: from.With, id: from.ID, keys: from.Keys, fuel: plenty, since: map[channel.LockID]time.Time{}}
 	s.resumeFrom(from.Channel)
 	s.keep()
 	return s
@@ -136,6 +142,7 @@ func (s *Seat) receive(m *world.Message) {
 		}
 		if answer, err := s.machine.Follow(commit); err == nil {
 			s.keep()
+			s.startClocks()
 			s.say(countersignMessage(answer))
 		}
 	case *peerv1.ChannelMessage_Countersign:
@@ -152,9 +159,7 @@ func (s *Seat) receive(m *world.Message) {
 	case *peerv1.ChannelMessage_TurnYield:
 		_ = s.machine.TurnYielded()
 	case *peerv1.ChannelMessage_Propose:
-		lock := decodeTerms(body.Propose.GetTerms(), peer)
-		lock.Hashes.Refund = s.draw()
-		s.queue = append(s.queue, channel.Update{Kind: channel.UpdateDeposit, Lock: lock})
+		s.answer(channel.UpdateDeposit, decodeTerms(body.Propose.GetTerms(), peer))
 	}
 	s.takeTurn()
 }
@@ -174,10 +179,22 @@ func (s *Seat) finished(round *channel.Round) {
 	s.keep()
 	s.Rounds++
 	for _, u := range round.Updates {
-		if u.Kind == channel.UpdateDeposit && round.Leader != s.machine.Local && !s.unpaid[u.Lock.ID] {
+		switch {
+		case round.Leader == s.machine.Local:
+		case u.Kind == channel.UpdateDeposit && !s.unpaid[u.Lock.ID]:
 			s.queue = append(s.queue, channel.Update{Kind: channel.UpdatePay, Lock: u.Lock})
+		case u.Kind == channel.UpdateLease && !s.Haggling.LeavesLeases:
+			s.answer(channel.UpdateDeposit, u.Lock)
+		case u.Kind.Bills() && s.machine.Rules.Protocol.Leases() && !s.Haggling.LeavesBills:
+			s.accept(round.Next.Lease(u.Lock.ID))
 		}
 	}
+}
+
+// answer queues a deposit or a reject.
+func (s *Seat) answer(kind channel.UpdateKind, lock channel.Lock) {
+	lock.Hashes.Refund = s.draw()
+	s.queue = append(s.queue, channel.Update{Kind: kind, Lock: lock})
 }
 
 func (s *Seat) update(updates ...channel.Update) {
@@ -195,6 +212,9 @@ func (s *Seat) takeTurn() {
 	}
 	draft := m.Draft()
 	for _, u := range s.queue {
+		if lease := m.Agreed.Lease(u.Lock.ID); lease != nil && u.Kind.Bills() {
+			u.Rent = s.bill(lease)
+		}
 		_ = draft.Apply(u) // what the channel has no room for is dropped
 	}
 	s.queue = nil

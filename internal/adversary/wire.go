@@ -2,6 +2,7 @@ package adversary
 
 import (
 	"slices"
+	"time"
 
 	"github.com/htlc-gp/gpd/channel"
 	"github.com/htlc-gp/gpd/internal/world"
@@ -31,10 +32,24 @@ func encodeTerms(l channel.Lock) *peerv1.Terms {
 	}
 }
 
+func decodeLease(m *peerv1.Lease) penalty.Lease {
+	l := penalty.Lease{Grace: time.Duration(m.GetGraceMs()) * time.Millisecond}
+	l.Total, l.Stake, l.Fee = penalty.MSat(m.GetTotalMsat()), penalty.MSat(m.GetStakeMsat()), penalty.MSat(m.GetAttemptFeeMsat())
+	return l
+}
+
+func encodeLease(u channel.Update) *peerv1.Lease {
+	l := u.Lease
+	return &peerv1.Lease{
+		TotalMsat: uint64(l.Total), StakeMsat: uint64(l.Stake), AttemptFeeMsat: uint64(l.Fee), GraceMs: uint32(l.Grace / time.Millisecond),
+		Terms: encodeTerms(u.Lock), Onion: u.Blob,
+	}
+}
+
 func decodeCommit(c *peerv1.Commit, from channel.Side) *channel.Commit {
 	commit := &channel.Commit{Number: c.GetNumber(), Signatures: decodeSignatures(c.GetSignatures())}
 	for _, m := range c.GetUpdates() {
-		u := channel.Update{Lock: channel.Lock{ID: channel.LockID{Payer: from.Other()}}}
+		u := channel.Update{Lock: channel.Lock{ID: channel.LockID{Payer: from.Other()}}, Rent: penalty.MSat(m.GetRentMsat())}
 		switch change := m.GetChange().(type) {
 		case *peerv1.Update_Deposit:
 			u.Kind, u.Lock = channel.UpdateDeposit, decodeTerms(change.Deposit, from.Other())
@@ -50,6 +65,17 @@ func decodeCommit(c *peerv1.Commit, from channel.Side) *channel.Commit {
 			u.Kind, u.Lock.ID.N = channel.UpdateForfeit, change.Forfeit
 		case *peerv1.Update_FeeRate:
 			u.Kind, u.FeeRate = channel.UpdateFee, channel.FeeRate(change.FeeRate)
+		case *peerv1.Update_Lease:
+			u.Kind, u.Lock, u.Lease = channel.UpdateLease, decodeTerms(change.Lease.GetTerms(), from), decodeLease(change.Lease)
+		case *peerv1.Update_Reject:
+			u.Kind, u.Lock.ID.N = channel.UpdateReject, change.Reject.GetId()
+		case *peerv1.Update_Accept:
+			u.Kind, u.Lock.ID = channel.UpdateAccept, channel.LockID{Payer: from, N: change.Accept.GetId()}
+			u.Disputed = penalty.MSat(change.Accept.GetDisputedMsat())
+		case *peerv1.Update_Waive:
+			u.Kind, u.Disputed = channel.UpdateWaive, penalty.MSat(change.Waive)
+		case *peerv1.Update_Concede:
+			u.Kind, u.Disputed = channel.UpdateConcede, penalty.MSat(change.Concede)
 		}
 		u.Secrets = channel.Secrets{
 			Preimage: new(channel.Preimage(hash(m.GetSettle().GetPreimage()))),
@@ -83,6 +109,19 @@ func commitMessage(c *channel.Commit) *world.Message {
 			m.Change = &peerv1.Update_Forfeit{Forfeit: id}
 		case channel.UpdateFee:
 			m.Change = &peerv1.Update_FeeRate{FeeRate: uint32(u.FeeRate)}
+		case channel.UpdateLease:
+			m.Change = &peerv1.Update_Lease{Lease: encodeLease(u)}
+		case channel.UpdateReject:
+			m.Change = &peerv1.Update_Reject{Reject: &peerv1.Reject{Id: id}}
+		case channel.UpdateAccept:
+			m.Change = &peerv1.Update_Accept{Accept: &peerv1.AcceptBill{Id: id, DisputedMsat: uint64(u.Disputed)}}
+		case channel.UpdateWaive:
+			m.Change = &peerv1.Update_Waive{Waive: uint64(u.Disputed)}
+		case channel.UpdateConcede:
+			m.Change = &peerv1.Update_Concede{Concede: uint64(u.Disputed)}
+		}
+		if u.Kind.Bills() {
+			m.RentMsat = uint64(u.Rent)
 		}
 		commit.Updates = append(commit.Updates, m)
 	}
