@@ -5,7 +5,9 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 
+	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/txscript/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
@@ -19,12 +21,16 @@ type Audit struct {
 	Funded penalty.Sat `json:"funded_sat"`
 	// MinerFees is what all the transactions that descend from those coins paid.
 	MinerFees penalty.Sat `json:"miner_fees_sat"`
+	// Burned is the sum of Burns. A stake below dust has no output, and goes to the miners.
+	Burned penalty.Sat `json:"burned_sat,omitempty"`
+	Burns  []Burn      `json:"burns,omitempty"`
 	// Wallets is the sum of the nodes' confirmed balances, the only figure
 	// that does not come from the blocks.
 	Wallets penalty.Sat `json:"wallets_sat"`
 	// Transactions are the descendants, in the chain's order.
 	Transactions []AuditedTx `json:"transactions"`
-	// Locked lists unspent outputs that no single key spends, so no wallet holds.
+	// Locked lists unspent outputs that no single key spends, so no wallet holds,
+	// other than Burns.
 	Locked []string `json:"locked,omitempty"`
 }
 
@@ -42,7 +48,10 @@ func (n *Network) Audit(ctx context.Context) (*Audit, error) {
 	if err != nil {
 		return nil, err
 	}
-	trace := trace{unspent: map[wire.OutPoint]*wire.TxOut{}}
+	trace := newTrace()
+	if trace.booked, err = n.bookedBurns(ctx); err != nil {
+		return nil, err
+	}
 	for height := penalty.Height(1); height <= tip; height++ {
 		block, err := n.Chain().Block(ctx, height)
 		if err != nil {
@@ -63,13 +72,14 @@ func (n *Network) Audit(ctx context.Context) (*Audit, error) {
 }
 
 // Check holds after CloseAll: the coins that went in equal the wallets plus the
-// miners' fees, and no output is left anywhere else.
+// miners' fees and what was burned, and no output is left anywhere else.
 func (a *Audit) Check() error {
 	if len(a.Locked) > 0 {
 		return fmt.Errorf("audit: %d outputs were never swept, such as %s", len(a.Locked), a.Locked[0])
 	}
-	if missing := a.Funded - a.MinerFees - a.Wallets; missing != 0 {
-		return fmt.Errorf("audit: %d sat went in and miners took %d, but the wallets hold %d: %+d", a.Funded, a.MinerFees, a.Wallets, -missing)
+	if missing := a.Funded - a.MinerFees - a.Burned - a.Wallets; missing != 0 {
+		return fmt.Errorf("audit: %d sat went in, miners took %d and %d were burned, but the wallets hold %d: %+d",
+			a.Funded, a.MinerFees, a.Burned, a.Wallets, -missing)
 	}
 	return nil
 }
@@ -77,6 +87,14 @@ func (a *Audit) Check() error {
 type trace struct {
 	audit   Audit
 	unspent map[wire.OutPoint]*wire.TxOut
+
+	firstInput  map[chainhash.Hash]wire.OutPoint
+	burnScripts map[string]bool
+	booked      map[string]penalty.MSat
+}
+
+func newTrace() *trace {
+	return &trace{unspent: map[wire.OutPoint]*wire.TxOut{}, firstInput: map[chainhash.Hash]wire.OutPoint{}, burnScripts: map[string]bool{}}
 }
 
 func (t *trace) add(tx *wire.MsgTx, height penalty.Height) error {
@@ -86,6 +104,7 @@ func (t *trace) add(tx *wire.MsgTx, height penalty.Height) error {
 		if coin := t.unspent[input.PreviousOutPoint]; coin != nil {
 			in, traced = in+coin.Value, traced+1
 			delete(t.unspent, input.PreviousOutPoint)
+			t.noteRevocationKey(input.Witness)
 		}
 	}
 	if traced != 0 && traced != len(tx.TxIn) {
@@ -103,6 +122,7 @@ func (t *trace) add(tx *wire.MsgTx, height penalty.Height) error {
 		t.audit.Funded += penalty.Sat(out)
 		return nil
 	}
+	t.firstInput[hash] = tx.TxIn[0].PreviousOutPoint
 	weight := 3*tx.SerializeSizeStripped() + tx.SerializeSize()
 	t.audit.MinerFees += penalty.Sat(in - out)
 	t.audit.Transactions = append(t.audit.Transactions, AuditedTx{tx.TxID(), height, penalty.Sat(in - out), (weight + 3) / 4})
@@ -111,10 +131,16 @@ func (t *trace) add(tx *wire.MsgTx, height penalty.Height) error {
 
 func (t *trace) finish() *Audit {
 	for outpoint, coin := range t.unspent {
-		if coin.Value > 0 && !txscript.IsPayToWitnessPubKeyHash(coin.PkScript) && !txscript.IsPayToTaproot(coin.PkScript) {
+		if coin.Value == 0 || txscript.IsPayToWitnessPubKeyHash(coin.PkScript) || txscript.IsPayToTaproot(coin.PkScript) {
+			continue
+		}
+		if burn, ok := t.burn(outpoint, coin); ok {
+			t.audit.Burned, t.audit.Burns = t.audit.Burned+burn.Value, append(t.audit.Burns, burn)
+		} else {
 			t.audit.Locked = append(t.audit.Locked, fmt.Sprintf("%v (%d sat)", outpoint, coin.Value))
 		}
 	}
 	slices.Sort(t.audit.Locked)
+	slices.SortFunc(t.audit.Burns, func(a, b Burn) int { return strings.Compare(a.Outpoint, b.Outpoint) })
 	return &t.audit
 }

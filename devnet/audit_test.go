@@ -20,7 +20,7 @@ func TestAuditFindsEverySatoshi(t *testing.T) {
 	funding := spend(faucet, wire.NewTxOut(6_000, script), wire.NewTxOut(3_700, wallet))
 	closing := spend(funding, wire.NewTxOut(5_800, wallet))
 	audit := func(txs ...*wire.MsgTx) *Audit {
-		trace := trace{unspent: map[wire.OutPoint]*wire.TxOut{}}
+		trace := newTrace()
 		for _, tx := range txs {
 			require.NoError(t, trace.add(tx, 1))
 		}

@@ -14,6 +14,7 @@ const closeLimit = 2*int(penalty.MaxExpiry) + 100
 
 // CloseAll closes every channel, cooperatively where the peer allows it, and
 // mines until all coins are confirmed in the wallets. Every node must be running.
+// A channel with a dispute is forced, which burns what is disputed.
 func (n *Network) CloseAll(ctx context.Context) error {
 	if err := n.Settle(ctx); err != nil {
 		return err
@@ -50,7 +51,9 @@ func (n *Node) closeOpen(ctx context.Context, openersOnly bool) error {
 		if openersOnly && !c.GetInitiator() {
 			continue
 		}
-		_, failure := n.CloseChannel(ctx, &controlv1.CloseChannelRequest{ChannelPoint: c.GetChannelPoint(), Force: !c.GetActive()})
+		// A cooperative close would wait for an operator to end a dispute.
+		force := !c.GetActive() || len(c.GetDisputes()) > 0
+		_, failure := n.CloseChannel(ctx, &controlv1.CloseChannelRequest{ChannelPoint: c.GetChannelPoint(), Force: force})
 		err = errors.Join(err, failure)
 	}
 	return err

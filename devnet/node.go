@@ -73,6 +73,8 @@ type Balance struct {
 	Wallet penalty.Sat
 	// Channels is the node's side of its open channels, without contracts.
 	Channels penalty.MSat
+	// Staked is its part of their burn outputs, which Channels leaves out.
+	Staked penalty.MSat
 }
 
 // Balance sums the wallet and the open channels.
@@ -82,7 +84,9 @@ func (n *Node) Balance(ctx context.Context) (Balance, error) {
 		return Balance{}, err
 	}
 	channels, err := n.ChannelBalance(ctx, &controlv1.ChannelBalanceRequest{})
-	return Balance{penalty.Sat(wallet.GetConfirmedBalance()), penalty.MSat(channels.GetLocalBalanceMsat())}, err
+	return Balance{
+		Wallet: penalty.Sat(wallet.GetConfirmedBalance()), Channels: penalty.MSat(channels.GetLocalBalanceMsat()), Staked: penalty.MSat(channels.GetStakedMsat()),
+	}, err
 }
 
 // FullLedger gives the ledger's totals and all its entries.

@@ -2,9 +2,11 @@ package devnet
 
 import (
 	"context"
+	"fmt"
 	"sync"
 	"time"
 
+	"github.com/htlc-gp/gpd/devnet/topology"
 	"github.com/htlc-gp/gpd/penalty"
 )
 
@@ -13,6 +15,9 @@ type Status struct {
 	Dir      string `json:"dir"`
 	Protocol string `json:"protocol"`
 	Gamma    string `json:"gamma"`
+	// Rent is empty in a protocol without rent.
+	Rent       string `json:"rent,omitempty"`
+	RentBlocks bool   `json:"rent_blocks,omitempty"`
 	// Height is zero while btcd does not answer.
 	Height penalty.Height `json:"height"`
 	Btcd   BtcdStatus     `json:"btcd"`
@@ -47,6 +52,21 @@ type NodeStatus struct {
 	Channels        uint32         `json:"channels"`
 	PendingChannels uint32         `json:"pending_channels"`
 	Misbehave       string         `json:"misbehave"`
+	// Staked is what forced closes would burn of the node's money.
+	Staked   penalty.MSat `json:"staked_msat,omitempty"`
+	Disputes int          `json:"disputes,omitempty"`
+}
+
+// Rates gives a topology's γ and rent in words.
+func Rates(t *topology.Topology) string {
+	text := fmt.Sprintf("gamma %v", t.Gamma)
+	if t.Protocol.Leases() {
+		text += fmt.Sprintf(", rent %v", t.Rho())
+		if !t.RentBlocks() {
+			text += ", rentblocks off"
+		}
+	}
+	return text
 }
 
 // Status asks every process, and waits only briefly for one that does not answer.
@@ -59,6 +79,9 @@ func (n *Network) Status(ctx context.Context) (*Status, error) {
 		Dir: n.Dir, Protocol: n.Topology.Protocol.String(), Gamma: n.Topology.Gamma.String(),
 		Btcd:  BtcdStatus{RPC: btcd.Host, User: btcd.User, Password: btcd.Password, Cert: btcd.CertPath, PID: n.PID(Btcd)},
 		Nodes: make([]NodeStatus, len(n.nodes)),
+	}
+	if n.Topology.Protocol.Leases() {
+		s.Rent, s.RentBlocks = n.Topology.Rho().String(), n.Topology.RentBlocks()
 	}
 	asking, cancel := context.WithTimeout(ctx, 5*time.Second)
 	defer cancel()
@@ -86,6 +109,13 @@ func (n *Node) status(ctx context.Context, pid int, external bool) NodeStatus {
 		s.Running, s.Height, s.Misbehave = true, heightOf(info), info.GetMisbehave()
 		s.ActiveChannels, s.PendingChannels = info.GetNumActiveChannels(), info.GetNumPendingChannels()
 		s.Channels = s.ActiveChannels + info.GetNumInactiveChannels()
+	}
+	if s.Running && n.link.network.Topology.Protocol.Leases() {
+		channels, _ := n.Channels(ctx) // a node that has just stopped shows none
+		for _, c := range channels {
+			s.Staked += penalty.MSat(c.GetLocalBurnMsat())
+			s.Disputes += len(c.GetDisputes())
+		}
 	}
 	return s
 }

@@ -34,9 +34,11 @@ type Config struct {
 
 	// Topology is what to build. Nil means the network that Dir holds, or else the default.
 	Topology *topology.Topology
-	// Protocol and Gamma, if set, replace the topology's.
-	Protocol *channel.Protocol
-	Gamma    *penalty.Gamma
+	// These, if set, replace the topology's. Protocol does so as SetProtocol does.
+	Protocol   *channel.Protocol
+	Gamma      *penalty.Gamma
+	Rent       *penalty.Rho
+	RentBlocks *bool
 
 	// BinDir is searched for gpd and btcd before this program's directory and PATH.
 	BinDir string
@@ -49,7 +51,7 @@ type Config struct {
 // started is left running.
 func Up(ctx context.Context, config Config) (n *Network, err error) {
 	// A mistake or a missing program must leave no directory behind.
-	if _, err := config.Plan(); err != nil {
+	if err := config.check(); err != nil {
 		return nil, err
 	}
 	for _, program := range []string{Btcd, "gpd"} {
@@ -89,6 +91,17 @@ func Up(ctx context.Context, config Config) (n *Network, err error) {
 	return n, nil
 }
 
+// check finds the mistakes that need no lock to find.
+func (c Config) check() error {
+	fallback := topology.Default()
+	if _, err := netdir.Load(c.Dir); err == nil && !c.Temporary {
+		// The network that is there may have rent, and openOrCreate checks against that.
+		fallback.SetProtocol(channel.HTLCGPRent)
+	}
+	_, err := c.wanted(fallback)
+	return err
+}
+
 func (c Config) makeDir() (string, error) {
 	if c.Temporary {
 		return os.MkdirTemp("", "gpnet-")
@@ -116,10 +129,22 @@ func (c Config) wanted(fallback *topology.Topology) (*topology.Topology, error) 
 		t = *c.Topology
 	}
 	if c.Protocol != nil {
-		t.Protocol = *c.Protocol
+		t.SetProtocol(*c.Protocol)
 	}
 	if c.Gamma != nil {
 		t.Gamma = *c.Gamma
+	}
+	if c.Rent != nil {
+		if err := t.NeedsRent("--rent"); err != nil {
+			return nil, err
+		}
+		t.Rent = c.Rent
+	}
+	if c.RentBlocks != nil {
+		if err := t.NeedsRent("--rentblocks"); err != nil && *c.RentBlocks {
+			return nil, err
+		}
+		t.NoRentBlocks = !*c.RentBlocks
 	}
 	text, err := t.YAML()
 	if err != nil {
@@ -167,6 +192,10 @@ func difference(stored, wanted *topology.Topology) string {
 		return fmt.Sprintf("protocol %v, not %v", stored.Protocol, wanted.Protocol)
 	case stored.Gamma != wanted.Gamma:
 		return fmt.Sprintf("gamma %v, not %v", stored.Gamma, wanted.Gamma)
+	case stored.Rho() != wanted.Rho():
+		return fmt.Sprintf("rent %v, not %v", stored.Rho(), wanted.Rho())
+	case stored.RentBlocks() != wanted.RentBlocks():
+		return fmt.Sprintf("rentblocks %v, not %v", stored.RentBlocks(), wanted.RentBlocks())
 	case len(stored.Nodes) != len(wanted.Nodes):
 		return fmt.Sprintf("%d nodes, not %d", len(stored.Nodes), len(wanted.Nodes))
 	case !reflect.DeepEqual(stored, wanted):
@@ -203,7 +232,7 @@ func (n *Network) bringUp(ctx context.Context, stopped []string) error {
 		tell.Step("The network in %s is already running", n.Dir)
 		return n.launch(ctx, nil) // an earlier release started it with no keeper
 	case fresh:
-		tell.Step("Starting btcd and %d nodes (%v, gamma %v)", len(n.nodes), n.Topology.Protocol, n.Topology.Gamma)
+		tell.Step("Starting btcd and %d nodes (%v, %s)", len(n.nodes), n.Topology.Protocol, Rates(n.Topology))
 	case len(stopped) > len(n.nodes):
 		tell.Step("Resuming the network in %s", n.Dir)
 	default:

@@ -35,6 +35,9 @@ func (a *app) printStatus(ctx context.Context, network *devnet.Network) error {
 		if node.PendingChannels > 0 {
 			channels += fmt.Sprintf(", %d pending", node.PendingChannels)
 		}
+		if node.Disputes > 0 {
+			channels += fmt.Sprintf(", %d in dispute", node.Disputes)
+		}
 		if node.Running && s.Btcd.Running && (node.Height+1 < s.Height || node.Height > s.Height+1) {
 			state = fmt.Sprintf("at block %d", node.Height)
 		}
@@ -44,7 +47,7 @@ func (a *app) printStatus(ctx context.Context, network *devnet.Network) error {
 		table.Add(node.Name, state, pid(node.PID), channels, node.RPC, node.PubKey)
 	}
 	table.Add(devnet.Btcd, state(s.Btcd.Running, s.Btcd.PID), pid(s.Btcd.PID), "", s.Btcd.RPC)
-	heading := fmt.Sprintf("%s: %s, gamma %s", s.Dir, s.Protocol, s.Gamma)
+	heading := fmt.Sprintf("%s: %s, %s", s.Dir, s.Protocol, devnet.Rates(network.Topology))
 	if s.Btcd.Running {
 		heading += fmt.Sprintf(", height %d", s.Height)
 	}

@@ -14,8 +14,9 @@ import (
 
 // networkFlags choose a network, for any command that builds one.
 type networkFlags struct {
-	line, nodes           int
-	file, protocol, gamma string
+	line, nodes                 int
+	file, protocol, gamma, rent string
+	rentBlocks                  bool
 }
 
 func (f *networkFlags) bind(cmd *cobra.Command) {
@@ -23,8 +24,10 @@ func (f *networkFlags) bind(cmd *cobra.Command) {
 	flags.IntVar(&f.line, "line", 0, "a line of `N` nodes, from alice to bob")
 	flags.StringVar(&f.file, "topology", "", "a topology or graph `file`, or an example: "+strings.Join(topology.Examples(), ", "))
 	flags.IntVar(&f.nodes, "nodes", 0, "cut `N` connected nodes out of the graph file")
-	flags.StringVar(&f.protocol, "protocol", "", "the `protocol`: htlc-gp (default), htlc or htlc1")
-	flags.StringVar(&f.gamma, "gamma", "", "the penalty `rate` per minute (default 0.001)")
+	flags.StringVar(&f.protocol, "protocol", "", "the `protocol`: "+channel.ProtocolNames+" (default htlc-gp)")
+	flags.StringVar(&f.gamma, "gamma", "", "the penalty `rate` per minute (default 0.001, or "+penalty.DefaultRentGamma.String()+" under htlc-gp-rent)")
+	flags.StringVar(&f.rent, "rent", "", "htlc-gp-rent: the `rate` of rent per minute (default "+penalty.DefaultRho.String()+")")
+	flags.BoolVar(&f.rentBlocks, "rentblocks", true, "htlc-gp-rent: mining counts as time, unless --rentblocks=false")
 }
 
 // config leaves nil whatever no flag has set.
@@ -50,6 +53,13 @@ func (f *networkFlags) config(cmd *cobra.Command) (config devnet.Config, notes [
 		config.Gamma = new(penalty.Gamma)
 		*config.Gamma, err = penalty.ParseGamma(f.gamma)
 	}
+	if err == nil && set("rent") {
+		config.Rent = new(penalty.Rho)
+		*config.Rent, err = penalty.ParseRho(f.rent)
+	}
+	if set("rentblocks") {
+		config.RentBlocks = &f.rentBlocks
+	}
 	return config, notes, err
 }
 
@@ -65,6 +75,7 @@ channel can be routed over, and leaves the network running.
 The default is alice - dave - charlie - bob, with 10,000,000 sat on each side of
 each channel. If the directory holds a network already, that one is resumed.`,
 		Example: `  gpnet up --line 3 --protocol htlc
+  gpnet up --protocol htlc-gp-rent --rent 0.000001
   gpnet up --topology diamond
   gpnet up --topology describegraph.json.gz --nodes 20`,
 		Args: arguments(0, 0),

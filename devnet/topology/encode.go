@@ -9,12 +9,14 @@ import (
 )
 
 type fileForm struct {
-	Version  int           `yaml:"version"`
-	Protocol string        `yaml:"protocol"`
-	Gamma    string        `yaml:"gamma"`
-	Options  Options       `yaml:"options,omitempty"`
-	Nodes    []nodeForm    `yaml:"nodes"`
-	Channels []channelForm `yaml:"channels,omitempty"`
+	Version    int           `yaml:"version"`
+	Protocol   string        `yaml:"protocol"`
+	Gamma      string        `yaml:"gamma"`
+	Rent       string        `yaml:"rent,omitempty"`
+	RentBlocks *bool         `yaml:"rentblocks,omitempty"`
+	Options    Options       `yaml:"options,omitempty"`
+	Nodes      []nodeForm    `yaml:"nodes"`
+	Channels   []channelForm `yaml:"channels,omitempty"`
 }
 
 type nodeForm struct {
@@ -33,6 +35,11 @@ type channelForm struct {
 // YAML gives the text that Parse reads back. Equal topologies give equal bytes.
 func (t *Topology) YAML() ([]byte, error) {
 	form := fileForm{Version: formatVersion, Protocol: t.Protocol.String(), Gamma: t.Gamma.String(), Options: t.Options}
+	if t.Protocol.Leases() {
+		form.Rent, form.RentBlocks = t.Rho().String(), new(t.RentBlocks())
+	} else if t.Rent != nil {
+		return nil, t.NeedsRent("rent")
+	}
 	for _, node := range t.Nodes {
 		form.Nodes = append(form.Nodes, nodeForm(node))
 	}

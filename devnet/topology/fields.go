@@ -28,6 +28,8 @@ func (e *Error) Unwrap() error { return e.Err }
 type reader struct {
 	file string
 	err  *Error
+
+	sawGamma bool
 }
 
 func (r *reader) failf(at *yaml.Node, format string, args ...any) {

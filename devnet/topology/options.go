@@ -12,7 +12,7 @@ import (
 
 // ownOptions differ from one run to the next, or come from other keys of the file.
 var ownOptions = []string{
-	"datadir", "config", "network", "listen", "externaladdr", "rpclisten", "metricslisten", "protocol", "gamma",
+	"datadir", "config", "network", "listen", "externaladdr", "rpclisten", "metricslisten", "protocol", "gamma", "rent", "rentblocks",
 }
 
 // checkOption tries a flag on the daemon's own parser.

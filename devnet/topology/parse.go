@@ -26,10 +26,14 @@ const (
 
 var misbehaviours = []string{
 	"off", "withhold", "forfeit", "no-pay", "no-sign", "swallow", "refuse-cancel", "late-release", "settle-on-chain", "collude",
+	"cancel-on-chain", "no-answer", "no-rent", "overcharge",
 }
 
 // Parse reads a topology in YAML. A mistake is an *Error that carries file.
-func Parse(file string, data []byte) (*Topology, error) {
+func Parse(file string, data []byte) (*Topology, error) { return (&reader{file: file}).parse(data) }
+
+func (r *reader) parse(data []byte) (*Topology, error) {
+	file := r.file
 	if len(data) > maxFileSize {
 		return nil, fmt.Errorf("%s: a topology file holds at most %d MiB", file, maxFileSize>>20)
 	}
@@ -43,7 +47,6 @@ func Parse(file string, data []byte) (*Topology, error) {
 		mistake.File = file
 		return nil, mistake
 	}
-	r := &reader{file: file}
 	t := r.topology(root)
 	if r.err != nil {
 		return nil, r.err
@@ -86,20 +89,24 @@ func syntaxError(text []byte, err error) *Error {
 }
 
 func (r *reader) topology(root *yaml.Node) *Topology {
-	f := r.fields(root, "a topology", "nodes", "channels", "protocol", "gamma", "options", "version")
+	f := r.fields(root, "a topology", "nodes", "channels", "protocol", "gamma", "rent", "rentblocks", "options", "version")
 	if v := number[uint32](r, f, "version", 1, math.MaxUint32); v != nil && *v != formatVersion {
 		r.failf(f["version"], "this program reads version %d of the format, not %d", formatVersion, *v)
 	}
-	t := &Topology{Gamma: penalty.DefaultGamma, Options: r.options(f["options"])}
+	t := &Topology{}
 	var err error
 	if n := f["protocol"]; n != nil {
 		t.Protocol, err = channel.ParseProtocol(r.text(n, "protocol"))
 		r.check(n, err)
 	}
+	t.Gamma = defaultGamma(t.Protocol)
 	if n := f["gamma"]; n != nil {
 		t.Gamma, err = penalty.ParseGamma(r.text(n, "gamma"))
 		r.check(n, err)
+		r.sawGamma = true
 	}
+	r.rent(f, t)
+	t.Options = r.options(f["options"], t)
 	for _, n := range r.list(f["nodes"], "nodes") {
 		if len(t.Nodes) == MaxNodes {
 			r.failf(n, "a network has at most %d nodes", MaxNodes)
@@ -125,7 +132,7 @@ func (r *reader) node(n *yaml.Node, t *Topology) Node {
 		r.failf(n, "a node needs a name")
 		return Node{}
 	}
-	node := Node{Name: r.newName(f["name"], t), Options: r.options(f["options"])}
+	node := Node{Name: r.newName(f["name"], t), Options: r.options(f["options"], t)}
 	if n := f["misbehave"]; n != nil {
 		if mode := r.word(n, "misbehave"); !slices.Contains(misbehaviours, mode) {
 			r.failf(n, "unknown misbehaviour %q: use %s", mode, strings.Join(misbehaviours, ", "))
@@ -149,7 +156,7 @@ func (r *reader) newName(n *yaml.Node, t *Topology) string {
 	return name
 }
 
-func (r *reader) options(n *yaml.Node) Options {
+func (r *reader) options(n *yaml.Node, t *Topology) Options {
 	var options Options
 	r.each(n, "options", func(key string, at, value *yaml.Node) {
 		if options == nil {
@@ -158,6 +165,9 @@ func (r *reader) options(n *yaml.Node) Options {
 		key = strings.TrimLeft(key, "-")
 		options[key] = r.text(value, key)
 		r.check(at, checkOption(key, options[key]))
+		if slices.Contains(rentOptions, key) {
+			r.check(at, t.NeedsRent("option "+key))
+		}
 	})
 	return options
 }

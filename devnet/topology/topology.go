@@ -37,10 +37,17 @@ const (
 type Topology struct {
 	Protocol channel.Protocol
 	Gamma    penalty.Gamma
+	// Rent is ρ, for a protocol with rent. Nil is the default.
+	Rent *penalty.Rho
+	// NoRentBlocks keeps mining from counting as time.
+	NoRentBlocks bool
 	// Options go to every node.
 	Options  Options
 	Nodes    []Node
 	Channels []Channel
+
+	// gammaChosen says that the file which Load read names γ, although it is the default.
+	gammaChosen bool
 }
 
 // Options are gpd flags, named without their dashes.
@@ -153,7 +160,10 @@ func Load(name string, nodes int) (t *Topology, notes []string, err error) {
 		if nodes != 0 {
 			return nil, nil, fmt.Errorf("%s: --nodes cuts a graph snapshot, and this is a topology file", name)
 		}
-		t, err = Parse(name, text)
+		r := &reader{file: name}
+		if t, err = r.parse(text); err == nil {
+			t.gammaChosen = r.sawGamma && t.Gamma == defaultGamma(t.Protocol)
+		}
 		return t, nil, err
 	}
 	graph, err := graphfile.Parse(text)

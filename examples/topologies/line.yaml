@@ -2,7 +2,6 @@
 #
 #   alice ── dave ── charlie ── bob
 protocol: htlc-gp
-gamma: 0.001
 
 nodes: [alice, dave, charlie, bob]
 
