@@ -1,13 +1,13 @@
 package devnet
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
-	"reflect"
 	"slices"
 	"strings"
 	"syscall"
@@ -198,10 +198,17 @@ func difference(stored, wanted *topology.Topology) string {
 		return fmt.Sprintf("rentblocks %v, not %v", stored.RentBlocks(), wanted.RentBlocks())
 	case len(stored.Nodes) != len(wanted.Nodes):
 		return fmt.Sprintf("%d nodes, not %d", len(stored.Nodes), len(wanted.Nodes))
-	case !reflect.DeepEqual(stored, wanted):
+	case !sameText(stored, wanted):
 		return "other names, channels or options"
 	}
 	return ""
+}
+
+func sameText(a, b *topology.Topology) bool {
+	// Both have been parsed, so both can be written.
+	textA, _ := a.YAML()
+	textB, _ := b.YAML()
+	return bytes.Equal(textA, textB)
 }
 
 func (c Config) create() error {
