@@ -84,6 +84,9 @@ func (s *samples) read(n *node.Node) {
 	s.readChannels(n.Links.All())
 	s.readWallet(n.Links)
 	s.counter(walletRefusals, n.Switch.WalletRefusals())
+	if n.Rent() != nil {
+		s.readRent(n)
+	}
 }
 
 func (s *samples) readWallet(links *link.Set) {

@@ -15,6 +15,7 @@ var stepNames = map[step.EventKind]string{
 	step.Proposed: "proposed", step.Rejected: "rejected", step.DepositLocked: "deposit_locked",
 	step.PaymentLocked: "payment_locked", step.Aborted: "aborted", step.Settled: "settled",
 	step.Cancelled: "cancelled", step.Forfeited: "forfeited", step.TimedOut: "timed_out",
+	step.Leased: "leased", step.RentPaid: "rent_paid", step.Disputed: "disputed",
 }
 
 var oldestHeld = describe("gpd_oldest_held_seconds", "Age of the oldest lock that is not yet released.", "peer", "direction")
@@ -71,8 +72,8 @@ func (l *locks) observe(events []step.Event) {
 		key := lockKey{e.Channel, e.Lock.ID}
 		lock, known := l.open[key]
 		switch e.Kind {
-		case step.Proposed, step.Aborted:
-		case step.DepositLocked, step.PaymentLocked:
+		case step.Proposed, step.Aborted, step.RentPaid, step.Disputed:
+		case step.Leased, step.DepositLocked, step.PaymentLocked:
 			if !known {
 				l.open[key] = openLock{side{e.Peer, e.Outgoing}, e.Time}
 			}

@@ -59,6 +59,16 @@ func TestTimeHeldRunsFromDepositToRelease(t *testing.T) {
 	require.Contains(t, page, `gpd_contract_steps_total{direction="outgoing",step="deposit_locked"} 3`)
 }
 
+func TestTimeHeldRunsFromTheLease(t *testing.T) {
+	start, l := time.Unix(1000, 0), newLocks()
+	for second, kind := range []step.EventKind{step.Proposed, step.Leased, step.RentAccruing, step.RentAccruing, step.Rejected, step.RentPaid} {
+		l.observe([]step.Event{{Kind: kind, Time: start.Add(time.Duration(second) * time.Second)}})
+	}
+	_, page := serve(t, config.Metrics{}, l)("/metrics")
+	require.Regexp(t, `gpd_held_seconds_sum{.*} 3\n`, page)
+	require.NotContains(t, page, "gpd_oldest_held_seconds{")
+}
+
 func TestProfilesAreOffByDefault(t *testing.T) {
 	for enabled, want := range map[bool]int{false: http.StatusNotFound, true: http.StatusOK} {
 		code, _ := serve(t, config.Metrics{Pprof: enabled})("/debug/pprof/goroutine")
@@ -73,6 +83,7 @@ func TestReferenceHasEveryMetric(t *testing.T) {
 	newLocks().Describe(described)
 	close(described)
 	all := slices.AppendSeq([]*prometheus.Desc{paymentsEnded, paymentsInFlight, depositsLocked, paymentsLocked, channelCount, blockHeight, walletReserve, walletCover, walletRefusals}, maps.Values(ledgerTotals))
+	all = slices.AppendSeq(append(all, leaseCount, billCount, rentAccrued, rentDisputed, staked), maps.Values(rentTotals))
 	for desc := range described {
 		all = append(all, desc)
 	}

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"encoding/csv"
 	"fmt"
 	"slices"
@@ -15,9 +16,10 @@ import (
 )
 
 var ledger = command{
-	name:     "ledger",
-	short:    "Show every fee, penalty and compensation",
-	long:     "Totals cover the whole ledger and are gross: a forwarder that passes a penalty on shows both sides.",
+	name:  "ledger",
+	short: "Show every fee, penalty and compensation",
+	long: `Totals cover the whole ledger and are gross: a forwarder that passes on a penalty, or under
+htlc-gp-rent an attempt fee or rent, shows both sides. Rent is entered once it is paid.`,
 	examples: []string{"ledger", "ledger --csv > ledger.csv", "--json ledger --totals_only"},
 	define: func(f flags) action {
 		asCSV := f.Bool("csv", false, "print the entries as CSV")
@@ -48,7 +50,8 @@ var ledger = command{
 func signed(e *pb.LedgerEntry) int64 {
 	switch e.Kind {
 	case pb.EntryKind_ENTRY_KIND_ROUTING_FEE, pb.EntryKind_ENTRY_KIND_PAYMENT_RECEIVED,
-		pb.EntryKind_ENTRY_KIND_COMPENSATION, pb.EntryKind_ENTRY_KIND_JUSTICE, pb.EntryKind_ENTRY_KIND_ANCHOR_SWEPT:
+		pb.EntryKind_ENTRY_KIND_COMPENSATION, pb.EntryKind_ENTRY_KIND_JUSTICE, pb.EntryKind_ENTRY_KIND_ANCHOR_SWEPT,
+		pb.EntryKind_ENTRY_KIND_ATTEMPT_FEE_RECEIVED, pb.EntryKind_ENTRY_KIND_RENT_RECEIVED:
 		return int64(e.AmountMsat)
 	}
 	return -int64(e.AmountMsat)
@@ -72,6 +75,13 @@ func (s *session) printLedger(book *pb.LedgerResponse) {
 	add("Penalties paid", -int64(book.PenaltyPaidMsat))
 	add("Routing fees earned", int64(book.RoutingFeesMsat))
 	add("Routing fees paid", -int64(book.PaymentFeesMsat))
+	if cmp.Or(book.AttemptFeesReceivedMsat, book.AttemptFeesPaidMsat, book.RentReceivedMsat, book.RentPaidMsat, book.BurnedMsat) != 0 || s.underRent() {
+		add("Attempt fees received", int64(book.AttemptFeesReceivedMsat))
+		add("Attempt fees paid", -int64(book.AttemptFeesPaidMsat))
+		add("Rent received", int64(book.RentReceivedMsat))
+		add("Rent paid", -int64(book.RentPaidMsat))
+		add("Burned", -int64(book.BurnedMsat))
+	}
 	add("Payments received", int64(book.PaymentsReceivedMsat))
 	add("Payments sent", -int64(book.PaymentsSentMsat))
 	add("Miners' fees", -book.ChainFeesSat*1000)
@@ -192,9 +202,10 @@ func parseTime(text string) (int64, error) {
 }
 
 var events = command{
-	name:     "events",
-	short:    "Stream the steps of every contract and channel",
-	long:     `It runs until interrupted. The first event, "subscribed", says that no later one is missed.`,
+	name:  "events",
+	short: "Stream the steps of every contract and channel",
+	long: `It runs until interrupted. The first event, "subscribed", says that no later one is missed.
+Under htlc-gp-rent it also shows leases, rent as it accrues and when it is paid, and disputes.`,
 	examples: []string{"--node dave events", "--json events --count 10"},
 	define: func(f flags) action {
 		count := f.number("count", "exit after this many events")
@@ -215,14 +226,21 @@ var events = command{
 }
 
 func (s *session) printEvent(e *pb.Event) {
+	rentLabel := "rent="
+	if e.Kind == pb.EventKind_EVENT_KIND_DISPUTED {
+		rentLabel = "more_claimed="
+	}
 	details := strings.Fields(strings.Join([]string{
 		shortID(e.ChanId),
 		words(e.Direction),
 		when(e.Peer != "", "peer="+abridged(e.Peer)),
 		when(e.PaymentHash != "", "hash="+abridged(e.PaymentHash)),
+		when(e.RentMsat != 0, rentLabel+amount.Sats(e.RentMsat)),
 		when(e.AmountMsat != 0, "amount="+amount.Sats(e.AmountMsat)),
 		when(e.DepositMsat != 0, "deposit="+amount.Sats(e.DepositMsat)),
 		when(e.Expiry != 0, fmt.Sprint("expiry=", e.Expiry)),
+		when(e.TotalWeightMsat != 0, fmt.Sprintf("total_weight=%s stake=%s", amount.Sats(e.TotalWeightMsat), amount.Sats(e.StakeMsat))),
+		when(e.Kind == pb.EventKind_EVENT_KIND_LEASED, "attempt_fee="+amount.Sats(e.AttemptFeeMsat)),
 		when(e.OnChain, "on-chain"),
 		when(e.Txid != "", "txid="+e.Txid),
 		when(e.Detail != "", "("+e.Detail+")"),

@@ -11,9 +11,12 @@ import (
 )
 
 var listChannels = command{
-	name:     "listchannels",
-	short:    "List the open channels and their contracts",
-	long:     "Balances leave the contracts out, and are before the commitment fee, which the opener pays.",
+	name:  "listchannels",
+	short: "List the open channels and their contracts",
+	long: `Balances leave the contracts out, and are before the commitment fee, which the opener pays.
+
+Under htlc-gp-rent it also shows leases, bills and disputes. Their stakes are in the burn output,
+which balances leave out too, and which a forced close destroys. Rent is by this node's clock.`,
 	examples: []string{"listchannels", "--json listchannels --peer 02ab..."},
 	define: func(f flags) action {
 		request := &pb.ListChannelsRequest{}
@@ -23,6 +26,7 @@ var listChannels = command{
 		f.BoolVar(&request.PrivateOnly, "private_only", false, "only unannounced channels")
 		peer := f.nodeName("peer", "only channels with the node of this `key`")
 		noAliases := f.Bool("skip_peer_alias_lookup", false, "leave the peers' aliases out")
+		all := f.allLeases()
 		return chainBound(func(s *session) (err error) {
 			if request.Peer, err = s.target.key(*peer); err != nil {
 				return err
@@ -31,12 +35,16 @@ var listChannels = command{
 			for _, c := range result.GetChannels() {
 				c.PeerAlias = when(!*noAliases, c.PeerAlias)
 			}
-			return s.show(result, err, func() { s.printChannels(result.Channels) })
+			return s.show(result, err, func() { s.printChannels(result.Channels, *all) })
 		})
 	},
 }
 
-func (s *session) printChannels(channels []*pb.Channel) {
+func (f flags) allLeases() *bool {
+	return f.Bool("all", false, fmt.Sprintf("list every lease and its contracts, not only each channel's %d dearest", fewLeases))
+}
+
+func (s *session) printChannels(channels []*pb.Channel, all bool) {
 	t := newTable("CHANNEL", "PEER", "ACTIVE", ">LOCAL (SAT)", ">REMOTE (SAT)", "CHANNEL POINT")
 	for _, c := range channels {
 		t.add(shortID(c.ChanId)+when(c.Private, " private"), nodeLabel(c.RemotePubkey, c.PeerAlias), yesNo(c.Active),
@@ -48,29 +56,30 @@ func (s *session) printChannels(channels []*pb.Channel) {
 			s.say("Channel %s has stopped: %s", shortID(c.ChanId), c.StoppedReason)
 		}
 	}
-	s.printContracts(channels...)
+	s.printContracts(all, channels...)
+	s.printStakes(channels)
 }
 
-func (s *session) printContracts(channels ...*pb.Channel) {
+func (s *session) printContracts(all bool, channels ...*pb.Channel) {
 	contracts := newTable("CHANNEL", "CONTRACT", "DIRECTION", ">AMOUNT (SAT)", ">EXPIRY", "PAYMENT HASH")
 	for _, c := range channels {
-		for _, k := range c.Contracts {
+		for _, k := range listedContracts(c, all) {
 			contracts.add(shortID(c.ChanId), words(k.Kind)+when(k.Trimmed, " (dust)"), words(k.Direction),
 				amount.Sats(k.AmountMsat), k.Expiry, k.PaymentHash)
 		}
 	}
-	if !contracts.empty() {
-		s.say("")
-		s.table(contracts, "")
-	}
+	s.tableBelow(contracts)
+	s.printLeases(all, channels...)
 }
 
 var pendingChannels = command{
-	name:     "pendingchannels",
-	short:    "List the channels that are opening or closing",
-	long:     "For a forced close it shows each output, who can claim it, and from what height.",
+	name:  "pendingchannels",
+	short: "List the channels that are opening or closing",
+	long: `For a forced close it shows each output, who can claim it, and from what height. Under htlc-gp-rent
+it also says what a forced close burns, and what a cooperative close waits for.`,
 	examples: []string{"pendingchannels"},
-	define: func(flags) action {
+	define: func(f flags) action {
+		allLeases := f.allLeases()
 		return chainBound(func(s *session) error {
 			result, err := s.node.PendingChannels(s.ctx, &pb.PendingChannelsRequest{})
 			return s.show(result, err, func() {
@@ -82,14 +91,14 @@ var pendingChannels = command{
 					if i > 0 {
 						s.say("")
 					}
-					s.printPending(p, i < len(result.Opening))
+					s.printPending(p, i < len(result.Opening), *allLeases)
 				}
 			})
 		})
 	},
 }
 
-func (s *session) printPending(p *pb.PendingChannel, opening bool) {
+func (s *session) printPending(p *pb.PendingChannel, opening, allLeases bool) {
 	c, state, confirmed := p.Channel, "opening", "not yet"
 	if !opening {
 		state = "closing" + when(p.CloseType != 0, ", "+words(p.CloseType))
@@ -99,17 +108,20 @@ func (s *session) printPending(p *pb.PendingChannel, opening bool) {
 	} else if len(p.Outputs) != 0 {
 		confirmed = "not yet: the heights below assume the next block"
 	}
-	s.fields(
+	// Justice takes the burn output of a revoked commitment.
+	burns := p.CloseType == pb.CloseType_CLOSE_TYPE_LOCAL_FORCE || p.CloseType == pb.CloseType_CLOSE_TYPE_REMOTE_FORCE
+	s.fields(append([]any{
 		"Channel point", c.GetChannelPoint(),
 		"Peer", nodeLabel(c.GetRemotePubkey(), c.GetPeerAlias()),
 		"State", state,
 		"Reason", p.Reason,
 		"Balances", fmt.Sprintf("%s local, %s remote", sats(c.GetLocalBalanceMsat()), sats(c.GetRemoteBalanceMsat())),
+		"Burns", when(burns, burnText(c)),
 		"Closing transaction", p.ClosingTxid,
 		"Confirmed", confirmed,
-	)
+	}, waitFields(c, p.WaitingFor)...)...)
 	if len(p.Outputs) == 0 {
-		s.printContracts(c)
+		s.printContracts(allLeases, c)
 		return
 	}
 	s.say("")
@@ -122,6 +134,9 @@ func (s *session) printPending(p *pb.PendingChannel, opening bool) {
 }
 
 func claimsText(o *pb.PendingOutput) string {
+	if o.Kind == "burn" && len(o.Claims) == 0 {
+		return "nobody: it is burned"
+	}
 	var ways []string
 	for _, claim := range o.Claims {
 		who := "the peer"
@@ -180,7 +195,8 @@ var channelBalance = command{
 	short: "Sum the channels, and say how much can be sent and received",
 	long: `To receive, a node places a deposit from its own balance, and the deposit grows with the
 route and with the sender's mask. The figures assume three hops and the lightest mask. A node also
-receives and forwards only what its wallet could pay to claim on chain.`,
+receives and forwards only what its wallet could pay to claim on chain. Under htlc-gp-rent, no balance
+includes what is staked on leases and disputes.`,
 	examples: []string{"channelbalance"},
 	define: func(flags) action {
 		return chainBound(func(s *session) error {
@@ -192,6 +208,7 @@ receives and forwards only what its wallet could pay to claim on chain.`,
 					"In opening channels", when(b.PendingOpenLocalBalanceMsat != 0, sats(b.PendingOpenLocalBalanceMsat)),
 					"Deposits locked", fmt.Sprintf("%s placed, %s held", sats(b.DepositsPlacedMsat), sats(b.DepositsHeldMsat)),
 					"Payments locked", fmt.Sprintf("%s outgoing, %s incoming", sats(b.OutgoingPaymentsMsat), sats(b.IncomingPaymentsMsat)),
+					"Staked", when(b.StakedMsat != 0, sats(b.StakedMsat)+" in leases and disputes, which forced closes would burn"),
 					"Can send", sats(b.CanSendMsat),
 					"Can receive", sats(b.CanReceiveMsat)+when(b.ReceiveDepositMsat != 0, ", placing a deposit of "+sats(b.ReceiveDepositMsat)),
 					"One hop, with ψ = 0", fmt.Sprintf("can send %s, can receive %s", sats(b.CanSendDirectMsat), sats(b.CanReceiveDirectMsat)),

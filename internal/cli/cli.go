@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 )
 
 // command is one subcommand.
@@ -22,6 +23,8 @@ type command struct {
 	examples []string
 	// positional names the flags that bare arguments fill, in order.
 	positional []string
+	// passOver says that a bare argument is not for that flag, but for a later one.
+	passOver func(f *pflag.FlagSet, name, arg string) bool
 	// required names the flags that must be given, either way.
 	required []string
 	// define declares the flags and returns what runs once they are parsed.
@@ -37,7 +40,7 @@ var groups = []struct {
 	{"Node", []command{getInfo, state, version, stop, misbehave}},
 	{"Wallet", []command{newAddress, walletBalance, sendCoins, setFeeRate}},
 	{"Peers", []command{connect, disconnect, listPeers, describeGraph, getNodeInfo, getChanInfo, getNetworkInfo}},
-	{"Channels", []command{openChannel, closeChannel, closeAllChannels, listChannels, pendingChannels, closedChannels, channelBalance, updateChanPolicy, feeReport}},
+	{"Channels", []command{openChannel, closeChannel, closeAllChannels, resolveDispute, listChannels, pendingChannels, closedChannels, channelBalance, updateChanPolicy, feeReport}},
 	{"Invoices", []command{addInvoice, addHoldInvoice, settleInvoice, cancelInvoice, lookupInvoice, listInvoices, decodePayReq}},
 	{"Payments", []command{payInvoice, queryRoutes, sendToRoute, trackPayment, listPayments, queryMC, resetMC}},
 	{"Accounts", []command{ledger, fwdingHistory, events}},

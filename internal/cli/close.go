@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	pb "github.com/htlc-gp/gpd/proto/gpd/control/v1"
@@ -14,37 +15,33 @@ const notYetAgreed = "not yet agreed; follow it with pendingchannels"
 var closeChannel = command{
 	name:  "closechannel",
 	short: "Close a channel",
-	long: `A cooperative close needs the peer, and waits for the channel's contracts to end.
+	long: `A cooperative close needs the peer, and waits for the channel's contracts to end. Under
+htlc-gp-rent it also waits for leases and disputes, and a forced close burns both sides' stakes in
+those: listchannels shows how much.
 Never force a close from a data directory that was restored from a backup: the peer could take the
 whole balance. Connect to the peer instead, which then closes the channel.`,
 	examples:   []string{"closechannel 5f1c...:0", "closechannel --force --chan_point 5f1c...:0"},
 	positional: []string{"funding_txid", "output_index"},
 	define: func(f flags) action {
-		txid := f.String("funding_txid", "", "the funding transaction's `id`, or a whole channel point")
-		index := f.number("output_index", "the funding output (default 0)")
-		point := f.String("chan_point", "", "the channel, as `txid:index`")
+		channelPoint := f.channelPoint()
 		force := f.Bool("force", false, "publish this node's commitment without asking the peer")
 		address := f.String("delivery_addr", "", "pay this node's balance to this `address` instead of its wallet")
 		feeRate := f.feeRate("fee rate of a cooperative close, for the channel's opener")
 		block := f.Bool("block", false, "wait until every output is resolved")
 		return func(s *session) error {
-			target := strings.TrimSpace(cmp.Or(*point, *txid))
-			switch {
-			case target == "":
-				return errors.New("name the channel by its channel point, which listchannels shows")
-			case *point != "" && *txid != "":
-				return errExclusive("chan_point", "funding_txid")
-			case strings.Trim(target, "0123456789abcdefABCDEF") == "":
-				target = fmt.Sprintf("%s:%d", target, index.value)
-			case index.given && strings.Contains(target, ":") && !strings.HasSuffix(target, fmt.Sprint(":", index.value)):
-				return fmt.Errorf("the channel point %s does not end in output index %d: give one of them", target, index.value)
+			target, err := channelPoint()
+			if err != nil {
+				return err
 			}
 			rate, err := feeRate()
 			if err != nil {
 				return err
 			}
 			result, err := s.node.CloseChannel(s.ctx, &pb.CloseChannelRequest{ChannelPoint: target, Force: *force, DeliveryAddress: *address, SatPerVbyte: rate})
-			err = s.show(result, err, func() { s.fields("Closing transaction", cmp.Or(result.ClosingTxid, notYetAgreed)) })
+			err = s.show(result, err, func() { s.printClosing(target, result) })
+			if err == nil && *force {
+				s.reportBurn(target)
+			}
 			if err != nil || !*block {
 				return err
 			}
@@ -54,6 +51,59 @@ whole balance. Connect to the peer instead, which then closes the channel.`,
 			})
 		}
 	},
+}
+
+// channelPoint declares lncli's ways to name a channel.
+func (f flags) channelPoint() func() (string, error) {
+	txid := f.String("funding_txid", "", "the funding transaction's `id`, or a whole channel point")
+	index := f.number("output_index", "the funding output (default 0)")
+	point := f.String("chan_point", "", "the channel, as `txid:index`")
+	return func() (string, error) {
+		target := strings.TrimSpace(cmp.Or(*point, *txid))
+		switch {
+		case target == "":
+			return "", errors.New("name the channel by its channel point, which listchannels shows")
+		case *point != "" && *txid != "":
+			return "", errExclusive("chan_point", "funding_txid")
+		case strings.Trim(target, "0123456789abcdefABCDEF") == "":
+			return fmt.Sprintf("%s:%d", target, index.value), nil
+		case index.given && strings.Contains(target, ":") && !strings.HasSuffix(target, fmt.Sprint(":", index.value)):
+			return "", fmt.Errorf("the channel point %s does not end in output index %d: give one of them", target, index.value)
+		}
+		return target, nil
+	}
+}
+
+func (s *session) printClosing(point string, r *pb.CloseChannelResponse) {
+	pairs := []any{"Closing transaction", cmp.Or(r.ClosingTxid, notYetAgreed)}
+	if r.WaitingFor != "" {
+		c, _ := s.liveChannel(point) // the close has begun, whether or not this can be told
+		pairs = append(pairs, waitFields(c, r.WaitingFor)...)
+	}
+	s.fields(pairs...)
+}
+
+// reportBurn says what a forced close that has begun destroys.
+func (s *session) reportBurn(point string) {
+	if c, _ := s.liveChannel(point); c.GetBurnMsat() != 0 {
+		s.report(fmt.Sprintf("The forced close of %s burns %s.", shortID(c.ChanId), burnText(c)))
+	}
+}
+
+// liveChannel is nil for a channel that is closed or unknown.
+func (s *session) liveChannel(point string) (*pb.Channel, error) {
+	open, openErr := s.node.ListChannels(s.ctx, &pb.ListChannelsRequest{})
+	pending, err := s.node.PendingChannels(s.ctx, &pb.PendingChannelsRequest{})
+	all := open.GetChannels()
+	for _, p := range slices.Concat(pending.GetClosing(), pending.GetForceClosing()) {
+		all = append(all, p.Channel)
+	}
+	for _, c := range all {
+		if strings.EqualFold(c.ChannelPoint, point) {
+			return c, nil
+		}
+	}
+	return nil, cmp.Or(openErr, err)
 }
 
 // closedChannel is nil for a channel that is not closed.
@@ -97,7 +147,7 @@ var closeAllChannels = command{
 // closeAll tries every channel, and fails if any stays open.
 func (s *session) closeAll(channels []*pb.Channel, force bool, rate uint64) error {
 	rows, t := []object{}, newTable("CHANNEL POINT", "CLOSING TRANSACTION")
-	var failures []string
+	var failures, forced []string
 	for _, c := range channels {
 		request := &pb.CloseChannelRequest{ChannelPoint: c.ChannelPoint, Force: force && !c.Active}
 		if c.Initiator && !request.Force {
@@ -108,11 +158,21 @@ func (s *session) closeAll(channels []*pb.Channel, force bool, rate uint64) erro
 		if err != nil {
 			failure = s.explain(err)
 			failures = append(failures, failure)
+		} else if request.Force {
+			forced = append(forced, c.ChannelPoint)
 		}
-		t.add(c.ChannelPoint, cmp.Or(result.GetClosingTxid(), when(err != nil, "none: "+failure), notYetAgreed))
-		rows = append(rows, object{"remote_pub_key": c.RemotePubkey, "channel_point": c.ChannelPoint, "closing_txid": result.GetClosingTxid(), "error": failure})
+		waiting := when(c.MaxBurnMsat != 0 && result.GetWaitingFor() != "", "not yet: it waits for "+result.GetWaitingFor())
+		t.add(c.ChannelPoint, cmp.Or(result.GetClosingTxid(), when(err != nil, "none: "+failure), waiting, notYetAgreed))
+		rows = append(rows, object{
+			"remote_pub_key": c.RemotePubkey, "channel_point": c.ChannelPoint, "closing_txid": result.GetClosingTxid(),
+			"waiting_for": result.GetWaitingFor(), "error": failure,
+		})
 	}
-	if err := s.showObject(object{"channels": rows}, func() { s.table(t, "No channels to close.") }); err != nil || len(failures) == 0 {
+	err := s.showObject(object{"channels": rows}, func() { s.table(t, "No channels to close.") })
+	for _, point := range forced {
+		s.reportBurn(point)
+	}
+	if err != nil || len(failures) == 0 {
 		return err
 	}
 	return fmt.Errorf("%d of %d channels stay open: %s", len(failures), len(channels), failures[0])

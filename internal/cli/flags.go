@@ -67,6 +67,17 @@ func (f flags) amount(name, usage string) *option[uint64] {
 	})
 }
 
+// amountOrMsat declares a flag and its twin that ends in _msat. The amount is nil if neither is given.
+func (f flags) amountOrMsat(name, usage string) func() (*uint64, error) {
+	sat, msat := f.amount(name, usage), f.amount(name+"_msat", "the same, in millisatoshis")
+	return func() (*uint64, error) {
+		if sat.given && msat.given {
+			return nil, errExclusive(name, name+"_msat")
+		}
+		return cmp.Or(sat.pointer(), msat.pointer()), nil
+	}
+}
+
 // sat is an amount on chain.
 func (f flags) sat(name, usage string) *option[penalty.Sat] {
 	return declare(f, name, "amount", usage, amount.ParseSat)
@@ -166,7 +177,7 @@ func flagError(cmd *cobra.Command, err error) error {
 // stands for its fraction.
 func (c command) fill(f *pflag.FlagSet, args []string) error {
 	for _, name := range c.positional {
-		if len(args) == 0 || f.Changed(name) || f.Changed(name+"_ppm") {
+		if len(args) == 0 || f.Changed(name) || f.Changed(name+"_ppm") || c.passOver != nil && c.passOver(f, name, args[0]) {
 			continue
 		}
 		if err := f.Set(name, args[0]); err != nil {
@@ -199,8 +210,12 @@ func (c command) usage() string {
 
 // completeArgument completes a bare argument as the flag that it would fill.
 func (c command) completeArgument(cmd *cobra.Command, args []string, prefix string) ([]string, cobra.ShellCompDirective) {
-	if len(args) < len(c.positional) {
-		if complete, ok := cmd.GetFlagCompletionFunc(c.positional[len(args)]); ok {
+	names := c.positional
+	if c.passOver != nil {
+		names = slices.DeleteFunc(slices.Clone(names), func(name string) bool { return c.passOver(cmd.Flags(), name, prefix+" ") })
+	}
+	if len(args) < len(names) {
+		if complete, ok := cmd.GetFlagCompletionFunc(names[len(args)]); ok {
 			return complete(cmd, args, prefix)
 		}
 	}

@@ -1,7 +1,9 @@
 package cli
 
 import (
+	"cmp"
 	"fmt"
+	"slices"
 
 	"google.golang.org/protobuf/proto"
 
@@ -73,21 +75,31 @@ var addHoldInvoice = command{
 	name:  "addholdinvoice",
 	short: "Make an invoice that waits to be settled or cancelled",
 	long: `While it holds a payment, this node's deposit is locked. The node cancels by itself at the
-deadline that lookupinvoice shows, so as not to lose the deposit.`,
-	examples:   []string{"addholdinvoice 9f86... 100k"},
+deadline that lookupinvoice shows, so as not to lose the deposit.
+
+Under htlc-gp-rent this node also pays rent for the hold, whether it settles or cancels in the end.
+lookupinvoice shows the rent so far, and the node cancels before that passes --max_rent.`,
+	examples:   []string{"addholdinvoice 9f86... 100k", "addholdinvoice 9f86... 100k --max_rent 10"},
 	positional: []string{"hash", "amt"},
 	required:   []string{"hash"},
 	define: func(f flags) action {
 		hash := f.String("hash", "", "the SHA-256 of the preimage, in `hex`")
 		terms := invoiceTerms(f)
+		maxRent := f.amountOrMsat("max_rent", "under htlc-gp-rent, the most rent to pay for the hold (default: 1%, or 1000 sat if that is more)")
 		return func(s *session) error {
-			t, err := terms(s)
-			if err != nil {
+			t, termsErr := terms(s)
+			limit, err := maxRent()
+			if err := cmp.Or(termsErr, err); err != nil {
 				return err
+			}
+			if limit != nil {
+				if err := s.needRent("--max_rent"); err != nil {
+					return err
+				}
 			}
 			r, err := s.node.AddHoldInvoice(s.ctx, &pb.AddHoldInvoiceRequest{
 				PaymentHash: *hash, AmountMsat: t.AmountMsat, Memo: t.Memo, ExpirySeconds: t.ExpirySeconds, CltvExpiry: t.CltvExpiry, Private: t.Private,
-				DescriptionHash: t.DescriptionHash, LegacyFeatureBit: t.LegacyFeatureBit,
+				DescriptionHash: t.DescriptionHash, LegacyFeatureBit: t.LegacyFeatureBit, MaxRentMsat: limit,
 			})
 			return s.showAdded(r, err)
 		}
@@ -150,6 +162,7 @@ func (s *session) showInvoice(i *pb.Invoice, err error) error {
 			"Paid", when(i.AmountPaidMsat != 0, sats(i.AmountPaidMsat)),
 			"Deposit locked", when(i.DepositMsat != 0, sats(i.DepositMsat)),
 			"Deadline", when(i.HoldDeadlineHeight != 0, fmt.Sprintf("settle before height %d, when the node cancels", i.HoldDeadlineHeight)),
+			"Rent", rentText(i, i.Hold && s.underRent()),
 			"Memo", i.Memo,
 			"Created", date(i.CreationDate),
 			"Expires", when(i.State == pb.InvoiceState_INVOICE_STATE_OPEN, date(i.CreationDate+int64(i.ExpirySeconds))),
@@ -160,6 +173,17 @@ func (s *session) showInvoice(i *pb.Invoice, err error) error {
 			"Invoice", i.PaymentRequest,
 		)
 	})
+}
+
+// rentText is what holding an invoice's payments has cost, and the limit if it has one.
+func rentText(i *pb.Invoice, limited bool) string {
+	switch {
+	case !limited:
+		return when(i.RentMsat != 0, sats(i.RentMsat))
+	case i.State == pb.InvoiceState_INVOICE_STATE_OPEN || i.State == pb.InvoiceState_INVOICE_STATE_ACCEPTED:
+		return fmt.Sprintf("%s so far; the node cancels before it passes %s", sats(i.RentMsat), sats(i.MaxRentMsat))
+	}
+	return fmt.Sprintf("%s, with a limit of %s", sats(i.RentMsat), sats(i.MaxRentMsat))
 }
 
 func invoiceAmount(msat uint64) string {
@@ -183,10 +207,13 @@ var listInvoices = command{
 				return r.GetInvoices(), err
 			}, (*pb.Invoice).GetAddIndex, func(i *pb.Invoice) bool { return created(i.CreationDate) })
 			return s.show(&pb.ListInvoicesResponse{Invoices: list, FirstIndexOffset: first, LastIndexOffset: last}, err, func() {
-				t := newTable(">INDEX", "STATE", ">AMOUNT (SAT)", "PAYMENT HASH", "MEMO")
+				t := newTable(">INDEX", "STATE", ">AMOUNT (SAT)", ">RENT", "PAYMENT HASH", "MEMO")
 				for _, i := range list {
 					state := words(i.State) + when(i.HoldDeadlineHeight != 0, fmt.Sprint(" until ", i.HoldDeadlineHeight))
-					t.add(i.AddIndex, state, amount.Sats(max(i.AmountMsat, i.AmountPaidMsat)), i.PaymentHash, i.Memo)
+					t.add(i.AddIndex, state, amount.Sats(max(i.AmountMsat, i.AmountPaidMsat)), amount.Sats(i.RentMsat), i.PaymentHash, i.Memo)
+				}
+				if !slices.ContainsFunc(list, func(i *pb.Invoice) bool { return i.RentMsat != 0 }) {
+					t.drop("RENT")
 				}
 				s.table(t, "No invoices.")
 			})

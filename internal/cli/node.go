@@ -25,6 +25,7 @@ var getInfo = command{
 					"URI", strings.Join(info.Uris, " "),
 					"Version", info.Version,
 					"Protocol", fmt.Sprintf("%s on %s, γ = %s per minute", info.Protocol, info.Network, info.Gamma),
+					"Rent", when(info.Rent != "", "ρ = "+info.Rent+" per minute"+when(info.RentBlocks, ", and mining counts as time")),
 					"Height", fmt.Sprint(info.BlockHeight, when(!info.SyncedToChain, " (not synced"+when(info.StaleReason != "", ": "+info.StaleReason)+")")),
 					"Fee rate", fmt.Sprintf("%d sat/vB", info.SatPerVbyte),
 					"Peers", info.NumPeers,
@@ -76,13 +77,16 @@ var version = command{
 var stop = command{
 	name:     "stop",
 	short:    "Shut the daemon down",
-	long:     "A node that stays offline past a contract's expiry loses the deposit that it placed.",
+	long:     "A node that stays offline past a contract's expiry loses the deposit that it placed.\nUnder htlc-gp-rent it also owes rent for the time that it is down.",
 	examples: []string{"--node alice stop"},
 	define: func(flags) action {
 		return func(s *session) error {
 			locked, _ := s.node.ChannelBalance(s.ctx, &pb.ChannelBalanceRequest{}) // Stop reports a node that is away
 			if sum := locked.GetDepositsPlacedMsat() + locked.GetOutgoingPaymentsMsat(); sum != 0 {
 				s.note(fmt.Sprintf("%s of this node's are locked in contracts: start it again before they expire, or it may lose them", sats(sum)))
+			}
+			if locked.GetDepositsPlacedMsat() != 0 && locked.GetStakedMsat() != 0 {
+				s.note("it owes rent on the payments that it holds for as long as it is down")
 			}
 			result, err := s.node.Stop(s.ctx, &pb.StopRequest{})
 			return s.show(result, err, func() { s.say("The node is shutting down.") })
@@ -100,7 +104,11 @@ var modes = []string{
 	"refuse-cancel\tnever answer a cancel, and collect at expiry",
 	"late-release\tas payee, hold, and cancel one block before expiry",
 	"settle-on-chain\tas payee, show the preimage only on chain, just before expiry",
+	"cancel-on-chain\tas payee, hold, and cancel only on chain, just before expiry",
 	"collude\tsettle-on-chain as payee; as sender, try to take the payment back on chain",
+	"no-answer\tunder rent: sign for a lease, then neither deposit nor reject",
+	"no-rent\tunder rent: bill nothing however long it held, and never give way",
+	"overcharge\tunder rent: as payer, claim the whole stake as rent, and never give way",
 }
 
 func modeHelp() string {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -17,7 +18,8 @@ var payInvoice = command{
 	name:  "payinvoice",
 	short: "Pay an invoice",
 	long: `It shows the phases as they pass, and exits with 1 if the payment failed or was griefed.
-Interrupting it does not stop the payment.`,
+Interrupting it does not stop the payment. Under htlc-gp-rent every attempt costs a small fee,
+also one that fails.`,
 	aliases:    []string{"sendpayment"},
 	examples:   []string{"payinvoice lnbcrt1m1...", "payinvoice lnbcrt1m1... --psi-msat 0 --async", "payinvoice lnbcrt1... --amt 50k --fee_limit 10"},
 	positional: []string{"pay_req"},
@@ -153,7 +155,7 @@ func (v paymentView) follow(s *session, next func() (*pb.Payment, error)) error 
 func outcome(p *pb.Payment) error {
 	switch p.Status {
 	case pb.PaymentStatus_PAYMENT_STATUS_FAILED:
-		return fmt.Errorf("the payment failed: %s", p.FailureReason)
+		return fmt.Errorf("the payment failed%s: %s", when(p.AttemptFeesMsat != 0, ", and cost "+sats(p.AttemptFeesMsat)+" in attempt fees"), p.FailureReason)
 	case pb.PaymentStatus_PAYMENT_STATUS_GRIEFED:
 		return fmt.Errorf("the payment was griefed: it came back with %s in compensation", sats(p.CompensationMsat))
 	}
@@ -178,7 +180,8 @@ func (s *session) printPhase(elapsed time.Duration, last, p *pb.Payment) {
 	}
 	switch p.Phase {
 	case pb.PaymentPhase_PAYMENT_PHASE_PROPOSED:
-		detail = "over " + pathText(p.Route)
+		detail = "over " + pathText(p.Route) +
+			when(leased(p.Route), fmt.Sprintf(": the lease costs %s and stakes %s", sats(first.AttemptFeeMsat), sats(first.StakeMsat)))
 	case pb.PaymentPhase_PAYMENT_PHASE_DEPOSIT_HELD:
 		detail = fmt.Sprintf("%s from %s", sats(first.DepositMsat), nodeLabel(first.PubKey, first.Alias))
 	case pb.PaymentPhase_PAYMENT_PHASE_PAID:
@@ -200,12 +203,16 @@ func (s *session) printPayment(p *pb.Payment) {
 		"Status", words(p.Status),
 		"Amount", sats(p.AmountMsat),
 		"Fee", when(p.Status == pb.PaymentStatus_PAYMENT_STATUS_SUCCEEDED, sats(p.FeeMsat)),
+		"Attempt fees", when(p.AttemptFeesMsat != 0, sats(p.AttemptFeesMsat)),
 		"Compensation", when(p.CompensationMsat != 0, sats(p.CompensationMsat)),
 		"Route", pathText(p.Route),
 		"Attempts", when(len(p.Attempts) > 1, fmt.Sprint(len(p.Attempts))),
 		"Payment hash", p.PaymentHash,
 		"Preimage", p.Preimage,
 	)
+	if leased(p.Route) {
+		s.printLeaseTerms(p.Route)
+	}
 }
 
 var listPayments = command{
@@ -234,10 +241,13 @@ var listPayments = command{
 				dropHops(all.Payments)
 			}
 			return s.show(all, err, func() {
-				t := newTable(">INDEX", "TIME", "STATUS", ">AMOUNT (SAT)", ">FEE", ">COMPENSATION", "PAYMENT HASH")
+				t := newTable(">INDEX", "TIME", "STATUS", ">AMOUNT (SAT)", ">FEE", ">ATTEMPT FEES", ">COMPENSATION", "PAYMENT HASH")
 				for _, p := range all.Payments {
 					t.add(p.PaymentIndex, dateNs(p.CreationTimeNs), words(p.Status), amount.Sats(p.AmountMsat),
-						amount.Sats(p.FeeMsat), amount.Sats(p.CompensationMsat), p.PaymentHash)
+						amount.Sats(p.FeeMsat), amount.Sats(p.AttemptFeesMsat), amount.Sats(p.CompensationMsat), p.PaymentHash)
+				}
+				if !slices.ContainsFunc(all.Payments, func(p *pb.Payment) bool { return p.AttemptFeesMsat != 0 }) {
+					t.drop("ATTEMPT FEES")
 				}
 				s.table(t, "No payments.")
 				if *count {

@@ -23,7 +23,7 @@ func (f flags) psi() *option[uint64] {
 // returns needs the invoice or the amount, for a limit in percent.
 func routeOptions(f flags) func(s *session, invoice string, msat uint64) (*pb.RouteOptions, error) {
 	psi := f.psi()
-	feeLimit := f.amount("fee_limit", "the most to pay in fees (default: 5%, or 1000 sat if that is more)")
+	feeLimit := f.amount("fee_limit", "the most to pay in routing fees and, under htlc-gp-rent, the attempt fees of all tries (default: 5%, or 1000 sat if that is more)")
 	percent := f.number("fee_limit_percent", "the same, in percent of the amount")
 	depositLimit := f.amount("deposit_limit", "the largest deposit to ask of any hop")
 	blocks := f.number("cltv_limit", "the most blocks that this node's money may be locked for")
@@ -76,7 +76,10 @@ var queryRoutes = command{
 	name:  "queryroutes",
 	short: "Find a route and its deposits, without locking anything",
 	long: `It takes an invoice, or a node and an amount. For each hop it shows the deposit, and what
-the node would gain if the payee griefed.`,
+the node would gain if the payee griefed.
+
+Under htlc-gp-rent it also shows each hop's lease. The node gets the attempt fee, and passes the next
+one on. After the grace it pays rent on the total weight, up to the stake.`,
 	examples:   []string{"queryroutes lnbcrt1m1... --psi-msat 0", "--node alice queryroutes bob 100k"},
 	positional: []string{"dest", "amt"},
 	define: func(f flags) action {
@@ -168,6 +171,11 @@ func (s *session) printRoute(r *pb.Route) {
 			h.Expiry, amount.Sats(h.DepositMsat), amount.SignedSats(h.GainIfGriefedMsat))
 	}
 	s.table(t, "")
+	if leased(r) {
+		s.printLeaseTerms(r)
+		s.say("")
+		s.say("Trying it costs %s more, even if it fails. The gains leave out rent and burned stakes.", sats(r.AttemptFeeMsat))
+	}
 }
 
 var sendToRoute = command{
@@ -186,7 +194,7 @@ nor the forwarders get more than it states.`,
 		hops := f.hops()
 		value := f.optionalAmount("", "what to pay, if the invoice does not say")
 		psi := f.psi()
-		feeLimit := f.amount("fee_limit", "the most to pay in fees (default: what the route states, or as for payinvoice)")
+		feeLimit := f.amount("fee_limit", "the most to pay in routing and attempt fees (default: what the route states, or as for payinvoice)")
 		view := f.paymentView()
 		return func(s *session) error {
 			request := &pb.SendToRouteRequest{PaymentRequest: invoice.value, Route: &pb.Route{}}

@@ -2,6 +2,7 @@ package cli
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 	"unicode"
@@ -37,6 +38,15 @@ func (t *table) add(cells ...any) {
 		row[i] = safetext.Line(fmt.Sprint(cell))
 	}
 	t.rows = append(t.rows, row)
+}
+
+// drop removes a column that does not apply.
+func (t *table) drop(heading string) {
+	i := slices.Index(t.rows[0], heading)
+	t.right = slices.Delete(t.right, i, i+1)
+	for n, row := range t.rows {
+		t.rows[n] = slices.Delete(row, i, i+1)
+	}
 }
 
 func (t *table) empty() bool { return len(t.rows) == 1 }
@@ -84,6 +94,14 @@ func (s *session) table(t *table, ifEmpty string) {
 	}
 	for _, line := range t.lines() {
 		s.say("%s", line)
+	}
+}
+
+// tableBelow prints t after an empty line, if it has rows.
+func (s *session) tableBelow(t *table) {
+	if !t.empty() {
+		s.say("")
+		s.table(t, "")
 	}
 }
 

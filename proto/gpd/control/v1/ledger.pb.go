@@ -133,7 +133,8 @@ const (
 	// The subscription is live: no later event is missed.
 	EventKind_EVENT_KIND_SUBSCRIBED EventKind = 1
 	EventKind_EVENT_KIND_PROPOSED   EventKind = 2
-	// The proposal ended with nothing locked.
+	// The proposal ended with no deposit. Under htlc-gp-rent, a lease that was
+	// signed has cost its attempt fee, and leaves a bill.
 	EventKind_EVENT_KIND_REJECTED       EventKind = 3
 	EventKind_EVENT_KIND_DEPOSIT_LOCKED EventKind = 4
 	EventKind_EVENT_KIND_PAYMENT_LOCKED EventKind = 5

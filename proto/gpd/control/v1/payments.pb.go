@@ -84,7 +84,8 @@ type PaymentPhase int32
 const (
 	PaymentPhase_PAYMENT_PHASE_UNSPECIFIED PaymentPhase = 0
 	PaymentPhase_PAYMENT_PHASE_ROUTING     PaymentPhase = 1
-	// The terms are on their way to the payee. Nothing is locked.
+	// The terms are on their way to the payee. Nothing is locked, but under
+	// htlc-gp-rent each lease pays its attempt fee and locks its stakes.
 	PaymentPhase_PAYMENT_PHASE_PROPOSED PaymentPhase = 2
 	// Every hop has placed its deposit.
 	PaymentPhase_PAYMENT_PHASE_DEPOSIT_HELD PaymentPhase = 3
