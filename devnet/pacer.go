@@ -56,6 +56,9 @@ func (p *pacer) settle(ctx context.Context) error {
 		case ctx.Err() != nil:
 			return context.Cause(ctx)
 		case p.patience.ends(now, time.Now()):
+			if p.patience.busy && p.network.Topology.RentBlocks() {
+				return outlastLeases(ctx, nodes)
+			}
 			return nil
 		case behind && time.Since(p.patience.arrived) > stuckAfter:
 			p.leaveBehind(nodes, now, height)

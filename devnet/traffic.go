@@ -46,6 +46,10 @@ type TrafficReport struct {
 	P99       float64      `json:"pay_p99_ms"`
 	Delivered penalty.MSat `json:"delivered_msat"`
 	Fees      penalty.MSat `json:"fees_msat"`
+	// AttemptFees are those of all the payments that ended. Rent is all that the nodes
+	// paid meanwhile. Both are nil in a protocol without rent.
+	AttemptFees *penalty.MSat `json:"attempt_fees_msat,omitempty"`
+	Rent        *penalty.MSat `json:"rent_msat,omitempty"`
 	// Failures counts each reason, with its figures replaced by N.
 	Failures map[string]int `json:"failures"`
 
@@ -90,6 +94,10 @@ func (n *Network) Traffic(ctx context.Context, t Traffic) (*TrafficReport, error
 		return nil, err
 	}
 	r := &TrafficReport{Seed: t.Seed, Failures: map[string]int{}}
+	var rentBefore map[*Node]penalty.MSat
+	if n.Topology.Protocol.Leases() {
+		r.AttemptFees, r.Rent, rentBefore = new(penalty.MSat), new(penalty.MSat), rentPaid(ctx, nodes)
+	}
 	random := rand.New(rand.NewPCG(t.Seed, 0))
 	began := time.Now()
 	starting, cancel := context.WithTimeout(ctx, t.Duration)
@@ -123,12 +131,22 @@ func (n *Network) Traffic(ctx context.Context, t Traffic) (*TrafficReport, error
 	}
 	group.Wait()
 	r.finish(time.Since(began))
+	if r.Rent != nil {
+		for node, paid := range rentPaid(context.WithoutCancel(ctx), nodes) {
+			if before, ok := rentBefore[node]; ok {
+				*r.Rent += paid.Minus(before)
+			}
+		}
+	}
 	return r, nil
 }
 
 var figures = regexp.MustCompile(`\b[0-9]([0-9a-fx:,.]*[0-9a-f])?\b`)
 
 func (r *TrafficReport) add(payment *controlv1.Payment, err error, abandoned bool, took time.Duration) {
+	if r.AttemptFees != nil {
+		*r.AttemptFees += penalty.MSat(payment.GetAttemptFeesMsat())
+	}
 	switch status := payment.GetStatus(); {
 	case status == controlv1.PaymentStatus_PAYMENT_STATUS_SUCCEEDED:
 		r.Succeeded++

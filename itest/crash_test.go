@@ -12,11 +12,13 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/htlc-gp/gpd/devnet"
+	"github.com/htlc-gp/gpd/devnet/topology"
 	"github.com/htlc-gp/gpd/penalty"
 	controlv1 "github.com/htlc-gp/gpd/proto/gpd/control/v1"
 )
 
-var kills = flag.Int("kills", 20, "how many times TestFault07RandomKillsUnderLoad kills a node")
+var kills = flag.Int("kills", 20, "how many times each test of RandomKills kills a node")
 
 // load is payments between random nodes of a line, which go on while nodes die.
 type load struct {
@@ -123,7 +125,7 @@ func (l *load) outcomes() map[string]controlv1.PaymentStatus {
 }
 
 // requireExact ends the load. Senders and payees must agree on what was paid,
-// and every balance must be what those payments and their fees make it.
+// and every balance must be what those payments, their fees and any rent make it.
 func (l *load) requireExact(before map[string]penalty.MSat) {
 	l.end()
 	h, nodes, statuses := l.h, l.h.Nodes(), l.outcomes()
@@ -149,7 +151,11 @@ func (l *load) requireExact(before map[string]penalty.MSat) {
 		}
 		before[nodes[o.from].Name] -= o.value
 	}
-	require.Equal(h.t, before, h.balances())
+	after := h.balances()
+	for _, node := range nodes {
+		before[node.Name] = penalty.MSat(int64(before[node.Name]) + devnet.NetRent(h.ledger(node.Name)))
+	}
+	require.Equal(h.t, before, after)
 	h.requireNoClose()
 	for _, node := range nodes {
 		require.Zero(h.t, h.ledger(node.Name).GetPenaltyPaidMsat(), node.Name)
@@ -160,6 +166,20 @@ func (l *load) requireExact(before map[string]penalty.MSat) {
 func TestFault07RandomKillsUnderLoad(t *testing.T) {
 	t.Parallel()
 	h := start(t, nil)
+	h.killAtRandom()
+	h.closeAndAudit()
+}
+
+func TestRandomKillsUnderRentLeaveNoDispute(t *testing.T) {
+	t.Parallel()
+	h := start(t, withRent(topology.Default()))
+	h.killAtRandom()
+	h.requireRentAgreed()
+	require.Zero(t, h.closeAndAudit().Burned)
+}
+
+// killAtRandom kills nodes under load, after which no channel may be closed and no msat astray.
+func (h *harness) killAtRandom() {
 	h.ctx = interrupted // many kills outlast a test's usual time, and each wait has its own bound
 	before, l := h.balances(), h.startLoad()
 	random := rand.New(rand.NewPCG(1, 0))
@@ -171,5 +191,4 @@ func TestFault07RandomKillsUnderLoad(t *testing.T) {
 	}
 	l.flow(10)
 	l.requireExact(before)
-	h.closeAndAudit()
 }

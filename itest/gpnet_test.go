@@ -139,14 +139,16 @@ func TestMistakesStartNothing(t *testing.T) {
 	file := filepath.Join(t.TempDir(), "net.yaml")
 	h.must(os.WriteFile(file, []byte("nodes: [alice, bob]\nchannels:\n  - [alice, eve]\n"), 0o600))
 	for args, want := range map[string]string{
-		"up --topology " + file:          `net.yaml:3: "eve" is not listed`,
-		"up --line 1":                    "2 to 200 nodes",
-		"up --line 3 --topology diamond": "not both",
-		"up --nodes 5":                   "--nodes cuts a graph",
-		"up --protocol ptlc":             "unknown protocol",
-		"up --gamma 2":                   "not between 0 and 1",
-		"status":                         "no network in",
-		"scenario heist":                 "unknown scenario",
+		"up --topology " + file:                `net.yaml:3: "eve" is not listed`,
+		"up --line 1":                          "2 to 200 nodes",
+		"up --line 3 --topology diamond":       "not both",
+		"up --nodes 5":                         "--nodes cuts a graph",
+		"up --protocol ptlc":                   "unknown protocol",
+		"up --gamma 2":                         "not between 0 and 1",
+		"up --rent 1e-6":                       "--rent needs protocol htlc-gp-rent, and the protocol is htlc-gp",
+		"compose --protocol htlc --rentblocks": "--rentblocks needs protocol htlc-gp-rent",
+		"status":                               "no network in",
+		"scenario heist":                       "unknown scenario",
 	} {
 		require.Contains(t, h.refused("gpnet", strings.Fields(args)...), want)
 	}
@@ -268,7 +270,7 @@ func TestProvisionCarriesOnWhereItStopped(t *testing.T) {
 func TestBenchCountsWhatItPaid(t *testing.T) {
 	t.Parallel()
 	h := newHarness(t)
-	for _, shape := range [][]string{{"--after", "20"}, {"--hub", "4", "--protocol", "htlc"}} {
+	for _, shape := range [][]string{{"--after", "20"}, {"--hub", "4", "--protocol", "htlc"}, {"--protocol", "htlc-gp-rent"}} {
 		r := h.reply(h.run("gpnet", append([]string{"bench", "--json", "--concurrency", "1,10", "--seconds", "0.3"}, shape...)...))
 		require.Equal(t, "true 0 0", r.row("payee_balance_verified", "phases.1.failed", "phases.10.failed"))
 		// One payment comes before all others, and one after the restart.

@@ -18,6 +18,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/htlc-gp/gpd/channel"
 	"github.com/htlc-gp/gpd/devnet"
 	"github.com/htlc-gp/gpd/devnet/topology"
 	"github.com/htlc-gp/gpd/internal/netdir"
@@ -159,6 +160,12 @@ func line(t testing.TB, nodes int) *topology.Topology {
 	return network
 }
 
+// withRent puts a network under htlc-gp-rent, at its defaults.
+func withRent(network *topology.Topology) *topology.Topology {
+	network.SetProtocol(channel.HTLCGPRent)
+	return network
+}
+
 // must fails the test on an error.
 func (h *harness) must(err error) {
 	h.t.Helper()
@@ -179,12 +186,13 @@ func (h *harness) pay(from, to string, value penalty.Sat) *controlv1.Payment {
 	return payment
 }
 
-// balances waits until no contract is left, and gives each node's sum over its channels.
+// balances waits until no contract, lease or bill is left, and gives each node's sum over its channels.
 func (h *harness) balances() map[string]penalty.MSat {
 	h.t.Helper()
 	balances := map[string]penalty.MSat{}
 	for _, node := range h.Nodes() {
 		h.wait("every contract to end", node.HasContracts(0))
+		h.wait("every lease to end", node.HasNoLeases)
 		balance, err := node.Balance(h.ctx)
 		h.must(err)
 		balances[node.Name] = balance.Channels

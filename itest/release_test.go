@@ -195,6 +195,30 @@ func TestReleaseForwardsBetweenTodaysDaemons(t *testing.T) {
 	})
 }
 
+func TestReleaseAndARentNodeRefuseEachOther(t *testing.T) {
+	t.Parallel()
+	release.Each(t, func(t *testing.T, r release.Release) {
+		// With the same γ, the protocol is all that differs.
+		old, _ := upWithRelease(t, r, "{gamma: 0.00001, nodes: [alice, bob], channels: [[alice, bob]]}")
+		old.requireRuns("alice")
+		rent := start(t, withRent(line(t, 2)))
+		for _, c := range []struct {
+			from, to *harness
+			want     string
+		}{
+			{old, rent, "protocol differs: htlc-gp at the dialling node, htlc-gp-rent at the listening node"},
+			{rent, old, "protocol differs: htlc-gp-rent at the dialling node, htlc-gp at the listening node"},
+		} {
+			status, err := c.to.Status(c.to.ctx)
+			c.to.must(err)
+			peer := status.Nodes[0]
+			reason := c.from.as("alice").refused("connect", peer.PubKey+"@"+peer.Peer)
+			require.Contains(t, reason, c.want)
+			require.EqualValues(t, 1, c.to.as("alice").json("listpeers").num("peers.#"))
+		}
+	})
+}
+
 // driveWithRelease runs the old gpcli against alice and bob, who are today's daemons.
 func driveWithRelease(old, now *harness) {
 	alice, bob := old.as("alice"), old.as("bob")

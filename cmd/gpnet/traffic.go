@@ -61,6 +61,10 @@ func trafficText(r *devnet.TrafficReport) []any {
 	table := report.Table{{"SENT", "SUCCEEDED", "FAILED", "GRIEFED", "IN FLIGHT", "PER SECOND", "P50 ms", "P99 ms", "DELIVERED sat", "FEES sat"}}
 	table.Add(amount.Group(r.Sent), amount.Group(r.Succeeded), amount.Group(r.Failed), amount.Group(r.Griefed), amount.Group(r.InFlight),
 		fmt.Sprintf("%.1f", r.PerSecond), fmt.Sprintf("%.1f", r.P50), fmt.Sprintf("%.1f", r.P99), amount.Sats(r.Delivered), amount.Sats(r.Fees))
+	if r.Rent != nil {
+		table[0] = append(table[0], "ATTEMPT FEES sat", "RENT sat")
+		table[1] = append(table[1], amount.Sats(*r.AttemptFees), amount.Sats(*r.Rent))
+	}
 	if r.Failed == 0 {
 		return []any{table}
 	}

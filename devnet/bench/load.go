@@ -186,11 +186,15 @@ func (b *bench) storedBytes(ctx context.Context) (float64, error) {
 	if err := devnet.Wait(ctx, "the contracts to clear", b.middle.HasContracts(0)); err != nil {
 		return 0, err
 	}
+	if err := devnet.Wait(ctx, "the bills to be paid", b.middle.HasNoLeases); err != nil {
+		return 0, err
+	}
 	info, err := b.middle.GetInfo(ctx, &controlv1.GetInfoRequest{WithStoredBytes: true})
 	return float64(info.GetStoredBytes()), err
 }
 
-// verify checks that the channels hold exactly what the settled payments moved.
+// verify checks that the channels hold exactly what the settled payments moved,
+// with the attempt fees and the rent that the ledgers show.
 func (b *bench) verify(ctx context.Context) error {
 	return devnet.Wait(ctx, "the balances to match the payments", func(ctx context.Context) error {
 		for node, want := range b.expected {
@@ -198,7 +202,11 @@ func (b *bench) verify(ctx context.Context) error {
 			if err != nil {
 				return err
 			}
-			if int64(balance.Channels) != want {
+			ledger, err := node.Totals(ctx)
+			if err != nil {
+				return err
+			}
+			if want += devnet.NetRent(ledger); int64(balance.Channels) != want {
 				return fmt.Errorf("%s holds %d msat, not %d", node.Name, balance.Channels, want)
 			}
 		}

@@ -74,6 +74,7 @@ func TestBuildImageIsTheGoOfGoMod(t *testing.T) {
 func TestAnyTopologyReachesTheContainers(t *testing.T) {
 	networks := map[string]*topology.Topology{
 		"crowded": crowded(t, 700),
+		"rent":    parse(t, "{protocol: htlc-gp-rent, rent: 1e-6, rentblocks: false, options: {maxburn: 2%}, nodes: [a]}"),
 		"awkward": parse(t, `{nodes: ["no", "null", ui, setup, a-b, {name: a_b, misbehave: withhold, options: {alias: "${HOME} $$ γ #"}}]}`),
 	}
 	for _, name := range topology.Examples() {
@@ -157,7 +158,7 @@ func TestPrepareFinishesAFirstStartThatWasCutShort(t *testing.T) {
 
 func TestNodeEnvironment(t *testing.T) {
 	dir := t.TempDir()
-	_, err := prepare(dir, parse(t, "{options: {loglevel: warn, maxdust: 7}, nodes: [a, b]}"))
+	_, err := prepare(dir, parse(t, "{protocol: htlc-gp-rent, rent: 1e-6, options: {loglevel: warn, maxdust: 7}, nodes: [a, b]}"))
 	require.NoError(t, err)
 	btcd, err := regtest.Load(filepath.Join(dir, "btcd"))
 	require.NoError(t, err)
@@ -169,6 +170,7 @@ func TestNodeEnvironment(t *testing.T) {
 	require.NoError(t, err)
 	require.Subset(t, env, []string{
 		"GPD_LOGLEVEL=debug", "GPD_MAXDUST=7", "GPD_EXTERNALADDR=b:9735", "GPD_BTCD_RPCHOST=btcd:18334", "GPD_BTCD_RPCPASS=" + btcd.Password,
+		"GPD_PROTOCOL=htlc-gp-rent", "GPD_GAMMA=0.00001", "GPD_RENT=0.000001", "GPD_RENTBLOCKS=true",
 	})
 	require.NotContains(t, env, "GPD_LOGLEVEL=warn")
 	_, err = nodeEnvironment(network, "c", nil)
