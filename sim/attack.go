@@ -3,6 +3,7 @@ package sim
 import (
 	"cmp"
 	"fmt"
+	"time"
 
 	"github.com/htlc-gp/gpd/internal/graphfile"
 	"github.com/htlc-gp/gpd/penalty"
@@ -33,7 +34,12 @@ type Attack struct {
 	// Gamma of zero is plain HTLC.
 	Gamma       penalty.Gamma
 	FinalExpiry penalty.Blocks
+	// Rent is nil where none is paid. Budget then covers stakes and attempt fees too.
+	Rent *Rent
 }
+
+// LateHold is how long an attacker holds a payment that it cancels one block before expiry.
+func (a Attack) LateHold() time.Duration { return (a.FinalExpiry - 1).Duration() }
 
 // Outcome is what an attack costs and earns.
 type Outcome struct {
@@ -44,22 +50,31 @@ type Outcome struct {
 	Hops int
 	// Sent is the sum of the self-payments.
 	Sent penalty.MSat
-	// Committed is the part of the budget in use: Sent, and the deposits.
+	// Committed is the part of the budget in use: Sent, the deposits, and any stakes and attempt fees.
 	Committed penalty.MSat
-	// Frozen is what other nodes have locked, in payments and deposits.
+	// Frozen is what other nodes have locked, in payments, deposits and stakes.
 	Frozen penalty.MSat
 	// Diverted is the honest traffic that moves to the attacker.
 	Diverted penalty.MSat
-	// Income is the fees on Diverted. It is the whole return of an attacker
-	// that cancels just before expiry.
+	// Income is the fees on Diverted. Without rent, it is the whole return of an
+	// attacker that cancels just before expiry.
 	Income penalty.MSat
 	// Penalty is what the attacker forfeits at expiry, less the compensation
 	// that it collects as sender.
 	Penalty penalty.MSat
+	// RentPaid and AttemptFees are what an attacker that releases late pays to
+	// other nodes, less what comes back to it.
+	RentPaid, AttemptFees penalty.MSat
 }
 
-// Return is the paper's return on investment, in msat.
-func (o Outcome) Return() int64 { return int64(o.Income) - int64(o.Penalty) }
+// Return is the paper's return on investment, in msat: that of an attacker that
+// holds its payments to the end, and forfeits.
+func (o Outcome) Return() int64 { return o.LateReturn() - int64(o.Penalty) }
+
+// LateReturn is the return of an attacker that cancels one block before expiry.
+func (o Outcome) LateReturn() int64 {
+	return int64(o.Income) - int64(o.RentPaid) - int64(o.AttemptFees)
+}
 
 // Attacks runs each attack on a fresh copy of the balances.
 func (g *Graph) Attacks(attacks []Attack, progress Progress) ([]Outcome, error) {
@@ -112,12 +127,13 @@ type campaign struct {
 	Attack
 	g        *Graph
 	attacker nodeID
-	balances []penalty.MSat // by arc, less what is locked
+	balances []penalty.MSat         // by arc, less what is locked
+	staked   map[arcID]penalty.MSat // in the burn output, by the node that the arc leaves
 	outcome  Outcome
 }
 
 func (g *Graph) newCampaign(attack Attack, attacker nodeID) *campaign {
-	c := &campaign{Attack: attack, g: g, attacker: attacker, balances: make([]penalty.MSat, len(g.arcs))}
+	c := &campaign{Attack: attack, g: g, attacker: attacker, balances: make([]penalty.MSat, len(g.arcs)), staked: map[arcID]penalty.MSat{}}
 	for a := range g.arcs {
 		c.balances[a] = g.arcs[a].balance
 	}
@@ -135,61 +151,75 @@ type loop struct {
 	policies []graphfile.Policy
 }
 
-// fit prices a self-payment, and reports whether budget and balances bear it.
-// An attacker has no use for a mask, so ψ is zero.
-func (c *campaign) fit(l loop, amount penalty.MSat) (legs []penalty.Leg, deposits []penalty.MSat, ok bool) {
-	legs = price(l.policies, amount, c.FinalExpiry)
-	deposits, err := c.Gamma.Deposits(legs, 0)
-	if err != nil || legs[0].Blocks > penalty.MaxExpiry ||
-		legs[0].Amount.Plus(deposits[len(legs)-1]) > c.Budget-c.outcome.Committed {
-		return nil, nil, false
+// fit prices a self-payment, and reports whether budget, balances and burn caps
+// bear it. An attacker has no use for a mask, so ψ is zero.
+func (c *campaign) fit(l loop, amount penalty.MSat) (q quote, ok bool) {
+	q, err := c.g.quote(l.arcs, l.policies, price(l.policies, amount, c.FinalExpiry), c.Gamma, c.Rent, penalty.Mask{})
+	if err != nil || q.legs[0].Blocks > penalty.MaxExpiry || q.payer(0).Plus(q.payee(q.last())) > c.Budget-c.outcome.Committed {
+		return q, false
 	}
 	for i, a := range l.arcs {
-		if a != newChannel && (legs[i].Amount > c.balances[a] || deposits[i] > c.balances[a.reverse()]) {
-			return nil, nil, false
+		if a != newChannel && (q.payer(i) > c.balances[a] || q.payee(i) > c.balances[a.reverse()] || !c.underBurnCap(a, q.terms[i].Stake)) {
+			return q, false
 		}
 	}
-	return legs, deposits, true
+	return q, true
+}
+
+func (c *campaign) underBurnCap(a arcID, stake penalty.MSat) bool {
+	return c.Rent == nil || max(c.staked[a].Plus(stake), c.staked[a.reverse()].Plus(stake.Times(2))) <= c.Rent.scarcity(c.g, a).MaxBurn
 }
 
 // hold locks the largest self-payment that fits, and reports whether one did.
 func (c *campaign) hold(l loop) bool {
-	if _, _, ok := c.fit(l, leastSelfPayment); !ok {
+	if _, ok := c.fit(l, leastSelfPayment); !ok {
 		return false
 	}
 	low, high := leastSelfPayment, c.Budget
 	for low < high {
 		middle := high - (high-low)/2
-		if _, _, ok := c.fit(l, middle); ok {
+		if _, ok := c.fit(l, middle); ok {
 			low = middle
 		} else {
 			high = middle - 1
 		}
 	}
-	legs, deposits, _ := c.fit(l, low)
-	c.lock(l, legs, deposits)
+	q, _ := c.fit(l, low)
+	c.lock(l, q)
 	return true
 }
 
-func (c *campaign) lock(l loop, legs []penalty.Leg, deposits []penalty.MSat) {
+func (c *campaign) lock(l loop, q quote) {
 	var total penalty.MSat
 	for i, a := range l.arcs {
-		total = total.Plus(legs[i].Amount).Plus(deposits[i])
+		total = total.Plus(q.payer(i) - q.terms[i].Fee).Plus(q.payee(i))
 		if a != newChannel {
-			c.balances[a] -= legs[i].Amount
-			c.balances[a.reverse()] -= deposits[i]
+			c.balances[a] -= q.payer(i)
+			c.balances[a.reverse()] -= q.payee(i)
+			c.staked[a] += q.terms[i].Stake
+			c.staked[a.reverse()] += 2 * q.terms[i].Stake
 		}
 	}
-	hops := len(legs)
-	own := legs[0].Amount + deposits[hops-1]
-	gains := penalty.Outcome(deposits, hops)
+	first, last := q.terms[0], q.terms[q.last()]
+	own := q.payer(0) + q.payee(q.last())
 	o := &c.outcome
 	o.SelfPayments++
-	o.Hops += hops
-	o.Sent += legs[0].Amount
+	o.Hops += len(q.legs)
+	o.Sent += q.legs[0].Amount
 	o.Committed += own
-	o.Frozen = o.Frozen.Plus(total.Minus(own))
-	o.Penalty += penalty.MSat(-gains[0] - gains[hops])
+	o.Frozen = o.Frozen.Plus(total.Minus(own - first.Fee))
+	// As sender the attacker is paid what it pays as receiver, less what the forwarders keep.
+	o.Penalty += last.Deposit - first.Deposit
+	o.AttemptFees += first.Fee - last.Fee
+	o.RentPaid += c.rent(last.Lease).Minus(c.rent(first.Lease))
+}
+
+// rent is what a lease owes when the attacker releases late.
+func (c *campaign) rent(l penalty.Lease) penalty.MSat {
+	if c.Rent == nil {
+		return 0
+	}
+	return min(l.Stake, c.Rent.Rho.Rent(l.Total, c.LateHold()-l.Grace))
 }
 
 // divert books an attack on one victim. before is the traffic that it carried,

@@ -15,18 +15,31 @@ import (
 type experiment struct {
 	name, short, long, example string
 	params                     string
-	run                        func(report.Study, report.Params) ([]*report.Figure, error)
+	run                        runner
 	// out is the default directory. Commands that have one print no tables.
 	out string
+}
+
+type runner func(report.Study, report.Params) ([]*report.Figure, error)
+
+func both(first, second runner) runner {
+	return func(s report.Study, p report.Params) ([]*report.Figure, error) {
+		figures, err := first(s, p)
+		if err != nil {
+			return nil, err
+		}
+		more, err := second(s, p)
+		return append(figures, more...), err
+	}
 }
 
 var experiments = []experiment{
 	{
 		name: "paper", short: "Make every figure of the evaluation, with CSV and one HTML report",
-		long: "It gives the paper's eight figures, then late release, the cost to honest users and privacy.\n" +
+		long: "It gives the paper's eight figures, then late release, the cost to honest users, privacy and rent.\n" +
 			"Figures of returns hold --size at 10k, --budget at 0.03btc and --gamma at 0.001 unless they vary it.",
 		example: "gpsim paper graph.json.gz --out results",
-		params:  "attacker basefee-msat feeppm size budget gamma timelockdelta finalexpiry receivers routes",
+		params:  "attacker basefee-msat feeppm size budget gamma rent rentgamma maxburn timelockdelta finalexpiry receivers routes",
 		run:     report.Study.Paper, out: "gpsim-report",
 	},
 	{
@@ -45,15 +58,17 @@ var experiments = []experiment{
 	},
 	{
 		name: "late", short: "The attacker that cancels just before expiry, and pays no penalty",
-		long:    "Defaults: --gamma from 1e-8 to 0.1, --size 10k --budget 0.03btc.",
-		example: "gpsim late graph.json --gamma 0.0001,0.001",
-		params:  "strategy attacker basefee-msat feeppm size budget gamma finalexpiry", run: report.Study.Late,
+		long: "Defaults: --gamma from 1e-8 to 0.1, --size 10k --budget 0.03btc.\n" +
+			"Further tables have it pay rent under htlc-gp-rent, with --rent from 2e-9 to 2e-5.",
+		example: "gpsim late graph.json --gamma 0.0001,0.001 --rent 2e-7",
+		params:  "strategy attacker basefee-msat feeppm size budget gamma rent rentgamma maxburn finalexpiry", run: both(report.Study.Late, report.Study.LateRent),
 	},
 	{
 		name: "honest", short: "The share of payments that can be routed as gamma grows",
-		long:    "Defaults: --gamma from 1e-7 to 0.1, --size 10k,100k, and --budget 0.03btc for the attacker.",
+		long: "Defaults: --gamma from 1e-7 to 0.1, --size 10k,100k, and --budget 0.03btc for the attacker.\n" +
+			"A second table has deposits, stakes and fees under htlc-gp-rent, with --rent 2e-7 and --size from 100 to 1m.",
 		example: "gpsim honest graph.json --size 1m",
-		params:  "attacker basefee-msat feeppm size budget gamma finalexpiry receivers", run: report.Study.Honest,
+		params:  "attacker basefee-msat feeppm size budget gamma rent rentgamma maxburn finalexpiry receivers", run: both(report.Study.Honest, report.Study.HonestRent),
 	},
 	{
 		name: "privacy", short: "How often a forwarder guesses its position, with and without the mask",

@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"fmt"
+	"math"
 	"regexp"
 	"strconv"
 	"strings"
@@ -35,6 +36,12 @@ func addParam(flags *pflag.FlagSet, name string, p *report.Params) {
 		flags.Func(name, "`amount` that the attacker may lock", amounts(&p.Budgets))
 	case "gamma":
 		flags.Func(name, "penalty `rate` per minute", list(&p.Gammas, penalty.ParseGamma))
+	case "rent":
+		flags.Func(name, "rent `rate` per minute under htlc-gp-rent", list(&p.Rhos, penalty.ParseRho))
+	case "rentgamma":
+		flags.Func(name, fmt.Sprintf("penalty `rate` per minute under htlc-gp-rent (default %s)", penalty.DefaultRentGamma), optional(&p.RentGamma, penalty.ParseGamma))
+	case "maxburn":
+		flags.Func(name, "burn cap under htlc-gp-rent, as a `share` of each channel (default 1%)", one(&p.BurnShare, parsePercent))
 	case "hops":
 		flags.Func(name, "path `length`", list(&p.Hops, positive[int]))
 	case "timelockdelta":
@@ -102,6 +109,16 @@ func positive[N ~int | ~uint32](text string) (N, error) {
 		return 0, fmt.Errorf("%q is not a whole number above zero", text)
 	}
 	return n, nil
+}
+
+// parsePercent gives parts per million.
+func parsePercent(text string) (uint32, error) {
+	number, marked := strings.CutSuffix(text, "%")
+	percent, err := strconv.ParseFloat(number, 64)
+	if inRange := percent >= 0.0001 && percent <= 100; !marked || err != nil || !inRange {
+		return 0, fmt.Errorf("%q is not a share from 0.0001%% to 100%%", text)
+	}
+	return uint32(math.Round(percent * 10_000)), nil
 }
 
 func parseStrategy(text string) (sim.Strategy, error) {

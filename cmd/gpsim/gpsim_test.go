@@ -102,6 +102,7 @@ func TestPaperWritesEveryFigure(t *testing.T) {
 	for name, count := range map[string]int{
 		"roi-new-size": 6, "roi-new-budget": 6, "roi-new-gamma": 8, "roi-existing-size": 6, "roi-existing-budget": 6, "roi-existing-gamma": 8,
 		"ratio-hops": 20, "ratio-gamma": 32, "late-new": 8, "late-existing": 8, "honest": 22, "privacy": 4,
+		"late-rent-new": 8, "late-rent-existing": 8, "honest-rent": 20,
 	} {
 		records, err := csv.NewReader(strings.NewReader(readFile(t, dir, name+".csv"))).ReadAll()
 		require.NoError(t, err)
@@ -149,6 +150,28 @@ func TestExperimentsTakeTheirOwnParameters(t *testing.T) {
 	require.Contains(t, text, "found nothing to block")
 }
 
+func TestRentStandsBesideTheOtherProtocols(t *testing.T) {
+	late := gpsimJSON[results](t, "late", "--nodes", "150", "--strategy", "new", "--gamma", "0.001", "--rent", "0,2e-7").Figures
+	require.Equal(t, "late-rent-new", late[1].Name)
+	got := late[1].Rows
+	require.Equal(t, []any{"htlc", "htlc-gp", "htlc-gp", "htlc-gp-rent", "htlc-gp-rent"}, got.column("protocol"))
+	require.Equal(t, []any{0.0, 0.001, 0.00001, 0.00001, 0.00001}, got.column("gamma"))
+	require.Equal(t, late[0].Rows[0]["late_roi_sat"], got[1]["late_roi_sat"])
+	require.Equal(t, []any{0.0, 0.0, 0.0, 0.0}, got[:4].column("rent_sat"))
+	require.Positive(t, got[4]["least_rent_sat"])
+	require.Greater(t, got[4]["rent_sat"], got[4]["least_rent_sat"])
+
+	// The payee of 100,000 sat stakes 16 sat on one channel, and with a mask several
+	// times that. A millionth of the capacity is 20 sat.
+	routable := func(args ...string) any {
+		got := gpsimJSON[results](t, append([]string{"honest", line, "--size", "100k", "--gamma", "0"}, args...)...).Figures[1].Rows
+		return got[len(got)-1]["routable_masked"]
+	}
+	require.Equal(t, 1.0, routable())
+	require.Equal(t, 0.0, routable("--maxburn", "0.0001%"))
+	require.Equal(t, 0.0, routable("--rentgamma", "0.1"))
+}
+
 func TestSeveralGraphsShareEachFigure(t *testing.T) {
 	other := writeFile(t, "line.json", readFile(t, line))
 	got := gpsimJSON[results](t, "ratio", line, other, "--hops", "4", "--size", "50k", "--out", t.TempDir())
@@ -189,6 +212,8 @@ func TestBadInputGetsOneLine(t *testing.T) {
 		"one value each":            {"roi", line, "--size", "1,2", "--gamma", "0.1,0.2"},
 		"takes one value":           {"paper", line, "--gamma", "0.1,0.2"},
 		`cannot vary "hops"`:        {"roi", line, "--vary", "hops"},
+		"rent 2 is not":             {"late", line, "--rent", "2"},
+		"not a share":               {"honest", line, "--maxburn", "5"},
 		"unknown strategy":          {"late", line, "--strategy", "old"},
 		`no node "eve"`:             {"roi", line, "--attacker", "eve"},
 		"1 to 20 hops":              {"ratio", line, "--hops", "21"},

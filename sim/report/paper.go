@@ -32,6 +32,7 @@ func (s Study) Paper(p Params) ([]*Figure, error) {
 	steps = append(steps,
 		step{s.Ratios, ownSizes.varying("hops")}, step{s.Ratios, ownSizes.varying("gamma")},
 		step{s.Late, p.varying("gamma")}, step{s.Honest, ownSizes.varying("gamma")}, step{s.Privacy, p.varying("gamma")},
+		step{s.LateRent, p}, step{s.HonestRent, ownSizes},
 	)
 	var figures []*Figure
 	for _, step := range steps {

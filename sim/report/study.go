@@ -44,6 +44,12 @@ type Params struct {
 	Delta, FinalExpiry penalty.Blocks
 	Receivers, Routes  int
 	Seed               uint64
+
+	// Rhos and RentGamma are the rates of htlc-gp-rent. Nil takes a daemon's γ.
+	Rhos      []penalty.Rho
+	RentGamma *penalty.Gamma
+	// BurnShare is every channel's burn cap, in parts per million of its capacity.
+	BurnShare uint32
 }
 
 // Defaults for the samples.

@@ -28,9 +28,7 @@ func (s Study) Honest(p Params) ([]*Figure, error) {
 	var demands []sim.Demand
 	for _, size := range sizes {
 		for _, gamma := range gammas {
-			demands = append(demands, sim.Demand{
-				Amount: size, Gamma: gamma, FinalExpiry: p.finalExpiry(), Receivers: cmp.Or(p.Receivers, DefaultReceivers), Seed: p.Seed,
-			})
+			demands = append(demands, p.demand(size, gamma, nil))
 		}
 	}
 	shares, err := s.Graph.Routable(demands, s.stage("honest"))
@@ -67,6 +65,12 @@ func (s Study) Honest(p Params) ([]*Figure, error) {
 		Panels:  []chart.Panel{routable, returnsPanel("The attacker", trials)},
 	}}
 	return []*Figure{f}, nil
+}
+
+func (p Params) demand(size penalty.MSat, gamma penalty.Gamma, rent *sim.Rent) sim.Demand {
+	return sim.Demand{
+		Amount: size, Gamma: gamma, Rent: rent, FinalExpiry: p.finalExpiry(), Receivers: cmp.Or(p.Receivers, DefaultReceivers), Seed: p.Seed,
+	}
 }
 
 // Privacy gives how often forwarders guess their position, with and without ψ.
