@@ -9,16 +9,18 @@ type Funds struct {
 	Balance, Reserve, Fee penalty.MSat
 	// Deposits are those that it has placed, which may total DepositCap.
 	Deposits, DepositCap penalty.MSat
+	// Staked is what it has in the burn output.
+	Staked penalty.MSat
 }
 
 // Funds explains Room.
 func (r *Rules) Funds(s *State, side Side) Funds {
 	u, rich := r.usage(s), *s
 	rich.Balances[side] = penalty.MaxMSat
-	kept := penalty.MaxMSat - r.spendable(&rich, side, u.outputs+2)
+	kept := penalty.MaxMSat - r.spendable(&rich, side, u.outputs+r.nextOutputs(s))
 	return Funds{
 		Balance: s.Balances[side], Reserve: r.Reserve(), Fee: kept - r.Reserve(),
-		Deposits: u.deposits[side], DepositCap: r.depositCap(),
+		Deposits: u.deposits[side], DepositCap: r.depositCap(), Staked: s.Staked()[side],
 	}
 }
 

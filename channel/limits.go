@@ -157,10 +157,18 @@ func (r *Rules) depositCap() penalty.MSat {
 	return r.Params.Capacity.MSat() / 100 * penalty.MSat(r.Limits.DepositShare)
 }
 
+// nextOutputs is the most outputs that one more attempt adds. Its stakes may bring the burn output.
+func (r *Rules) nextOutputs(s *State) int {
+	if r.Protocol.Leases() && r.Params.Trimmed(s.Burn()) {
+		return 3
+	}
+	return 2
+}
+
 // Room is the largest payment and the largest deposit that side could lock next.
 func (r *Rules) Room(s *State, side Side) (payment, deposit penalty.MSat) {
 	u := r.usage(s)
-	payment = r.spendable(s, side, u.outputs+2)
+	payment = r.spendable(s, side, u.outputs+r.nextOutputs(s))
 	return payment, min(payment, r.depositCap().Minus(u.deposits[side]))
 }
 

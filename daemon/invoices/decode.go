@@ -93,6 +93,7 @@ var fixedWords = map[byte]int{tagHash: 52, tagSecret: 52, tagDescriptionHash: 52
 // readFields gives the tags that it read. The first field of a kind holds.
 func (r *Request) readFields(words []byte, strict bool) (map[byte]bool, error) {
 	seen := map[byte]bool{}
+	var limits [][]byte
 	for len(words) > 0 {
 		if len(words) < 3 {
 			return nil, errors.New("a field is cut short")
@@ -110,6 +111,8 @@ func (r *Request) readFields(words []byte, strict bool) (map[byte]bool, error) {
 			return nil, fmt.Errorf("field %c has a length of %d, and must have %d", tag, size, want)
 		case strict && size != 0 && data[0] == 0 && (tag == tagExpiry || tag == tagFinalExpiry || tag == tagFeatures):
 			return nil, fmt.Errorf("field %c starts with a zero", tag)
+		case tag == tagLimits:
+			limits = append(limits, data)
 		case misfit, seen[tag] && tag != tagHint:
 			continue
 		}
@@ -118,7 +121,7 @@ func (r *Request) readFields(words []byte, strict bool) (map[byte]bool, error) {
 			return nil, err
 		}
 	}
-	return seen, nil
+	return seen, r.readLimits(limits)
 }
 
 func (r *Request) readField(tag byte, words []byte) (err error) {
@@ -192,6 +195,8 @@ func (r *Request) checkComplete(seen map[byte]bool) error {
 		return fmt.Errorf("it requires unknown feature %d", uint16(FeatureGriefingPenalty))
 	case hasCancel != (hasOldBit || slices.Contains(r.Features, FeatureDeposits)):
 		return fmt.Errorf("it needs both a cancellation hash and feature %d, or neither", uint16(FeatureDeposits))
+	case r.Leases() && !hasCancel:
+		return fmt.Errorf("feature %d needs a cancellation hash", uint16(FeatureRent))
 	case hasCancel && [32]byte(r.Cancel) == r.Hash:
 		return errors.New("its cancellation hash equals its payment hash")
 	}

@@ -5,7 +5,9 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"maps"
 	"math"
+	"slices"
 	"strings"
 	"time"
 	"unicode/utf8"
@@ -64,7 +66,7 @@ func (r *Request) validate() error {
 			}
 		}
 	}
-	return nil
+	return r.checkLimits()
 }
 
 // words gives the timestamp and the tagged fields.
@@ -88,6 +90,9 @@ func (r *Request) words() []byte {
 	add(tagFinalExpiry, numberWords(uint64(cmp.Or(r.FinalExpiry, impliedFinalExpiry)), 0))
 	for _, route := range r.Hints {
 		add(tagHint, toWords(encodeHint(route)))
+	}
+	for _, id := range slices.Sorted(maps.Keys(r.HintLimits)) {
+		add(tagLimits, toWords(encodeLimits(id, r.HintLimits[id])))
 	}
 	add(tagFeatures, r.featureWords())
 	return words

@@ -20,6 +20,8 @@ const (
 	// FeatureDeposits keeps a wallet that knows no deposits from paying. bLIP-2
 	// hands out bits upward from 256, and this one is well clear of them.
 	FeatureDeposits Feature = 400
+	// FeatureRent keeps a sender that knows no leases from paying.
+	FeatureRent Feature = 402
 	// FeatureGriefingPenalty is the bit that gpd's first release wrote and needs
 	// in its place. bLIP-2 gives it to hosted channels, so it has this meaning
 	// only beside a cancellation hash, and is written only if Features lists it.
@@ -33,6 +35,7 @@ var featureNames = map[Feature]string{
 	FeatureMetadata:        "payment-metadata",
 	FeatureDeposits:        "griefing-penalty",
 	FeatureGriefingPenalty: "griefing-penalty",
+	FeatureRent:            "rent",
 }
 
 // Required reports whether a sender that lacks the feature must not pay.

@@ -2,6 +2,7 @@ package invoices
 
 import (
 	"io"
+	"slices"
 
 	"github.com/btcsuite/btcd/btcec/v2"
 
@@ -45,6 +46,9 @@ func (i Issuer) Issue(r Request, x *channel.Preimage) (*Invoice, error) {
 	}
 	if i.Protocol.TwoRounds() {
 		inv.Cancel = (*channel.CancelSecret)(drawn[32:64])
+	}
+	if i.Protocol.Leases() {
+		r.Features = append(slices.Clip(r.Features), FeatureRent)
 	}
 	if r.Expiry == 0 {
 		r.Expiry = DefaultExpiry

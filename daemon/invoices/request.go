@@ -1,5 +1,6 @@
 // Package invoices reads and writes BOLT 11 payment requests. One for HTLC-GP
-// carries its cancellation hash in field "y" and requires FeatureDeposits.
+// carries its cancellation hash in field "y" and requires FeatureDeposits. Under
+// rent it also requires FeatureRent, and has a field "w" for each hinted channel.
 package invoices
 
 import (
@@ -68,6 +69,8 @@ type Request struct {
 	FinalExpiry penalty.Blocks
 	// Hints are routes to the payee over channels that are not announced.
 	Hints [][]HintHop
+	// HintLimits are those of the hinted channels, where rent is paid.
+	HintLimits map[channel.ShortID]penalty.Scarcity
 	// Features lists the bits that are set, in order. Encode adds those that
 	// the other fields call for.
 	Features []Feature

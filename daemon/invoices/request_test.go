@@ -221,6 +221,7 @@ func FuzzDecode(f *testing.F) {
 // FuzzFields gets past the checksum, which stops most of FuzzDecode's inputs.
 func FuzzFields(f *testing.F) {
 	f.Add("25m", sample().words())
+	f.Add("25m", rentSample().words())
 	f.Add("10p", []byte{0, 0, 0, 0, 0, 0, 0, 1, 31, 31})
 	f.Fuzz(func(t *testing.T, amount string, data []byte) {
 		words := make([]byte, len(data))

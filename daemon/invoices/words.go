@@ -21,7 +21,7 @@ const (
 	hintHopSize = 33 + 8 + 4 + 4 + 2
 )
 
-// The tagged fields, by letter. All but tagCancel are BOLT 11's.
+// The tagged fields, by letter. All but the last two are BOLT 11's.
 const (
 	tagHash            = 'p'
 	tagSecret          = 's'
@@ -34,6 +34,7 @@ const (
 	tagHint            = 'r'
 	tagFeatures        = '9'
 	tagCancel          = 'y'
+	tagLimits          = 'w'
 )
 
 // regroup pads with zero bits. It cannot fail for widths of 5 and 8.

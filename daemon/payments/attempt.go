@@ -2,6 +2,8 @@ package payments
 
 import (
 	"cmp"
+	"errors"
+	"slices"
 	"time"
 
 	"github.com/htlc-gp/gpd/channel"
@@ -12,7 +14,8 @@ import (
 )
 
 const (
-	// A payment with no route waits this long for a peer that is offline.
+	// A payment with no route waits this long for a peer that is offline, or
+	// for the stakes of leases that are about to end.
 	offlineGrace = 3 * time.Second
 
 	// After a failure that will pass, the pause doubles from firstPause to
@@ -22,6 +25,11 @@ const (
 	maxWaits     = 12
 	// Each attempt may lock deposits along its route, so their number is bounded too.
 	maxRetries = 50
+
+	// A full channel is tried again after busyPause. Where each try costs an attempt
+	// fee, that doubles up to longestBusyPause.
+	busyPause        = 4 * firstPause
+	longestBusyPause = 32 * busyPause
 )
 
 // Waiting reports whether some payment needs an attempt.
@@ -66,7 +74,7 @@ func (s *Sender) launch(f *flight, outlets forwarding.Outlets) {
 	switch {
 	case err == nil:
 		s.attempt(f, route)
-	case outlets.Full != 0 || outlets.Offline != 0 && s.env.Now.Sub(f.since) < offlineGrace:
+	case outlets.Full != 0 || (outlets.Offline != 0 || awaitsStakes(err, outlets)) && s.env.Now.Sub(f.since) < offlineGrace:
 		f.notBefore = s.env.Now.Add(firstPause)
 		if len(outlets.Free) == 0 {
 			f.notBefore = s.env.Now
@@ -75,6 +83,14 @@ func (s *Sender) launch(f *flight, outlets forwarding.Outlets) {
 	default:
 		s.end(f, Failed, cmp.Or(s.whyNoRoute(f, req), err).Error())
 	}
+}
+
+// awaitsStakes reports whether other leases may be what fills our own channel's
+// burn cap. Their stakes stay there for up to a second after they end.
+func awaitsStakes(err error, outlets forwarding.Outlets) bool {
+	cause, ok := errors.AsType[*routing.Error](err)
+	return ok && cause.Reason == routing.BurnCap && cause.Hop == 0 &&
+		slices.ContainsFunc(outlets.Free, func(c routing.LocalChannel) bool { return c.Funds.Staked != 0 })
 }
 
 func (s *Sender) attempt(f *flight, route *routing.Route) {
@@ -174,7 +190,7 @@ func (s *Sender) retry(f *flight, hop int, failure *onion.Failure, verdict routi
 	var code onion.Code
 	route := f.Payment.Route()
 	if failure != nil {
-		code = failure.Code
+		code, f.crowded = failure.Code, f.crowded || failure.Code == onion.StakeTooLarge
 		if len(failure.Update) != 0 && hop >= 0 {
 			if update, ok := s.cfg.Reprice(route.Hops[hop].Node, failure.Update); ok {
 				f.session.Reprice(update)
@@ -182,8 +198,11 @@ func (s *Sender) retry(f *flight, hop int, failure *onion.Failure, verdict routi
 		}
 	}
 	switch {
+	case code == onion.ChannelBusy && s.cfg.Rent != nil && hop >= 0:
+		f.notBefore = s.env.Now.Add(min(busyPause<<min(f.busy, maxWaits), longestBusyPause))
+		f.busy++
 	case code == onion.ChannelBusy:
-		f.notBefore = s.env.Now.Add(4 * firstPause)
+		f.notBefore = s.env.Now.Add(busyPause)
 		return true
 	case code == onion.CancelHashSpent && hop == len(route.Hops)-1:
 		f.Cancel = failure.FreshCancel

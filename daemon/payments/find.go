@@ -11,16 +11,15 @@ import (
 )
 
 const (
-	minFeeLimit     penalty.MSat = 1_000_000
-	feeLimitPercent penalty.MSat = 5
-
 	maxDiagnoses = 8
 
 	noChain = "this node cannot reach its btcd or is still catching up with the chain, and starts no payment until then"
 )
 
 // LightestMask is the most to which any sender falls back when deposits do not fit.
-func LightestMask() penalty.Mask { return penalty.Mask{Slack: math.MaxUint32}.Lightened() }
+func LightestMask() penalty.Mask {
+	return penalty.Mask{Slack: math.MaxUint32, Pad: math.MaxUint32}.Lightened()
+}
 
 // Route finds the route that an order would try first, and locks nothing. The
 // order's Request may name only a payee, an amount and a final expiry.
@@ -58,23 +57,28 @@ func (s *Sender) Preview(o Order) (route *routing.Route, note string, err error)
 
 func (s *Sender) request(f *flight, local []routing.LocalChannel) routing.Request {
 	amount, o := f.Payment.Amount, &f.Options
-	return routing.Request{
+	req := routing.Request{
 		Source: s.cfg.Self, Target: f.request.Payee, Amount: amount, Height: s.env.Height, Now: s.env.Now,
 		FinalExpiry: f.request.FinalExpiry, Gamma: s.cfg.Gamma, Rent: s.cfg.Rent, Mask: f.mask,
 		DepositMultiple: s.cfg.Limits.DepositMultiple, DepositShare: s.cfg.Limits.DepositShare,
-		Local: local, Hints: f.request.Hints,
-		FeeLimit:     cmp.Or(o.FeeLimit, new(max(minFeeLimit, amount/100*feeLimitPercent))),
+		Local: local, Hints: f.request.Hints, HintLimits: f.request.HintLimits,
 		DepositLimit: o.DepositLimit, ExpiryLimit: o.ExpiryLimit,
 		Outgoing: o.Outgoing, OrOutgoing: o.OrOutgoing, LastHop: o.LastHop, IgnorePairs: o.IgnorePairs, IgnoreMemory: o.IgnoreMemory,
 	}
+	s.budget(f).limit(&req, f.Payment.AttemptFees)
+	return req
 }
 
 func (s *Sender) find(f *flight, req routing.Request) (*routing.Route, error) {
+	lighter := f.mask.Hops != 0 && (s.cfg.Gamma != 0 || s.cfg.Rent != nil)
+	if lighter && f.crowded {
+		req.Mask, lighter = f.mask.Lightened(), false
+	}
 	route, err := f.search(req)
 	// Whether a payment can be made should not depend on the draw, so fall back
 	// to the lightest mask that the protocol allows.
 	cause, _ := errors.AsType[*routing.Error](err)
-	if cause != nil && cause.Reason != routing.UnknownNode && f.mask.Hops != 0 && s.cfg.Gamma != 0 {
+	if cause != nil && cause.Reason != routing.UnknownNode && lighter {
 		req.Mask = f.mask.Lightened()
 		route, err = f.search(req)
 	}
@@ -99,6 +103,17 @@ func (s *Sender) diagnose(f *flight, req routing.Request) error {
 // whyNoRoute is diagnose for the first few payments that fail together. Its many
 // searches hold up the core, so the rest get the cause that one search finds.
 func (s *Sender) whyNoRoute(f *flight, req routing.Request) error {
+	if f.Payment.AttemptFees != 0 {
+		if _, err := s.find(f, req); err == nil {
+			return nil
+		}
+		// Advice is for a new payment, which has its whole budget.
+		b := s.budget(f)
+		b.limit(&req, 0)
+		if next, err := s.find(f, req); err == nil {
+			return b.usedUp(&f.Payment, next)
+		}
+	}
 	if s.diagnosed++; s.diagnosed <= maxDiagnoses {
 		return s.diagnose(f, req)
 	}
@@ -109,6 +124,6 @@ func (s *Sender) whyNoRoute(f *flight, req routing.Request) error {
 // Unreceivable says why no sender could pay this node amount now. It is empty if one could.
 func (s *Sender) Unreceivable(amount penalty.MSat, final penalty.Blocks) string {
 	return s.cfg.Router.Unreceivable(routing.Request{
-		Amount: amount, FinalExpiry: final, Gamma: s.cfg.Gamma, Local: s.sw.Outlets().Free, Unusable: s.sw.Unusable(),
+		Amount: amount, FinalExpiry: final, Gamma: s.cfg.Gamma, Rent: s.cfg.Rent, Local: s.sw.Outlets().Free, Unusable: s.sw.Unusable(),
 	})
 }

@@ -27,7 +27,8 @@ const (
 type Options struct {
 	// Psi fixes the sender's mask. Nil draws one.
 	Psi *penalty.MSat `cbor:"1,keyasint,omitempty"`
-	// FeeLimit defaults to 5% of the amount, or 1000 sat if that is more.
+	// FeeLimit covers the routing fees and the attempt fees of all attempts. It
+	// defaults to 5% of the amount, or 1000 sat if that is more.
 	FeeLimit *penalty.MSat `cbor:"2,keyasint,omitempty"`
 	// DepositLimit bounds the payee's deposit.
 	DepositLimit *penalty.MSat   `cbor:"3,keyasint,omitempty"`
@@ -41,6 +42,10 @@ type Options struct {
 	ExpiryLimit  penalty.Blocks      `cbor:"8,keyasint,omitempty"`
 	IgnorePairs  [][2]channel.NodeID `cbor:"9,keyasint,omitempty"`
 	IgnoreMemory bool                `cbor:"10,keyasint,omitempty"`
+
+	// QuotedFee says that FeeLimit is the routing fee that a route stated. Attempt
+	// fees then come on top, within their default bound.
+	QuotedFee bool `cbor:"11,keyasint,omitempty"`
 }
 
 // Attempt is one try over one route.

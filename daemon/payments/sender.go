@@ -56,10 +56,12 @@ type flight struct {
 	request *invoices.Request
 	session *routing.Session
 	// mask is drawn once: several draws would let the first hop narrow it down.
-	mask             penalty.Mask
-	since, notBefore time.Time
-	waits, retries   int
-	watchers         []*func(*Payment)
+	mask penalty.Mask
+	// crowded is set once a burn cap had no room, which a lighter mask may find.
+	crowded              bool
+	since, notBefore     time.Time
+	waits, retries, busy int
+	watchers             []*func(*Payment)
 }
 
 // Sender runs the node's own payments. It is its Switch's Origin.
@@ -125,14 +127,10 @@ type Order struct {
 func (s *Sender) check(o *Order) (value penalty.MSat, err error) {
 	r := o.Request
 	value = cmp.Or(r.Amount, o.Amount)
-	switch hasCancel := r.Cancel != (channel.CancelHash{}); {
+	switch theirs := s.otherProtocol(r); {
 	case r.Network != "" && r.Network != invoices.Regtest:
 		err = step.Refuse(step.Invalid, "the invoice is for %s, and this node runs on regtest", r.Network)
-	case o.Invoice != "" && hasCancel != s.cfg.Protocol.TwoRounds():
-		theirs := "it has no cancellation hash, so the payee runs plain HTLCs"
-		if hasCancel {
-			theirs = "it has a cancellation hash, so the payee runs " + channel.HTLCGP.String()
-		}
+	case o.Invoice != "" && theirs != "":
 		err = step.Refuse(step.Invalid, "the invoice is for another protocol than this node's %s: %s. Both need the same gpd --protocol", s.cfg.Protocol, theirs)
 	case r.HasMetadata:
 		err = step.Refuse(step.Invalid, "the invoice asks for payment metadata, which gpd cannot send: it was not made by gpd")
@@ -146,6 +144,21 @@ func (s *Sender) check(o *Order) (value penalty.MSat, err error) {
 		err = step.Refuse(step.Invalid, "the amount is more than 21 million bitcoin")
 	}
 	return value, err
+}
+
+// otherProtocol says how an invoice shows that its payee runs one. It is empty if it does not.
+func (s *Sender) otherProtocol(r *invoices.Request) string {
+	switch hasCancel := r.Cancel != (channel.CancelHash{}); {
+	case hasCancel == s.cfg.Protocol.TwoRounds() && r.Leases() == s.cfg.Protocol.Leases():
+		return ""
+	case r.Leases():
+		return "it requires rent, so the payee runs " + channel.HTLCGPRent.String()
+	case hasCancel && s.cfg.Protocol.Leases():
+		return "it has a cancellation hash and does not require rent, so the payee runs " + channel.HTLCGP.String()
+	case hasCancel:
+		return "it has a cancellation hash, so the payee runs " + channel.HTLCGP.String()
+	}
+	return "it has no cancellation hash, so the payee runs plain HTLCs"
 }
 
 // Pay starts a payment. watch, which may be nil, is as for Watch.

@@ -1,6 +1,7 @@
 package routing
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -112,14 +113,19 @@ func (d doctor) advise(cause *Error) {
 	}
 	unmasked := d
 	unmasked.req.Mask = penalty.Mask{}
-	masked := d.req.Gamma != 0 && d.req.Mask != unmasked.req.Mask
+	masked := (d.req.Gamma != 0 || d.req.Rent != nil) && d.req.Mask != unmasked.req.Mask
 	var bare *Route
 	if masked && (cause.ofSize || cause.Reason == DepositLimit) {
 		bare = unmasked.try(hopeful, func(*Request) {})
 	}
 	if bare != nil {
-		cause.text = "the mask ψ, which hides the sender, makes the deposits too large: " + cause.text
-		if most, route := d.largest(min(d.req.psi(bare.locktime()), penalty.MaxMSat), 1, func(r *Request, psi penalty.MSat) { r.Mask = penalty.FixedMask(psi) }); route != nil {
+		locked, psi := "deposits", d.req.psi(bare.locktime())
+		if d.req.Rent != nil {
+			// A drawn mask has no one ψ to stay below.
+			locked, psi = "deposits and stakes", cmp.Or(d.req.Mask.Fixed, penalty.MaxMSat)
+		}
+		cause.text = "the mask ψ, which hides the sender, makes the " + locked + " too large: " + cause.text
+		if most, route := d.largest(min(psi, penalty.MaxMSat), 1, func(r *Request, psi penalty.MSat) { r.Mask = penalty.FixedMask(psi) }); route != nil {
 			offer(route, "--psi-msat %d or less (0 turns the mask off)", most)
 		} else {
 			offer(bare, "--psi-msat 0")
@@ -175,7 +181,7 @@ func (d doctor) largest(limit, unit penalty.MSat, set func(*Request, penalty.MSa
 
 // lifts each undo one of the sender's own restrictions.
 var lifts = []func(*Request){
-	func(r *Request) { r.FeeLimit = nil },
+	func(r *Request) { r.FeeLimit, r.AttemptFeeLimit = nil, nil },
 	func(r *Request) { r.DepositLimit = nil },
 	func(r *Request) { r.ExpiryLimit = 0 },
 	func(r *Request) { r.Outgoing, r.OrOutgoing = 0, nil },
@@ -204,8 +210,8 @@ func (d doctor) lifted() string {
 
 // obstacles lists the flags that would allow a route.
 func (r *Request) obstacles(route *Route) (flags []string) {
-	if r.FeeLimit != nil && route.Fee() > *r.FeeLimit {
-		flags = append(flags, "--fee_limit "+figure(route.Fee()))
+	if r.tooDear(route.Fee(), route.AttemptFee()) || exceeds(route.AttemptFee(), r.AttemptFeeLimit) {
+		flags = append(flags, "--fee_limit "+figure(route.Fee().Plus(route.AttemptFee())))
 	}
 	if r.DepositLimit != nil && route.Last().Deposit > *r.DepositLimit {
 		flags = append(flags, "--deposit_limit "+figure(route.Last().Deposit))

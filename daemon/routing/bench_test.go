@@ -25,11 +25,11 @@ func mainnet(b *testing.B) (*routing.Graph, []routing.Request) {
 		added := routing.Channel{ID: channel.ShortID(i + 1), Capacity: c.Capacity, Nodes: [2]channel.NodeID{key(c.Ends[0]), key(c.Ends[1])}}
 		for side, p := range c.Policies {
 			if p != nil {
-				added.Policies[side] = &routing.Policy{BaseFee: p.BaseFee, FeePPM: p.FeePPM, Delta: p.Delta, MinAmount: p.Min, MaxAmount: p.Max, Disabled: p.Disabled}
+				added.Policies[side] = &routing.Policy{BaseFee: p.BaseFee, FeePPM: p.FeePPM, Delta: p.Delta, MinAmount: p.Min, MaxAmount: p.Max, Disabled: p.Disabled, Scarcity: limitsOf(c.Capacity)}
 			}
 			if sender, half := &senders[c.Ends[side]], c.Capacity.MSat()/2; c.Usable() {
 				sender.Source = added.Nodes[side]
-				sender.Local = append(sender.Local, routing.LocalChannel{ID: added.ID, Peer: added.Nodes[1-side], Send: half, PeerDeposit: half, Receive: half, OwnDeposit: half})
+				sender.Local = append(sender.Local, routing.LocalChannel{ID: added.ID, Peer: added.Nodes[1-side], Send: half, PeerDeposit: half, Receive: half, OwnDeposit: half, Scarcity: limitsOf(c.Capacity)})
 			}
 		}
 		g.AddChannel(added)
@@ -45,11 +45,13 @@ func BenchmarkMainnet(b *testing.B) {
 		name   string
 		amount penalty.Sat
 		gamma  penalty.Gamma
+		rent   *penalty.Rho
 	}{
-		{"1k_sat", 1000, penalty.DefaultGamma},
-		{"10k_sat", 10_000, penalty.DefaultGamma},
-		{"100k_sat", 100_000, penalty.DefaultGamma},
-		{"100k_sat_htlc", 100_000, 0},
+		{"1k_sat", 1000, penalty.DefaultGamma, nil},
+		{"10k_sat", 10_000, penalty.DefaultGamma, nil},
+		{"100k_sat", 100_000, penalty.DefaultGamma, nil},
+		{"100k_sat_htlc", 100_000, 0, nil},
+		{"100k_sat_rent", 100_000, penalty.DefaultRentGamma, new(penalty.DefaultRho)},
 	} {
 		b.Run(c.name, func(b *testing.B) {
 			router, r := routing.NewRouter(g), rand.New(rand.NewPCG(1, 2))
@@ -57,7 +59,7 @@ func BenchmarkMainnet(b *testing.B) {
 			for b.Loop() {
 				req := pick(r, nodes...)
 				req.Target, req.Amount, req.Gamma, req.Mask = pick(r, nodes...).Source, c.amount.MSat(), c.gamma, penalty.DrawMask(r)
-				req.FinalExpiry, req.DepositMultiple, req.DepositShare = 40, 250, 50
+				req.FinalExpiry, req.DepositMultiple, req.DepositShare, req.Rent = 40, 250, 50, c.rent
 				began := time.Now()
 				_, err := router.Find(req)
 				if all = append(all, time.Since(began)); err == nil {

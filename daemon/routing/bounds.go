@@ -21,7 +21,7 @@ type bound struct {
 // enterable is false if no channel of the target is large enough, which is the
 // commonest failure and needs no look at the rest of the graph.
 func (s *search) enterable() bool {
-	least := s.req.firstDeposit(s.req.Amount, s.req.FinalExpiry)
+	least := s.firstDeposit(s.req.Amount, s.req.FinalExpiry)
 	in := s.in(s.target)
 	for _, edges := range [][]edge{s.first, in[0], in[1]} {
 		for i := range edges {
@@ -45,7 +45,7 @@ func (s *search) measure() {
 		}
 	}
 	s.next = s.next[:0]
-	least := s.req.firstDeposit(s.req.Amount, s.req.FinalExpiry)
+	least := s.firstDeposit(s.req.Amount, s.req.FinalExpiry)
 	for i := range s.first {
 		if e := &s.first[i]; s.mayStart(e) && s.mayCarry(e, least) {
 			s.lower(e.payee, bound{hops: 1})

@@ -39,18 +39,17 @@ func (r *Router) build(req *Request, path []Step, session *Session) (*Route, err
 	}
 	// What fits depends on the deposits, and they on the channels: choose once
 	// without them, and again with them.
-	draft, err := req.price(&v, v.choose(choices, make([]penalty.MSat, len(path))))
+	draft, err := req.price(&v, v.choose(choices, make([]Hop, len(path))))
 	if err != nil {
 		return nil, err
 	}
-	edges := v.choose(choices, draft.Deposits())
+	edges := v.choose(choices, draft.Hops)
 	route, err := v.route(edges)
 	if err != nil {
 		return nil, err
 	}
 	for i, e := range edges {
-		hop := route.Hops[i]
-		if payment, deposit := v.liquidity(e, hop.Amount); hop.Amount > payment || hop.Deposit > deposit || session.excludes(e.id, strict) {
+		if v.missing(e, &route.Hops[i], false) != 0 || session.excludes(e.id, strict) {
 			return nil, session.exhausted("")
 		}
 	}
@@ -131,16 +130,30 @@ func (v *view) whyMissing(from int32, step Step) string {
 }
 
 // choose takes, for each hop, the edge that misses least and then charges least.
-func (v *view) choose(choices [][]*edge, deposits []penalty.MSat) []*edge {
+func (v *view) choose(choices [][]*edge, draft []Hop) []*edge {
 	path := make([]*edge, len(choices))
 	amount := v.req.Amount
 	for i := len(path) - 1; i >= 0; i-- {
+		hop := draft[i]
+		hop.Amount = amount
 		missing := func(e *edge) penalty.MSat {
-			payment, deposit := v.liquidity(e, amount)
-			return amount.Minus(payment).Plus(deposits[i].Minus(deposit)).Plus(e.least.Minus(amount))
+			if v.req.Rent != nil && v.req.barred(v.limits(e), amount) {
+				return penalty.Overflow
+			}
+			return v.missing(e, &hop, false).Plus(e.least.Minus(amount))
+		}
+		charge := func(e *edge) penalty.MSat {
+			if v.req.Rent == nil {
+				return e.fee(amount)
+			}
+			var before Hop
+			if i > 0 {
+				before = draft[i-1]
+			}
+			return e.fee(amount).Plus(v.req.Rent.Rent(v.limits(e).Weight(amount, before.Deposit, before.Lease), max(hop.Lease.Grace, penalty.LastGrace)))
 		}
 		path[i] = slices.MinFunc(choices[i], func(a, b *edge) int {
-			return cmp.Or(cmp.Compare(missing(a), missing(b)), cmp.Compare(a.fee(amount), b.fee(amount)), cmp.Compare(a.delta, b.delta))
+			return cmp.Or(cmp.Compare(missing(a), missing(b)), cmp.Compare(charge(a), charge(b)), cmp.Compare(a.delta, b.delta))
 		})
 		amount = amount.Plus(path[i].fee(amount))
 	}

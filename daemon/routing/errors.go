@@ -15,12 +15,13 @@ const (
 	BadRequest       Reason = iota + 1 // the amount, expiry or explicit path makes no sense
 	UnknownNode                        // neither the graph, a hint nor a local channel names the node
 	NoPath                             // no chain of usable channels within the limits on hops and blocks
-	FeeLimit                           // Needed is the best route's fee
+	FeeLimit                           // Needed is the best route's fee, with its attempt fee
 	DepositLimit                       // Needed is the payee's deposit on the best route
 	PaymentLiquidity                   // Hop cannot carry the payment, by Missing
 	DepositLiquidity                   // Hop cannot carry the deposit, by Missing
 	Exhausted                          // the routes that remained have all failed in this Session
 	ExpiryLimit                        // the best route's locktime is above the request's limit
+	BurnCap                            // Hop cannot carry the stakes, by Missing
 )
 
 // Error is every error that a Router returns.
@@ -63,6 +64,18 @@ func (g *Graph) describeHop(route *Route, i int) (hop, payer, payee string) {
 	return fmt.Sprintf("hop %d (%s → %s, channel %s)", i+1, payer, payee, route.Hops[i].Channel), payer, payee
 }
 
+// heaviest names the hop that does most to raise a route's attempt fee.
+func (g *Graph) heaviest(route *Route) string {
+	at := 0
+	for i, hop := range route.Hops {
+		if hop.Weight > route.Hops[at].Weight {
+			at = i
+		}
+	}
+	hop, _, _ := g.describeHop(route, at)
+	return fmt.Sprintf("by its limits and the stakes before it, the payment weighs %s on %s", sats(route.Hops[at].Weight), hop)
+}
+
 // gap is how far a contract is from fitting a channel.
 type gap struct {
 	missing   penalty.MSat
@@ -70,12 +83,15 @@ type gap struct {
 	ofBalance bool
 }
 
-// misfit says that hop i cannot carry its payment or its deposit, and why.
+// misfit says that hop i cannot carry its payment, its deposit or its stakes, and why.
 func (g *Graph) misfit(route *Route, i int, reason Reason, gap gap) *Error {
 	hop, _, _ := g.describeHop(route, i)
 	err := failf(reason, "%s cannot carry the payment of %s forward: %s", hop, sats(route.Hops[i].Amount), gap.why)
-	if reason != PaymentLiquidity {
+	switch reason {
+	case DepositLiquidity:
 		err = failf(reason, "%s cannot carry the deposit of %s backward: %s", hop, sats(route.Hops[i].Deposit), gap.why)
+	case BurnCap:
+		err = failf(reason, "%s cannot carry the stake of %s: %s", hop, sats(route.Hops[i].Lease.Stake), gap.why)
 	}
 	err.Hop, err.Missing, err.ofSize, err.ofBalance = i, gap.missing, true, gap.ofBalance
 	return err
@@ -92,8 +108,31 @@ func overShare(limit, placed penalty.MSat) string {
 	return why
 }
 
-func overMultiple(multiple uint64) string {
-	return fmt.Sprintf("a deposit is capped at %d times its payment there (gpd --depositmultiple)", multiple)
+func overMultiple(multiple uint64, hop *Hop) string {
+	size := "payment"
+	if hop.leased() {
+		size = "weight"
+	}
+	return fmt.Sprintf("a deposit is capped at %d times its %s there (gpd --depositmultiple)", multiple, size)
+}
+
+func overBurnCap(limit, missing, stake penalty.MSat) string {
+	why := fmt.Sprintf("the channel's payee stakes twice that, and the burn cap is %s a side there (gpd --maxburn)", sats(limit))
+	if stake.Times(2) <= limit {
+		why += fmt.Sprintf(", of which other leases and disputes leave %s too little", sats(missing))
+	}
+	return why
+}
+
+// besides follows a why of a balance, with what a lease takes from that side too.
+func besides(hop *Hop, direction Reason) string {
+	switch {
+	case hop.Lease.Stake == 0:
+		return ""
+	case direction == PaymentLiquidity:
+		return fmt.Sprintf("; that counts a stake of %s and an attempt fee of %s", sats(hop.Lease.Stake), sats(hop.Lease.Fee))
+	}
+	return "; that counts a stake of " + sats(hop.Lease.Stake.Times(2))
 }
 
 func overMaximum(payer string, most penalty.MSat) string {

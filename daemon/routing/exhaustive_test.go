@@ -77,6 +77,9 @@ func judge(req routing.Request, path []crossing) (cost penalty.MSat, hops []rout
 		}
 		legs[i-1] = penalty.Leg{Amount: legs[i].Amount + p.BaseFee + legs[i].Amount*penalty.MSat(p.FeePPM)/1e6, Blocks: legs[i].Blocks + p.Delta}
 	}
+	if req.Rent != nil {
+		return judgeLeases(req, path, legs)
+	}
 	deposits, err := req.Gamma.Deposits(legs, req.Mask.Psi(req.Amount, legs[0].Blocks, 40))
 	fee := legs[0].Amount - req.Amount
 	ok = err == nil && legs[0].Blocks <= 2016 && (req.FeeLimit == nil || fee <= *req.FeeLimit) &&
@@ -121,11 +124,13 @@ func walk(channels []routing.Channel, at, target channel.NodeID, path []crossing
 }
 
 func TestFindMatchesExhaustiveSearch(t *testing.T) {
-	const worlds = 5000
+	compareWithExhaustiveSearch(t, 5000, func(r *rand.Rand) *world { return pick(r, randomWorld, randomWorld, ladderWorld)(r) })
+}
+
+func compareWithExhaustiveSearch(t *testing.T, worlds int, draw func(*rand.Rand) *world) {
 	var found, long int
 	for seed := range uint64(worlds) {
-		r := rand.New(rand.NewPCG(seed, 0))
-		w := pick(r, randomWorld, randomWorld, ladderWorld)(r)
+		w := draw(rand.New(rand.NewPCG(seed, 0)))
 		least, cheapest := penalty.Overflow, [][]routing.Hop(nil)
 		walk(w.graph.Channels(), alice, w.req.Target, nil, func(path []crossing) {
 			if cost, hops, ok := judge(w.req, path); ok && cost < least {
@@ -146,6 +151,6 @@ func TestFindMatchesExhaustiveSearch(t *testing.T) {
 		}
 	}
 	// The worlds must exercise both outcomes, and more than neighbours.
-	require.InDelta(t, worlds/2, found, worlds/4)
+	require.InDelta(t, worlds/2, found, float64(worlds)/4)
 	require.Greater(t, long, worlds/50)
 }

@@ -26,6 +26,9 @@ func (r *Router) Explain(route *Route, hop int, f *onion.Failure) string {
 		return fmt.Sprintf("the payee %s refused the attempt: %s", erring, f)
 	}
 	name, payer, payee := g.describeHop(route, b.hop)
+	if h := &route.Hops[b.hop]; f.Detail == onion.BurnCap {
+		return g.misfit(route, b.hop, BurnCap, gap{why: overBurnCap(f.Limit, f.Missing, h.Lease.Stake)}).text
+	}
 	if b.liquidity == 0 {
 		return fmt.Sprintf("%s failed: %s", name, trouble(f, route, erring, payee))
 	}
@@ -33,7 +36,11 @@ func (r *Router) Explain(route *Route, hop int, f *onion.Failure) string {
 	if b.liquidity == PaymentLiquidity {
 		short = payer
 	}
-	return g.misfit(route, b.hop, b.liquidity, gap{why: shortage(f, route.Hops[b.hop], short)}).text
+	why := shortage(f, route.Hops[b.hop], short)
+	if !capped(f) {
+		why += besides(&route.Hops[b.hop], b.liquidity)
+	}
+	return g.misfit(route, b.hop, b.liquidity, gap{why: why}).text
 }
 
 // thinWallet names a figure only for our own wallet: no node tells others its balance.
@@ -49,7 +56,7 @@ func thinWallet(erring string, f *onion.Failure) string {
 func shortage(f *onion.Failure, hop Hop, short string) string {
 	switch {
 	case capped(f) && f.Detail == onion.DepositMultiple:
-		return overMultiple(uint64(f.Limit / max(hop.Amount, 1)))
+		return overMultiple(uint64(f.Limit/max(hop.Amount, 1)), &hop)
 	case capped(f) && f.Detail == onion.DepositShare:
 		return overShare(f.Limit, f.Limit.Plus(f.Missing).Minus(hop.Deposit))
 	case capped(f) && f.Missing != 0:
@@ -92,6 +99,12 @@ func trouble(f *onion.Failure, route *Route, erring, payee string) string {
 		return fmt.Sprintf("%s has disabled the channel, as a node does when it closes one", erring)
 	}
 	text := f.Code.String()
+	switch f.Code {
+	case onion.LeaseRefused:
+		text = erring + " refuses the weight, the stake, the attempt fee or the grace of its lease"
+	case onion.GraceSpent:
+		text = "the attempt was too slow: it had used up its grace at " + erring
+	}
 	if f.Missing != 0 {
 		text += ", by " + sats(f.Missing)
 	}

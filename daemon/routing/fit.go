@@ -24,6 +24,14 @@ const (
 // deposit beside a payment of amount.
 func (v *view) liquidity(e *edge, amount penalty.MSat) (payment, deposit penalty.MSat) {
 	payment, deposit = v.stated(e, amount)
+	if !v.session.spent() && v.req.outlook == 0 {
+		return payment, deposit
+	}
+	return v.learned(e, amount, payment, deposit)
+}
+
+// learned lowers an edge's liquidity to what the session and the outlook allow.
+func (v *view) learned(e *edge, amount, payment, deposit penalty.MSat) (_, _ penalty.MSat) {
 	if v.session.spent() {
 		if c, ok := v.session.ceilings[e.id]; ok {
 			payment, deposit = min(payment, c.payment), min(deposit, c.deposit, v.req.multipleOf(amount, c.multiple))
@@ -67,60 +75,71 @@ func (v *view) remembered(e *edge, payment, deposit penalty.MSat) (_, _ penalty.
 // check gives the first reason why a priced path cannot be used.
 func (v *view) check(path []*edge, route *Route) error {
 	for i, e := range path {
-		hop := route.Hops[i]
-		payment, deposit := v.stated(e, hop.Amount)
-		switch {
-		case v.req.tooSmall(e, hop.Amount):
-			name, payer, _ := v.graph.describeHop(route, i)
+		hop := &route.Hops[i]
+		p := v.passage(e, hop)
+		short := p.lacks(hop)
+		if !v.req.tooSmall(e, hop.Amount) && hop.Amount <= e.most && short.total() == 0 {
+			continue
+		}
+		name, payer, payee := v.graph.describeHop(route, i)
+		if v.req.tooSmall(e, hop.Amount) {
 			err := failf(NoPath, "%s carries no payment below %s: %s", name, sats(e.least), underMinimum(payer, e.least))
 			err.Hop, err.least = i, e.least
 			return err
-		case hop.Amount > payment:
-			_, payer, _ := v.graph.describeHop(route, i)
-			return v.graph.misfit(route, i, PaymentLiquidity, v.paymentGap(e, hop.Amount, payer))
-		case hop.Deposit > deposit:
-			return v.graph.misfit(route, i, DepositLiquidity, v.depositGap(e, hop, v.graph.name(hop.Node)))
 		}
+		reason, gap := v.gap(e, hop, &p, payer, payee)
+		if hop.Amount <= min(e.most, p.payment) {
+			gap.why += v.req.blameRent()
+		}
+		return v.graph.misfit(route, i, reason, gap)
 	}
 	return v.checkLimits(route)
 }
 
-func (v *view) paymentGap(e *edge, amount penalty.MSat, payer string) gap {
+// gap says what keeps a hop out of an edge's passage.
+func (v *view) gap(e *edge, hop *Hop, p *passage, payer, payee string) (Reason, gap) {
 	switch {
-	case amount > e.most && e.most < e.capacity:
-		return gap{missing: amount - e.most, why: overMaximum(payer, e.most)}
-	case amount > e.most:
-		return gap{missing: amount - e.most, why: "the channel's whole capacity is " + sats(e.capacity)}
-	case e.payer == v.source:
-		return lacks(payer, v.local(e).Funds, amount, v.local(e).Send)
+	case hop.Amount > e.most && e.most < e.capacity:
+		return PaymentLiquidity, gap{missing: hop.Amount - e.most, why: overMaximum(payer, e.most)}
+	case hop.Amount > e.most:
+		return PaymentLiquidity, gap{missing: hop.Amount - e.most, why: "the channel's whole capacity is " + sats(e.capacity)}
 	}
-	return lacks(payer, v.local(e).PeerFunds, amount, v.local(e).Receive)
+	reason, g := p.gap(hop, payer, payee)
+	switch {
+	case v.own(e) || !g.ofBalance:
+		return reason, g
+	case reason == DepositLiquidity && hop.Deposit > p.deposit && p.deposit < e.capacity.Minus(hop.Amount):
+		return reason, gap{missing: hop.Deposit - p.deposit, why: overShare(p.deposit, 0)}
+	}
+	with := "the payment"
+	if reason == PaymentLiquidity {
+		with = "its stake and attempt fee"
+	} else if hop.leased() {
+		with += " and the stakes"
+	}
+	return reason, gap{missing: g.missing, why: fmt.Sprintf("with %s it exceeds the channel's whole capacity of %s by %s", with, sats(e.capacity), sats(g.missing))}
 }
 
-func (v *view) depositGap(e *edge, hop Hop, payee string) gap {
-	_, room := v.stated(e, hop.Amount)
-	switch c, missing := v.local(e), hop.Deposit-room; {
-	case !v.own(e) && room < e.capacity.Minus(hop.Amount):
-		return gap{missing: missing, why: overShare(room, 0)}
-	case !v.own(e):
-		return gap{missing: missing, why: fmt.Sprintf("with the payment it exceeds the channel's whole capacity of %s by %s", sats(e.capacity), sats(missing))}
-	case e.payer == v.source:
-		return c.depositGap(payee, c.PeerFunds, hop, c.PeerDeposit)
-	default:
-		return c.depositGap(payee, c.Funds, hop, c.OwnDeposit)
-	}
-}
-
-// depositGap names a cap before a balance, since no money would lift that.
-func (c *LocalChannel) depositGap(payee string, f channel.Funds, hop Hop, room penalty.MSat) gap {
-	most := hop.Amount.Times(uint64(c.DepositMultiple))
+// gap says what keeps a hop out. Once the payer has the amount, it names a cap
+// before a balance, since no money would lift that.
+func (p *passage) gap(hop *Hop, payer, payee string) (Reason, gap) {
+	short, over, f := p.lacks(hop), hop.overMultiple(p.multiple, p.limits), p.payee
+	forward, backward := hop.needs()
 	switch {
-	case c.DepositMultiple != 0 && hop.Deposit > most:
-		return gap{missing: hop.Deposit - most, why: overMultiple(uint64(c.DepositMultiple))}
+	case short.burn != 0 && hop.Amount <= p.payment:
+		return BurnCap, gap{missing: short.burn, why: overBurnCap(p.limits.MaxBurn, short.burn, hop.Lease.Stake)}
+	case short.payment != 0:
+		g := lacks(payer, p.payer, forward, p.payment)
+		g.why += besides(hop, PaymentLiquidity)
+		return PaymentLiquidity, g
+	case over != 0:
+		return DepositLiquidity, gap{missing: over, why: overMultiple(uint64(p.multiple), hop)}
 	case f.DepositCap != 0 && hop.Deposit.Plus(f.Deposits) > f.DepositCap:
-		return gap{missing: hop.Deposit.Plus(f.Deposits) - f.DepositCap, why: overShare(f.DepositCap, f.Deposits)}
+		return DepositLiquidity, gap{missing: hop.Deposit.Plus(f.Deposits) - f.DepositCap, why: overShare(f.DepositCap, f.Deposits)}
 	}
-	return lacks(payee, f, hop.Deposit, room)
+	g := lacks(payee, f, backward, backward-short.deposit)
+	g.why += besides(hop, DepositLiquidity)
+	return DepositLiquidity, g
 }
 
 // lacks gives what a side of one of our channels must gain to lock need.
@@ -150,9 +169,17 @@ func (v *view) checkLimits(route *Route) error {
 	case req.DepositLimit != nil && deposit > *req.DepositLimit:
 		err = failf(DepositLimit, "the payee would have to deposit %s, above the deposit limit of %s", sats(deposit), sats(*req.DepositLimit))
 		err.Needed = deposit
-	case req.FeeLimit != nil && route.Fee() > *req.FeeLimit:
-		err = failf(FeeLimit, "the route needs a fee of %s, above the fee limit of %s", sats(route.Fee()), sats(*req.FeeLimit))
-		err.Needed = route.Fee()
+	case req.tooDear(route.Fee(), route.AttemptFee()):
+		fees := sats(route.Fee())
+		if route.AttemptFee() != 0 && !req.AttemptFeeApart {
+			fees += " and an attempt fee of " + sats(route.AttemptFee())
+		}
+		err = failf(FeeLimit, "the route needs a fee of %s, above the fee limit of %s", fees, sats(*req.FeeLimit))
+		err.Needed = route.Fee().Plus(route.AttemptFee())
+	case exceeds(route.AttemptFee(), req.AttemptFeeLimit):
+		err = failf(FeeLimit, "the route needs an attempt fee of %s, which is lost if the attempt fails, and without --fee_limit a payment risks at most %s that way: %s",
+			sats(route.AttemptFee()), sats(*req.AttemptFeeLimit), v.graph.heaviest(route)+req.blameRent())
+		err.Needed = route.Fee().Plus(route.AttemptFee())
 	case req.tooLong(t0):
 		err = failf(ExpiryLimit, "the route would lock funds for %d blocks, above the limit of %d", t0, req.ExpiryLimit)
 	default:

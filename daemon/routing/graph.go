@@ -75,7 +75,6 @@ type edge struct {
 	feePPM       uint32
 	delta        penalty.Blocks
 	payer, payee int32
-	scarcity     penalty.Scarcity
 }
 
 func newEdge(id channel.ShortID, capacity penalty.MSat, p Policy, payer, payee int32) edge {
@@ -83,12 +82,9 @@ func newEdge(id channel.ShortID, capacity penalty.MSat, p Policy, payer, payee i
 	if p.MaxAmount != 0 {
 		most = min(most, p.MaxAmount)
 	}
-	if capacity != penalty.MaxMSat {
-		p.Scarcity.Capacity = capacity
-	}
 	// Clamping Δ keeps sums from wrapping, and such an edge stays unusable.
 	delta := min(p.Delta, penalty.MaxExpiry+1)
-	return edge{id, capacity, p.MinAmount, most, p.BaseFee, p.FeePPM, delta, payer, payee, p.Scarcity}
+	return edge{id, capacity, p.MinAmount, most, p.BaseFee, p.FeePPM, delta, payer, payee}
 }
 
 func (e *edge) fee(amount penalty.MSat) penalty.MSat {

@@ -43,6 +43,8 @@ func assess(route *Route, hop int, f *onion.Failure) blame {
 	// The erring node's two channels. The sender and the payee have only one.
 	last := len(route.Hops) - 1
 	in, out := max(hop, 0), min(hop+1, last)
+	// One of us may still be catching up with the chain.
+	otherHeight := f.Height != 0 && f.Height != route.Height
 	switch f.Code {
 	case onion.DepositLiquidity, onion.IncomingDepositTooLarge:
 		return blame{hop: in, strikes: 1, liquidity: DepositLiquidity}
@@ -59,9 +61,21 @@ func assess(route *Route, hop int, f *onion.Failure) blame {
 		return blame{verdict: Wait, hop: out, distrust: LessonUnanswered}
 	case onion.TemporaryChannelFailure, onion.DepositTimeout, onion.Aborted:
 		return blame{verdict: Wait, hop: out, distrust: LessonUnanswered}
-	case onion.ExpiryTooSoon, onion.ExpiryTooFar, onion.FinalIncorrectExpiry, onion.DepositInsufficient, onion.FinalIncorrectDeposit:
-		if f.Height != 0 && f.Height != route.Height {
-			// One of us is still catching up with the chain.
+	case onion.StakeTooLarge:
+		// Other leases end, but a cap below the stakes was misstated.
+		if route.Hops[out].Lease.Stake.Times(2) <= f.Limit {
+			return blame{verdict: Wait, hop: out, distrust: LessonBusy}
+		}
+	case onion.GraceSpent:
+		return blame{verdict: Wait, hop: in, distrust: LessonBusy}
+	case onion.LeaseRefused:
+		if otherHeight {
+			return blame{verdict: Wait, hop: in, distrust: LessonBusy}
+		}
+		// The node before may have changed the terms, so even the payee may take another route.
+		return blame{hop: in, strikes: maxStrikes, distrust: LessonFault}
+	case onion.ExpiryTooSoon, onion.ExpiryTooFar, onion.FinalIncorrectExpiry, onion.DepositInsufficient, onion.FinalIncorrectDeposit, onion.LeaseUnderpriced:
+		if otherHeight {
 			return blame{verdict: Wait, hop: out, distrust: LessonBusy}
 		}
 	}
@@ -112,12 +126,13 @@ func (r *Router) Learn(now time.Time, route *Route, hop int, f *onion.Failure) {
 	}
 }
 
-// left is the most that a hop which fell short could have carried.
+// left is the most that a hop which fell short could have carried, stakes included.
 func left(hop Hop, direction Reason, f *onion.Failure) penalty.MSat {
+	payer, payee := hop.needs()
 	if direction == PaymentLiquidity {
-		return hop.Amount.Minus(max(f.Missing, 1))
+		return payer.Minus(max(f.Missing, 1))
 	}
-	return hop.Deposit.Minus(max(f.Missing, 1))
+	return payee.Minus(max(f.Missing, 1))
 }
 
 func capped(f *onion.Failure) bool {

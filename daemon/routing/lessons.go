@@ -99,9 +99,9 @@ func (r *Router) Influence(req Request, found ...*Route) string {
 	defer r.mu.Unlock()
 	for _, hop := range slices.Backward(cheapest.Hops) {
 		for _, l := range r.memory.lessons(hop.Channel, req.Now) {
-			need := hop.Amount
+			need, backward := hop.needs()
 			if l.From == hop.Node {
-				need = hop.Deposit
+				need = backward
 			}
 			switch tooSmall := l.Kind == LessonBalance && l.Most < need; {
 			case taken && tooSmall:

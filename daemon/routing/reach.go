@@ -29,7 +29,9 @@ func (v *view) arcs() map[channel.NodeID][]arc {
 	own := map[channel.ShortID]func() *Error{}
 	for _, c := range req.Local {
 		own[c.ID] = nil
-		add(arc{id: c.ID, payer: req.Source, payee: c.Peer})
+		a := arc{id: c.ID, payer: req.Source, payee: c.Peer}
+		a.fault = v.policyFault(a, &Policy{Scarcity: c.Scarcity})
+		add(a)
 	}
 	for _, c := range req.Unusable {
 		own[c.ID] = func() *Error { return failf(NoPath, "%s", v.graph.describeUnusable(&c)) }
@@ -56,13 +58,13 @@ func (v *view) arcs() map[channel.NodeID][]arc {
 		}
 	}
 	for _, e := range v.hintsOut {
-		addRemote(e.id, v.id(e.payer), v.id(e.payee), &Policy{MinAmount: e.least, Delta: e.delta})
+		addRemote(e.id, v.id(e.payer), v.id(e.payee), &Policy{MinAmount: e.least, Delta: e.delta, Scarcity: v.limits(&e)})
 	}
 	return arcs
 }
 
 func (v *view) policyFault(a arc, p *Policy) func() *Error {
-	if p != nil && !p.Disabled && p.MinAmount <= v.req.Amount {
+	if p != nil && !p.Disabled && p.MinAmount <= v.req.Amount && !v.req.barred(p.Scarcity, v.req.Amount) {
 		return nil
 	}
 	return func() *Error {
@@ -73,6 +75,8 @@ func (v *view) policyFault(a arc, p *Policy) func() *Error {
 			return failf(NoPath, "%s has no policy yet: %s's announcement is still to come", name, payer)
 		case p.Disabled:
 			return failf(NoPath, "%s is disabled, as a channel is once %s begins to close it", name, payer)
+		case p.MinAmount <= v.req.Amount:
+			return whyBarred(name, p.Scarcity)
 		}
 		err := failf(NoPath, "%s carries no payment below %s: %s", name, sats(p.MinAmount), underMinimum(payer, p.MinAmount))
 		err.least = p.MinAmount

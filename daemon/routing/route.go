@@ -27,8 +27,9 @@ type Hop struct {
 type Route struct {
 	// Height is the sender's, from which deposits were worked out.
 	Height penalty.Height `cbor:"1,keyasint"`
-	Psi    penalty.MSat   `cbor:"2,keyasint,omitempty"`
-	Hops   []Hop          `cbor:"3,keyasint"`
+	// Psi is the mask. Under rent it is the weight that seems to lie behind the sender.
+	Psi  penalty.MSat `cbor:"2,keyasint,omitempty"`
+	Hops []Hop        `cbor:"3,keyasint"`
 }
 
 // Last is the hop that reaches the payee.
@@ -42,6 +43,10 @@ func (r *Route) Total() penalty.MSat { return r.Hops[0].Amount }
 
 // Fee is what all the forwarders charge.
 func (r *Route) Fee() penalty.MSat { return r.Total().Minus(r.Amount()) }
+
+// AttemptFee is what the sender pays for an attempt over the route, beside Total
+// and even if it fails.
+func (r *Route) AttemptFee() penalty.MSat { return r.Hops[0].Lease.Fee }
 
 // locktime is the first hop's, in blocks.
 func (r *Route) locktime() penalty.Blocks { return r.Height.Until(r.Hops[0].Expiry) }
@@ -115,9 +120,15 @@ type Request struct {
 	// Hints add private channels. A circular route that ends on a private
 	// channel needs one too, for the peer's policy.
 	Hints [][]invoices.HintHop
+	// HintLimits are those of the hinted channels. Under rent, one without is not used.
+	HintLimits map[channel.ShortID]penalty.Scarcity
 
-	// FeeLimit bounds the fee and DepositLimit the payee's deposit. Nil is no limit.
+	// FeeLimit bounds the fee with the attempt fee, and DepositLimit the payee's
+	// deposit. Nil is no limit.
 	FeeLimit, DepositLimit *penalty.MSat
+	// AttemptFeeLimit bounds the attempt fee alone. With AttemptFeeApart, FeeLimit leaves it out.
+	AttemptFeeLimit *penalty.MSat
+	AttemptFeeApart bool
 	// Outgoing fixes the first channel, and LastHop the node before the
 	// target. Zero leaves them free.
 	Outgoing       channel.ShortID
@@ -153,6 +164,16 @@ func (r *Request) tooSmall(e *edge, amount penalty.MSat) bool {
 
 func (r *Request) tooLong(t0 penalty.Blocks) bool { return r.ExpiryLimit != 0 && t0 > r.ExpiryLimit }
 
+func exceeds(amount penalty.MSat, limit *penalty.MSat) bool { return limit != nil && amount > *limit }
+
+// tooDear holds a route's two fees against FeeLimit.
+func (r *Request) tooDear(fee, attemptFee penalty.MSat) bool {
+	if r.AttemptFeeApart {
+		return exceeds(fee, r.FeeLimit)
+	}
+	return exceeds(fee.Plus(attemptFee), r.FeeLimit)
+}
+
 func (r *Request) validate() error {
 	switch {
 	case r.Amount == 0:
@@ -181,8 +202,9 @@ func (r *Request) firstDeposit(amount penalty.MSat, t0 penalty.Blocks) penalty.M
 // deposit and the smallest amount, so the cap binds nowhere else.
 func (r *Request) depositCap() penalty.MSat { return r.multipleOf(r.Amount, r.DepositMultiple) }
 
+// multipleOf is no cap under rent, where it applies to the weight instead.
 func (r *Request) multipleOf(amount penalty.MSat, multiple uint32) penalty.MSat {
-	if multiple == 0 || r.anyMinimum {
+	if multiple == 0 || r.anyMinimum || r.Rent != nil {
 		return penalty.MaxMSat
 	}
 	return min(amount.Times(uint64(multiple)), penalty.MaxMSat)
@@ -209,26 +231,20 @@ func (r *Request) price(v *view, path []*edge) (*Route, error) {
 	if legs[0].Blocks > penalty.MaxExpiry {
 		return nil, failf(NoPath, "the route %s", overlong(legs[0].Blocks, r.FinalExpiry))
 	}
-	route := &Route{Height: r.Height, Psi: r.psi(legs[0].Blocks), Hops: make([]Hop, len(path))}
+	route := &Route{Height: r.Height, Hops: make([]Hop, len(path))}
+	for i, e := range path {
+		route.Hops[i] = Hop{Node: v.id(e.payee), Channel: e.id, Amount: legs[i].Amount, Expiry: r.Height.Plus(legs[i].Blocks)}
+	}
+	if r.Rent != nil {
+		return route, v.lease(route, path, legs)
+	}
+	route.Psi = r.psi(legs[0].Blocks)
 	deposits, err := r.Gamma.Deposits(legs, route.Psi)
 	if err != nil {
 		return nil, &Error{Reason: BadRequest, text: "the " + err.Error(), ofSize: true}
 	}
-	for i, e := range path {
-		route.Hops[i] = Hop{Node: v.id(e.payee), Channel: e.id, Amount: legs[i].Amount, Deposit: deposits[i], Expiry: r.Height.Plus(legs[i].Blocks)}
-	}
-	if r.Rent != nil {
-		leased := make([]penalty.LeasedLeg, len(path))
-		for i, e := range path {
-			leased[i] = penalty.LeasedLeg{Leg: legs[i], Scarcity: e.scarcity, FeePPM: e.feePPM}
-		}
-		terms, err := penalty.Tariff{Gamma: r.Gamma, Rho: *r.Rent}.Price(leased, r.Mask)
-		if err != nil {
-			return nil, &Error{Reason: BadRequest, text: "the " + err.Error(), ofSize: true}
-		}
-		for i, t := range terms {
-			route.Hops[i].Deposit, route.Hops[i].Weight, route.Hops[i].Lease = t.Deposit, t.Weight, t.Lease
-		}
+	for i, deposit := range deposits {
+		route.Hops[i].Deposit = deposit
 	}
 	return route, nil
 }

@@ -7,7 +7,7 @@ import (
 	"github.com/htlc-gp/gpd/penalty"
 )
 
-// A route costs its fee plus 10 ppm of all the deposits that it locks. Costs
+// A route costs its fees plus 10 ppm of all the deposits that it locks. Costs
 // are counted in msat of deposit, so that they stay whole numbers.
 const feeWeight = 100_000
 
@@ -59,6 +59,7 @@ func (l *label) beats(other *label) bool {
 // reused from one request to the next.
 type search struct {
 	view
+	leasing
 	rigour rigour
 
 	bounds      []bound
@@ -74,7 +75,9 @@ type search struct {
 
 // run returns the cheapest path, or nil.
 func (s *search) run(r rigour) []*edge {
-	s.rigour = r
+	if s.rigour = r; s.req.Rent != nil {
+		s.prepareLeases()
+	}
 	if !s.enterable() {
 		return nil
 	}
@@ -88,6 +91,9 @@ func (s *search) run(r rigour) []*edge {
 		at := s.queue.pop()
 		l := &s.labels[at]
 		if s.beaten(l) || (len(s.labels) > budget && s.expanded[l.node] != none) {
+			continue
+		}
+		if s.req.Rent != nil && !s.viable(l) {
 			continue
 		}
 		l.sibling, s.expanded[l.node] = s.expanded[l.node], at
@@ -124,6 +130,9 @@ func (s *search) promising(estimate penalty.MSat) bool {
 }
 
 func (s *search) beaten(l *label) bool {
+	if s.req.Rent != nil && len(s.labels) < exactLeaseLabels {
+		return false
+	}
 	for at := s.expanded[l.node]; at != none; at = s.labels[at].sibling {
 		if s.labels[at].beats(l) {
 			return true
@@ -135,13 +144,13 @@ func (s *search) beaten(l *label) bool {
 // expand tries every channel into a label's node.
 func (s *search) expand(at int32) {
 	l := s.labels[at]
-	first := s.req.firstDeposit(l.amount, l.blocks)
+	first := s.firstDeposit(l.amount, l.blocks)
 	for i := range s.first {
 		if e := &s.first[i]; e.payee == l.node && e.id != l.last && s.mayStart(e) {
 			s.finish(&l, at, e, first)
 		}
 	}
-	own := s.req.Gamma.Compensation(l.amount, l.blocks)
+	own := s.step(&l)
 	for _, edges := range s.in(l.node) {
 		for i := range edges {
 			if e := &edges[i]; s.bounds[e.payer].hops != 0 {
@@ -206,7 +215,11 @@ func (s *search) finish(l *label, at int32, e *edge, deposit penalty.MSat) {
 	if s.rigour <= strict && s.req.tooLong(l.blocks) {
 		return
 	}
-	if next, ok := s.cross(l, at, e, deposit, deposit); ok && s.promising(next.cost) {
+	next, ok := s.cross(l, at, e, deposit, deposit)
+	if ok && s.req.Rent != nil && s.promising(next.cost) {
+		next.cost, ok = s.fullCost(&next)
+	}
+	if ok && s.promising(next.cost) {
 		s.best, s.labels = int32(len(s.labels)), append(s.labels, next)
 	}
 }
@@ -219,6 +232,13 @@ func (s *search) extend(l *label, at int32, e *edge, own, first penalty.MSat) {
 	}
 	fee := e.fee(l.amount)
 	next.amount, next.blocks = l.amount.Plus(fee), l.blocks+e.delta
+	if s.req.Rent != nil {
+		price, ok := s.leastPrice(l, e, own)
+		if !ok {
+			return
+		}
+		fee = fee.Plus(price)
+	}
 	next.cost = next.cost.Plus(fee.Times(feeWeight))
 	if e.payee == s.source {
 		next.last = e.id
@@ -242,7 +262,7 @@ func (s *search) estimate(l *label) (penalty.MSat, bool) {
 	}
 	// Between the first leg and l lie at least n more, none cheaper than each.
 	hops, n := uint64(l.hops), uint64(b.hops-1)
-	first, each := s.req.firstDeposit(amount, t0), s.req.Gamma.Compensation(l.amount, l.blocks)
+	first, each := s.firstDeposit(amount, t0), s.step(l)
 	locked := first.Times(hops + n + 1).Plus(each.Times(n*hops + n*(n+1)/2))
 	return l.cost.Plus(b.fee.Times(feeWeight)).Plus(locked), first.Plus(each.Times(n)) <= l.room
 }

@@ -74,7 +74,7 @@ func (s *Session) lower(hop Hop, direction Reason, f *onion.Failure) {
 	most := left(hop, direction, f)
 	if direction == PaymentLiquidity {
 		c.payment = most
-	} else if f.Detail != onion.DepositMultiple || most < hop.Amount {
+	} else if f.Detail != onion.DepositMultiple || most < hop.Amount || hop.leased() {
 		c.deposit = most
 	}
 	// A node that gives no detail may mean either cap.

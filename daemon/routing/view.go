@@ -26,6 +26,14 @@ type view struct {
 	first []edge
 	// The hinted edges, sorted by payee and by payer.
 	hintsIn, hintsOut []edge
+	// hinted has their limits, where rent is paid.
+	hinted map[heading]penalty.Scarcity
+}
+
+// heading is one direction of a channel.
+type heading struct {
+	id    channel.ShortID
+	payer int32
 }
 
 // reset reuses the view's slices. The session's policies override those in hints.
@@ -36,7 +44,7 @@ func (v *view) reset(r *Router, req *Request, session *Session) {
 	}
 	v.source = v.intern(req.Source)
 	for _, c := range req.Local {
-		v.first = append(v.first, newEdge(c.ID, penalty.MaxMSat, Policy{Scarcity: c.Scarcity}, v.source, v.intern(c.Peer)))
+		v.first = append(v.first, newEdge(c.ID, penalty.MaxMSat, Policy{}, v.source, v.intern(c.Peer)))
 	}
 	for _, hint := range req.Hints {
 		for i, hop := range hint {
@@ -60,15 +68,25 @@ func (v *view) addHint(hop invoices.HintHop, payee channel.NodeID, repriced []Up
 			return
 		}
 	}
-	policy := Policy{BaseFee: hop.BaseFee, FeePPM: hop.FeePPM, Delta: hop.ExpiryDelta}
+	limits := v.req.HintLimits[hop.Channel]
+	policy := Policy{BaseFee: hop.BaseFee, FeePPM: hop.FeePPM, Delta: hop.ExpiryDelta, Scarcity: limits}
 	for _, u := range repriced {
 		if u.Channel == hop.Channel && u.From == hop.Node {
 			policy = u.Policy
 		}
 	}
-	e := newEdge(hop.Channel, penalty.MaxMSat, policy, v.intern(hop.Node), v.intern(payee))
-	if !policy.Disabled && e.payer != e.payee {
-		v.hintsIn = append(v.hintsIn, e)
+	e := newEdge(hop.Channel, cmp.Or(limits.Capacity, penalty.MaxMSat), policy, v.intern(hop.Node), v.intern(payee))
+	if policy.Disabled || e.payer == e.payee {
+		return
+	}
+	v.hintsIn = append(v.hintsIn, e)
+	if limits.Capacity != 0 {
+		if v.hinted == nil {
+			v.hinted = map[heading]penalty.Scarcity{}
+		}
+		// A policy in an onion error has no capacity.
+		policy.Scarcity.Capacity = limits.Capacity
+		v.hinted[heading{e.id, e.payer}] = policy.Scarcity
 	}
 }
 

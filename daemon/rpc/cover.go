@@ -7,6 +7,7 @@ import (
 	"github.com/htlc-gp/gpd/channel"
 	"github.com/htlc-gp/gpd/daemon/link"
 	"github.com/htlc-gp/gpd/daemon/node"
+	"github.com/htlc-gp/gpd/daemon/routing"
 	"github.com/htlc-gp/gpd/internal/fees"
 	"github.com/htlc-gp/gpd/penalty"
 )
@@ -24,26 +25,31 @@ func newCover(n *node.Node) cover { return cover{n.Links.Cover(), n.Links, n.Lin
 func (c cover) lacks(price penalty.Sat) penalty.Sat { return max(price+c.Missing-c.Spare, 0) }
 
 // receiving gives what the wallet is short of for a payment to this node on a channel.
-func (c cover) receiving(id channel.ShortID) func(payment, deposit penalty.MSat) penalty.Sat {
+func (c cover) receiving(id channel.ShortID) func(routing.Hop) penalty.Sat {
 	price := c.links.ByShortID(id).Price()
-	return func(payment, deposit penalty.MSat) penalty.Sat {
-		return c.lacks(price(link.Duty{Lock: channel.Lock{Amount: payment, Deposit: deposit}}))
-	}
+	return func(hop routing.Hop) penalty.Sat { return c.lacks(price(dutyOf(hop))) }
+}
+
+func dutyOf(hop routing.Hop) link.Duty {
+	return link.Duty{Lock: channel.Lock{Amount: hop.Amount, Deposit: hop.Deposit}}
 }
 
 // largestForward is the most that the wallet lets the last forwarder of r pass on,
 // between whichever of its channels. It is not limited if that is more than any holds.
 func (c cover) largestForward(r sampleRoute) (most penalty.Sat, limited bool) {
 	var prices []func(link.Duty) penalty.Sat
+	var limits penalty.Scarcity // of the largest channel
 	for _, l := range c.links.All() {
-		if l.Phase() == link.Open {
-			prices, most = append(prices, l.Price()), max(most, l.Channel().Rules.Params.Capacity)
+		if l.Phase() != link.Open {
+			continue
+		}
+		prices = append(prices, l.Price())
+		if capacity := l.Channel().Rules.Params.Capacity; capacity > most {
+			most, limits = capacity, l.Policy().Scarcity
 		}
 	}
 	fits := func(amount penalty.Sat) bool {
-		var in, out link.Duty
-		in.Lock.Amount, in.Lock.Deposit = r.terms(r.hops-2, amount.MSat())
-		out.Lock.Amount, out.Lock.Deposit = r.terms(r.hops-1, amount.MSat())
+		in, out := dutyOf(r.terms(r.hops-2, amount.MSat(), limits)), dutyOf(r.terms(r.hops-1, amount.MSat(), limits))
 		out.Upstream = in.Lock.Deposit
 		var dearestIn, dearestOut penalty.Sat
 		for _, price := range prices {

@@ -3,21 +3,16 @@ package rpc
 import (
 	"cmp"
 	"context"
-	"slices"
 	"time"
 
 	"github.com/htlc-gp/gpd/channel"
-	"github.com/htlc-gp/gpd/daemon/config"
 	"github.com/htlc-gp/gpd/daemon/invoices"
-	"github.com/htlc-gp/gpd/daemon/link"
 	"github.com/htlc-gp/gpd/daemon/node"
 	"github.com/htlc-gp/gpd/daemon/peers"
 	"github.com/htlc-gp/gpd/daemon/step"
 	"github.com/htlc-gp/gpd/penalty"
 	pb "github.com/htlc-gp/gpd/proto/gpd/control/v1"
 )
-
-const maxHints = 20
 
 var invoiceStates = map[invoices.State]pb.InvoiceState{
 	invoices.Open:      pb.InvoiceState_INVOICE_STATE_OPEN,
@@ -87,7 +82,7 @@ func (s *service) addInvoice(ctx context.Context, t invoiceTerms, hold channel.P
 		request.Features = []invoices.Feature{invoices.FeatureGriefingPenalty}
 	}
 	if t.GetPrivate() || s.deps.Graph.Degree(s.self) == 0 {
-		if request.Hints, err = s.hints(ctx); err != nil {
+		if err := s.hint(ctx, &request); err != nil {
 			return nil, err
 		}
 	}
@@ -111,21 +106,6 @@ func (s *service) addInvoice(ctx context.Context, t invoiceTerms, hold channel.P
 	return &pb.AddInvoiceResponse{
 		PaymentRequest: inv.Text, PaymentHash: inv.Hash.String(), CancellationHash: text(inv.CancelHash()), AddIndex: inv.Index, Warning: warning,
 	}, nil
-}
-
-// hints names the private channels, those with the most to send us first.
-func (s *service) hints(ctx context.Context) (hints [][]invoices.HintHop, err error) {
-	all, err := s.channels(ctx)
-	slices.SortStableFunc(all, func(a, b link.Status) int {
-		return cmp.Compare(b.State.Balances[b.Local.Other()], a.State.Balances[a.Local.Other()])
-	})
-	for _, c := range all {
-		p, known := s.deps.Gossip.PeerPolicy(c.ShortID)
-		if known && c.Private && c.Phase == link.Open && p.BaseFee <= config.MaxBaseFee && len(hints) < maxHints {
-			hints = append(hints, []invoices.HintHop{{Node: c.Peer, Channel: c.ShortID, BaseFee: p.BaseFee, FeePPM: p.FeePPM, ExpiryDelta: p.Delta}})
-		}
-	}
-	return hints, err
 }
 
 func (s *service) SettleInvoice(ctx context.Context, r *pb.SettleInvoiceRequest) (*pb.SettleInvoiceResponse, error) {
@@ -208,20 +188,9 @@ func (s *service) DecodePayReq(_ context.Context, r *pb.DecodePayReqRequest) (*p
 	if err != nil {
 		return nil, err
 	}
-	response := &pb.DecodePayReqResponse{
+	return &pb.DecodePayReqResponse{
 		Destination: d.Payee.String(), PaymentHash: d.Hash.String(), CancellationHash: text(d.Cancel), PaymentAddr: hex32(d.PaymentSecret),
 		NumSatoshis: int64(d.Amount.Sat()), NumMsat: uint64(d.Amount), Timestamp: d.Created.Unix(), Expiry: int64(d.Expiry / time.Second),
-		Description: d.Description, DescriptionHash: hex32(d.DescriptionHash), CltvExpiry: uint32(d.FinalExpiry),
-	}
-	for _, hops := range d.Hints {
-		hint := &pb.RouteHint{}
-		for _, h := range hops {
-			hint.HopHints = append(hint.HopHints, &pb.HopHint{
-				NodeId: h.Node.String(), ChanId: uint64(h.Channel), FeeBaseMsat: uint64(h.BaseFee),
-				FeeProportionalMillionths: h.FeePPM, CltvExpiryDelta: uint32(h.ExpiryDelta),
-			})
-		}
-		response.RouteHints = append(response.RouteHints, hint)
-	}
-	return response, nil
+		Description: d.Description, DescriptionHash: hex32(d.DescriptionHash), CltvExpiry: uint32(d.FinalExpiry), RouteHints: hintMessages(d),
+	}, nil
 }

@@ -36,13 +36,15 @@ func (s *service) parseRouteOrder(ctx context.Context, r *pb.SendToRouteRequest)
 	for _, hop := range hops {
 		options.Path = append(options.Path, hop.GetPubKey())
 	}
-	if priced := r.Route.TotalFeesMsat != 0 || r.Route.TotalAmountMsat != 0; priced && r.FeeLimitMsat == nil {
+	quoted := (r.Route.TotalFeesMsat != 0 || r.Route.TotalAmountMsat != 0) && r.FeeLimitMsat == nil
+	if quoted {
 		options.FeeLimitMsat = &r.Route.TotalFeesMsat
 	}
 	order, err := s.parseOrder(ctx, r.PaymentRequest, r.AmountMsat, options)
 	if err != nil {
 		return order, err
 	}
+	order.Options.QuotedFee = quoted && s.issuer.Protocol.Leases()
 	for i, hop := range hops {
 		order.Options.Path[i].Channel = channel.ShortID(hop.GetChanId())
 	}
@@ -61,7 +63,7 @@ func (s *service) parseRouteOrder(ctx context.Context, r *pb.SendToRouteRequest)
 // channels, whatever the invoice names.
 func (s *service) hintWayBack(ctx context.Context, r *invoices.Request) (err error) {
 	if r.Payee == s.self {
-		r.Hints, err = s.hints(ctx)
+		err = s.hint(ctx, r)
 	}
 	return err
 }
@@ -143,23 +145,7 @@ func narrowQuery(order *payments.Order, r *pb.QueryRoutesRequest) error {
 		}
 		order.Options.IgnorePairs = append(order.Options.IgnorePairs, [2]channel.NodeID{from, to})
 	}
-	for _, hint := range r.RouteHints {
-		var hops []invoices.HintHop
-		for _, h := range hint.GetHopHints() {
-			id, err := parseNode(h.GetNodeId())
-			if err != nil {
-				return err
-			} else if h.GetChanId() == 0 {
-				return invalid("a route hint needs a chan_id")
-			}
-			hops = append(hops, invoices.HintHop{
-				Node: id, Channel: channel.ShortID(h.ChanId), BaseFee: penalty.MSat(h.FeeBaseMsat),
-				FeePPM: h.FeeProportionalMillionths, ExpiryDelta: penalty.Blocks(h.CltvExpiryDelta),
-			})
-		}
-		order.Request.Hints = append(order.Request.Hints, hops)
-	}
-	return nil
+	return addHints(order.Request, r.RouteHints)
 }
 
 func (s *service) parseQuery(ctx context.Context, r *pb.QueryRoutesRequest) (payments.Order, error) {

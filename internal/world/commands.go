@@ -70,6 +70,9 @@ func (h *Host) add(b *Bill) *Bill {
 	w.must(err)
 	b.text, b.Request.Payee, b.Hash, b.PaymentSecret, b.Request.Cancel = inv.Text, h.ID, inv.Hash, inv.PaymentSecret, inv.CancelHash()
 	b.CancelSecret, inv.MaxRent = inv.Cancel, b.maxRent
+	if h.Config.Channels.Protocol.Leases() {
+		b.Features = append(b.Features, invoices.FeatureRent)
+	}
 	h.logf("issues %.8s for %d msat, hold %t", b.Hash, b.Amount, b.Hold)
 	w.must(h.Command(func() error { return h.Invoices.Add(inv) }))
 	w.Bills = append(w.Bills, b)

@@ -1260,8 +1260,14 @@ type HopHint struct {
 	FeeBaseMsat               uint64                 `protobuf:"varint,3,opt,name=fee_base_msat,json=feeBaseMsat,proto3" json:"fee_base_msat,omitempty"`
 	FeeProportionalMillionths uint32                 `protobuf:"varint,4,opt,name=fee_proportional_millionths,json=feeProportionalMillionths,proto3" json:"fee_proportional_millionths,omitempty"`
 	CltvExpiryDelta           uint32                 `protobuf:"varint,5,opt,name=cltv_expiry_delta,json=cltvExpiryDelta,proto3" json:"cltv_expiry_delta,omitempty"`
-	unknownFields             protoimpl.UnknownFields
-	sizeCache                 protoimpl.SizeCache
+	// The channel's limits, by which a lease is weighed. Under htlc-gp-rent a hint
+	// without them is not used, and under the other protocols they are zero.
+	CapacityMsat  uint64 `protobuf:"varint,6,opt,name=capacity_msat,json=capacityMsat,proto3" json:"capacity_msat,omitempty"`
+	Slots         uint32 `protobuf:"varint,7,opt,name=slots,proto3" json:"slots,omitempty"`
+	MaxDustMsat   uint64 `protobuf:"varint,8,opt,name=max_dust_msat,json=maxDustMsat,proto3" json:"max_dust_msat,omitempty"`
+	MaxBurnMsat   uint64 `protobuf:"varint,9,opt,name=max_burn_msat,json=maxBurnMsat,proto3" json:"max_burn_msat,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *HopHint) Reset() {
@@ -1325,6 +1331,34 @@ func (x *HopHint) GetFeeProportionalMillionths() uint32 {
 func (x *HopHint) GetCltvExpiryDelta() uint32 {
 	if x != nil {
 		return x.CltvExpiryDelta
+	}
+	return 0
+}
+
+func (x *HopHint) GetCapacityMsat() uint64 {
+	if x != nil {
+		return x.CapacityMsat
+	}
+	return 0
+}
+
+func (x *HopHint) GetSlots() uint32 {
+	if x != nil {
+		return x.Slots
+	}
+	return 0
+}
+
+func (x *HopHint) GetMaxDustMsat() uint64 {
+	if x != nil {
+		return x.MaxDustMsat
+	}
+	return 0
+}
+
+func (x *HopHint) GetMaxBurnMsat() uint64 {
+	if x != nil {
+		return x.MaxBurnMsat
 	}
 	return 0
 }
@@ -1431,13 +1465,17 @@ const file_gpd_control_v1_invoices_proto_rawDesc = "" +
 	"\vroute_hints\x18\f \x03(\v2\x19.gpd.control.v1.RouteHintR\n" +
 	"routeHints\"A\n" +
 	"\tRouteHint\x124\n" +
-	"\thop_hints\x18\x01 \x03(\v2\x17.gpd.control.v1.HopHintR\bhopHints\"\xcb\x01\n" +
+	"\thop_hints\x18\x01 \x03(\v2\x17.gpd.control.v1.HopHintR\bhopHints\"\xce\x02\n" +
 	"\aHopHint\x12\x17\n" +
 	"\anode_id\x18\x01 \x01(\tR\x06nodeId\x12\x17\n" +
 	"\achan_id\x18\x02 \x01(\x04R\x06chanId\x12\"\n" +
 	"\rfee_base_msat\x18\x03 \x01(\x04R\vfeeBaseMsat\x12>\n" +
 	"\x1bfee_proportional_millionths\x18\x04 \x01(\rR\x19feeProportionalMillionths\x12*\n" +
-	"\x11cltv_expiry_delta\x18\x05 \x01(\rR\x0fcltvExpiryDelta*\x98\x01\n" +
+	"\x11cltv_expiry_delta\x18\x05 \x01(\rR\x0fcltvExpiryDelta\x12#\n" +
+	"\rcapacity_msat\x18\x06 \x01(\x04R\fcapacityMsat\x12\x14\n" +
+	"\x05slots\x18\a \x01(\rR\x05slots\x12\"\n" +
+	"\rmax_dust_msat\x18\b \x01(\x04R\vmaxDustMsat\x12\"\n" +
+	"\rmax_burn_msat\x18\t \x01(\x04R\vmaxBurnMsat*\x98\x01\n" +
 	"\fInvoiceState\x12\x1d\n" +
 	"\x19INVOICE_STATE_UNSPECIFIED\x10\x00\x12\x16\n" +
 	"\x12INVOICE_STATE_OPEN\x10\x01\x12\x1a\n" +

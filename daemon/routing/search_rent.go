@@ -1,0 +1,129 @@
+package routing
+
+import "github.com/htlc-gp/gpd/penalty"
+
+// Under rent, a hop's weight, stake and deposit depend on every channel before
+// it, which a search from the target has yet to choose. A label's cost and room
+// are then only bounds, and a route is priced in full once it is complete.
+
+// exactLeaseLabels is how many labels a search under rent makes before it drops
+// those whose bounds are beaten. That can lose the best route, though rarely.
+const exactLeaseLabels = 5_000
+
+// weightless are limits that add nothing to a weight.
+var weightless = penalty.Scarcity{Slots: 1, MaxDust: penalty.Overflow, MaxBurn: penalty.Overflow}
+
+// leasing is the part of a search that only rent needs.
+type leasing struct {
+	// lenient are limits under which a lease weighs no more than on any channel
+	// of ours, and floor the least terms of any first hop.
+	lenient penalty.Scarcity
+	floor   penalty.Terms
+	// The legs being priced. edges has those of the last ones.
+	legs  []penalty.LeasedLeg
+	edges []*edge
+}
+
+func (s *search) prepareLeases() {
+	s.lenient = penalty.Scarcity{Capacity: penalty.MaxMSat, Slots: 1, MaxDust: penalty.Overflow, MaxBurn: 1}
+	for i := range s.req.Local {
+		own := &s.req.Local[i].Scarcity
+		s.lenient.Capacity, s.lenient.Slots, s.lenient.MaxBurn = min(s.lenient.Capacity, own.Capacity), max(s.lenient.Slots, own.Slots), max(s.lenient.MaxBurn, own.MaxBurn)
+	}
+	t, leg := s.req.tariff(), penalty.LeasedLeg{Leg: penalty.Leg{Amount: s.req.Amount, Blocks: s.req.FinalExpiry}, Scarcity: s.lenient}
+	s.floor = t.Next(t.Start(leg, s.req.Mask), leg)
+}
+
+// firstDeposit is the deposit on a first hop with these terms, or under rent the least that it can be.
+func (s *search) firstDeposit(amount penalty.MSat, t0 penalty.Blocks) penalty.MSat {
+	if s.req.Rent != nil {
+		return s.floor.Deposit
+	}
+	return s.req.firstDeposit(amount, t0)
+}
+
+// step is what the channel into a label's node adds to the deposit, at least.
+func (s *search) step(l *label) penalty.MSat {
+	own := s.req.Gamma.Compensation(l.amount, l.blocks)
+	if s.req.Rent != nil {
+		return max(own, penalty.MinDepositStep)
+	}
+	return own
+}
+
+// leastPrice is the least that forwarding over e adds to the attempt fee. It is
+// false if e cannot come before l.
+func (s *search) leastPrice(l *label, e *edge, own penalty.MSat) (penalty.MSat, bool) {
+	// No bound can be relied on to beat a path with a loop.
+	for on := l; on.via != nil; on = &s.labels[on.rest] {
+		if on.node == e.payer {
+			return 0, false
+		}
+	}
+	if s.req.barred(s.limits(e), l.amount) {
+		return 0, false
+	}
+	weight := s.leasedLeg(e, penalty.Leg{}).Weight(l.amount, s.floor.Deposit.Plus(own), s.floor.Lease)
+	price := s.req.Rent.Rent(weight, penalty.LastGrace)
+	if l.hops == 0 {
+		return price.Times(2), true // the payee is paid as much
+	}
+	return price, true
+}
+
+// viable prices a label behind the lightest hops that could lead to it. It is
+// false if even that route would not fit, or would not be the best.
+func (s *search) viable(l *label) bool {
+	if l.via == nil {
+		return true
+	}
+	b := s.bounds[l.node]
+	s.legs = append(s.legs[:0], penalty.LeasedLeg{Leg: penalty.Leg{Amount: l.amount.Plus(b.fee), Blocks: l.blocks + b.delta}, Scarcity: s.lenient})
+	for range b.hops - 1 {
+		s.legs = append(s.legs, penalty.LeasedLeg{Leg: penalty.Leg{Amount: l.amount, Blocks: l.blocks}, Scarcity: weightless})
+	}
+	cost, ok := s.appraise(l)
+	return ok && s.promising(cost)
+}
+
+// fullCost is that of a label at the source. It is false if the route does not fit.
+func (s *search) fullCost(l *label) (penalty.MSat, bool) {
+	if s.legs = s.legs[:0]; s.req.barred(s.limits(l.via), l.amount) {
+		return 0, false
+	}
+	return s.appraise(l)
+}
+
+// appraise prices a label's path behind s.legs, and holds it against the rigour.
+func (s *search) appraise(l *label) (cost penalty.MSat, ok bool) {
+	req, before := s.req, len(s.legs)
+	for s.edges = s.edges[:0]; l.via != nil; {
+		e := l.via
+		l = &s.labels[l.rest]
+		s.edges, s.legs = append(s.edges, e), append(s.legs, s.leasedLeg(e, penalty.Leg{Amount: l.amount, Blocks: l.blocks}))
+	}
+	terms, err := req.tariff().Price(s.legs, req.Mask)
+	if err != nil {
+		return penalty.Overflow, s.rigour == waiveNetwork
+	}
+	fee, attemptFee := s.legs[0].Amount-req.Amount, terms[0].Fee
+	if s.rigour <= strict && (req.tooDear(fee, attemptFee) || exceeds(attemptFee, req.AttemptFeeLimit) || exceeds(terms[len(terms)-1].Deposit, req.DepositLimit)) {
+		return 0, false
+	}
+	fee = fee.Plus(attemptFee)
+	for i, e := range s.edges {
+		hop := Hop{Amount: s.legs[before+i].Amount}.With(terms[before+i])
+		missing := s.missing(e, &hop, s.rigour == withMemory)
+		if missing != 0 && !s.waived(e) {
+			return 0, false
+		}
+		if known := s.memory.recall(e.id, req.Now); known != nil {
+			fee = fee.Plus(known.surcharge(req.Amount, req.Now))
+		}
+		fee = fee.Plus(missing)
+	}
+	for _, t := range terms {
+		cost = cost.Plus(t.Deposit)
+	}
+	return cost.Plus(fee.Times(feeWeight)), true
+}
