@@ -45,7 +45,7 @@ test-release: build $(TOOLS)/apidiff $(TOOLS)/buf
 	GPD_BIN=$(CURDIR)/bin go test -tags release ./itest -count=1 -run '^TestRelease' -timeout 20m
 
 soak: build
-	go test ./daemon/simulation -run 'RandomWalk|TestAdversary' -runs 50000 -timeout 0
+	go test ./daemon/simulation -run 'RandomWalk|TestAdversary|TestPromises$$' -runs 50000 -timeout 0
 	GPD_BIN=$(CURDIR)/bin go test ./itest -count=1 -run RandomKills -kills 200 -timeout 0
 
 model:

@@ -118,6 +118,16 @@ func forEachCommitment(t *testing.T, test func(t *testing.T, p channel.Protocol,
 	})
 }
 
+// requireRoutingFee checks that a forwarder has its fee, beside what a close burned.
+// Under rent a deposit and both balances end in parts of a satoshi.
+func requireRoutingFee(t *testing.T, p channel.Protocol, a *world.Account) {
+	rounding := 0
+	if p.Leases() {
+		rounding = 3000
+	}
+	require.InDelta(t, int64(baseFee), a.Gain()-a.Rent(), float64(rounding))
+}
+
 func TestFault19PreimageOnChainSettlesUpstream(t *testing.T) {
 	forEachCommitment(t, func(t *testing.T, p channel.Protocol, publish func(*world.World, *world.Host, *world.Host)) {
 		w, alice, bob, carol, b := held(t, p)
@@ -130,7 +140,7 @@ func TestFault19PreimageOnChainSettlesUpstream(t *testing.T) {
 		w.Heal()
 		require.Equal(t, payments.Succeeded, alice.Payment(b).Status)
 		require.True(t, alice.LinkTo(bob).Usable())
-		require.Equal(t, int64(baseFee), w.Finish()[bob].Gain())
+		requireRoutingFee(t, p, w.Finish()[bob])
 	})
 }
 
@@ -161,7 +171,7 @@ func TestFault20SecretAfterTheCloseStillClaims(t *testing.T) {
 		require.NoError(t, b.Settle())
 		w.Drain()
 		require.Equal(t, payments.Succeeded, mineUntilEnded(w, alice, b).Status)
-		require.InDelta(t, int64(baseFee), w.Finish()[bob].Gain(), 1000)
+		requireRoutingFee(t, p, w.Finish()[bob])
 	})
 }
 
@@ -184,7 +194,7 @@ func TestFault12KnownPreimageSettlesUpstream(t *testing.T) {
 				meet(w, alice, bob)
 				require.False(t, w.Shown(b.Preimage))
 				require.Equal(t, payments.Succeeded, alice.Payment(b).Status)
-				require.InDelta(t, int64(baseFee), w.Finish()[bob].Gain(), 1000)
+				requireRoutingFee(t, p, w.Finish()[bob])
 			})
 		}
 	})

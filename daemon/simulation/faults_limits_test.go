@@ -166,7 +166,7 @@ func TestFault16InvoiceIsCheckedOnce(t *testing.T) {
 	forEachProtocol(t, func(t *testing.T, p channel.Protocol) {
 		for name, c := range cases {
 			t.Run(name, func(t *testing.T) {
-				_, alice, bob, _ := script(t, line(p))
+				w, alice, bob, _ := script(t, line(p))
 				b := bob.Invoice(asked.Sat())
 				altered := *b
 				altered.Amount = c.amount
@@ -178,7 +178,8 @@ func TestFault16InvoiceIsCheckedOnce(t *testing.T) {
 				if c.want == 0 {
 					require.Equal(t, c.amount, b.Stored().Paid)
 				} else {
-					require.Equal(t, stake.MSat(), alice.Balance())
+					w.Pass(2 * time.Second) // for a bill to be taken
+					require.Equal(t, stake.MSat()-f.first.Lease.Fee, alice.Balance())
 				}
 			})
 		}

@@ -1,6 +1,8 @@
 package simulation
 
 import (
+	"slices"
+
 	"github.com/stretchr/testify/require"
 
 	"github.com/htlc-gp/gpd/channel"
@@ -30,7 +32,7 @@ func forge(sender *world.Host, b *world.Bill, path ...*world.Host) *forgery {
 	for i, hop := range route.Hops {
 		terms := route.Hops[min(i+1, len(route.Hops)-1)]
 		f.hops = append(f.hops, onion.Hop{Node: hop.Node, Payload: onion.Payload{
-			Next: terms.Channel, Amount: terms.Amount, Deposit: terms.Deposit, Expiry: terms.Expiry,
+			Next: terms.Channel, Amount: terms.Amount, Deposit: terms.Deposit, Expiry: terms.Expiry, Lease: terms.Lease,
 		}})
 	}
 	last := &f.hops[len(f.hops)-1]
@@ -77,7 +79,7 @@ func (f *forgery) send(packet []byte) (code onion.Code) {
 	w.DeliverUntil(func(p *world.Pipe) bool {
 		reason := p.Peek().GetReject().GetReason()
 		for _, u := range p.Peek().GetCommit().GetUpdates() {
-			reason = append(reason, u.GetCancel().GetReason()...)
+			reason = slices.Concat(reason, u.GetCancel().GetReason(), u.GetReject().GetReason())
 		}
 		if p.To == f.sender && len(reason) != 0 {
 			_, failure, err := onion.Decrypt(f.key, nodes, reason)

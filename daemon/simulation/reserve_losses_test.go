@@ -72,7 +72,7 @@ func TestThinWalletSaysWhyItRefuses(t *testing.T) {
 		for _, payee := range []*world.Host{bob, carol} {
 			require.Contains(t, whyUnpaid(alice, payee.Invoice(100_000)), "on-chain wallet could not pay to claim")
 		}
-		small, own := alice.Pay(carol.Invoice(1000)), carol.Invoice(100_000)
+		small, own := alice.Pay(carol.Invoice(900)), carol.Invoice(100_000)
 		w.Drain()
 		bob.Pay(own)
 		w.Drain()

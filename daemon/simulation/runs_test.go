@@ -20,7 +20,7 @@ import (
 )
 
 var (
-	runsFlag     = flag.Uint64("runs", 0, "how many seeds to run, from 1 or from -seed (default 2000, or 200 with -short)")
+	runsFlag     = flag.Uint64("runs", 0, "how many seeds to run, from 1 or from -seed (by default each search has its own number, and a tenth of it with -short)")
 	seedFlag     = flag.Uint64("seed", 0, "run this seed, and print its transcript unless -runs is given")
 	failuresFlag = flag.Uint64("failures", 5, "stop after this many seeds have failed")
 	rentFlag     = flag.Bool("rent", false, "run every seed under htlc-gp-rent")
@@ -38,21 +38,28 @@ func drawProtocol(w *world.World, others ...channel.Protocol) channel.Protocol {
 type search struct {
 	plan   func(*verdict, uint64) (w *world.World, run func())
 	sights sights
+	// runs is how many seeds it takes to reach them all.
+	runs uint64
 }
 
 var (
 	walks = search{func(v *verdict, seed uint64) (*world.World, func()) {
 		w := plan(v, seed)
 		return w.World, w.run
-	}, walkSights}
+	}, walkSights, 2000}
 	sieges = search{func(v *verdict, seed uint64) (*world.World, func()) {
 		s := planSiege(v, seed)
 		return s.World, s.run
-	}, siegeSights}
+	}, siegeSights, 2000}
+	squats = search{func(v *verdict, seed uint64) (*world.World, func()) {
+		s := planSquat(v, seed)
+		return s.World, s.run
+	}, squatSights, 400}
 )
 
 func TestRandomWalk(t *testing.T) { walks.test(t) }
 func TestAdversary(t *testing.T)  { sieges.test(t) }
+func TestPromises(t *testing.T)   { squats.test(t) }
 
 // verdict is a run's require.TestingT. Its first failure ends the run.
 type verdict struct{ failure string }
@@ -86,9 +93,9 @@ func (s search) test(t *testing.T) {
 		require.Empty(t, failure)
 		return
 	case runs == 0 && testing.Short():
-		runs = 200
+		runs = s.runs / 10
 	case runs == 0:
-		runs = 2000
+		runs = s.runs
 	}
 	defer debug.SetGCPercent(debug.SetGCPercent(800)) // the heap is tiny, so the collector would never rest
 
@@ -112,7 +119,7 @@ func (s search) test(t *testing.T) {
 	}
 	workers.Wait()
 	t.Logf("in how many of %d runs: %s", runs, &seen)
-	if runs >= 2000 && !t.Failed() && !*rentFlag {
+	if runs >= s.runs && !t.Failed() && !*rentFlag {
 		for _, name := range slices.Sorted(maps.Keys(s.sights)) {
 			require.NotZero(t, seen.counts[name], "no run reached this: %s", name)
 		}
@@ -121,7 +128,7 @@ func (s search) test(t *testing.T) {
 
 func TestSameSeedGivesSameRun(t *testing.T) {
 	for seed := range uint64(20) {
-		s := []search{walks, sieges}[seed%2]
+		s := []search{walks, sieges, squats}[seed%3]
 		var first, second bytes.Buffer
 		a, _ := s.runSeed(seed+1, &first)
 		b, _ := s.runSeed(seed+1, &second)

@@ -44,7 +44,7 @@ const (
 )
 
 var (
-	protocols  = []channel.Protocol{channel.HTLCGP, channel.HTLC, channel.HTLC1}
+	protocols  = []channel.Protocol{channel.HTLCGP, channel.HTLC, channel.HTLC1, channel.HTLCGPRent}
 	identities = identitiesOf("alice", "bob", "carol", "dave", "erin", "frank")
 )
 
@@ -64,6 +64,8 @@ type shape struct {
 	slots uint32
 	// burnShare is the burn cap in parts per million of the capacity. Zero is the default.
 	burnShare uint32
+	// feeless nodes forward for nothing, so that no routing fee hides a loss.
+	feeless bool
 }
 
 func line(p channel.Protocol) shape { return shape{protocol: p, hosts: 3} }
@@ -84,13 +86,17 @@ func emptyWorld(t require.TestingT, s shape, seed uint64) *world.World {
 }
 
 func configFor(id world.Identity, s shape) node.Config {
+	policy := routing.Policy{BaseFee: baseFee, Delta: expiryDelta, MinAmount: 1}
+	if s.feeless {
+		policy.BaseFee = 0
+	}
 	return node.Config{
 		Key: id.Key, Gamma: s.protocol.DefaultGamma(), DepositTimeout: depositTimeout, AllowMisbehave: true,
 		Channels: link.Config{
 			Seed: sha256.Sum256([]byte("channel seed of " + id.Name)), Protocol: s.protocol,
 			Limits:    channel.Limits{MaxLocks: cmp.Or(s.slots, maxLocks), MaxDust: maxDust.MSat(), DepositMultiple: 250, DepositShare: 50},
 			Rent:      link.Rent{Rho: penalty.DefaultRho, Allowance: allowance, BurnShare: s.burnShare},
-			Policy:    routing.Policy{BaseFee: baseFee, Delta: expiryDelta, MinAmount: 1},
+			Policy:    policy,
 			PeerDelay: toSelfDelay, MaxContribution: stake, Depth: depth, FeeRate: feeRate, ReserveFeeRate: highestMarket * 250, PeerTimeout: peerTimeout,
 		},
 	}

@@ -27,9 +27,10 @@ type siege struct {
 	restless bool
 	// depth is every node's --confirmations, up to the most that its Δ allows.
 	depth int
-	// slow is how long a block takes.
-	slow    time.Duration
-	backups map[*world.Host]*store.Memory
+	// slow is how long a block takes. Only punctual nodes run their timers meanwhile.
+	slow     time.Duration
+	punctual bool
+	backups  map[*world.Host]*store.Memory
 	// upset is set once blocks have been undone or held up.
 	upset bool
 	// withdrawn is the most vB of withdrawals that have waited in the mempool.
@@ -55,17 +56,12 @@ func planSiege(t *verdict, seed uint64) *siege {
 		s.slots = channel.MaxLocks
 	}
 	s.World = newWorld(t, s.shape, seed)
-	if s.line = slices.Clone(s.Hosts); s.protocol.Leases() {
+	if s.protocol.Leases() {
 		drawRent(s.World)
+		s.punctual = s.oneIn(2)
 	}
 	s.depth = oneOf(s.World, depth, depth, depth, depth, 1, int(expiryDelta)/3)
-	var taken []*world.Host
-	for i, h := range s.line {
-		if cast[i] == 'x' {
-			taken = append(taken, h)
-		}
-	}
-	s.enemy = adversary.New(s.World, taken...)
+	s.takeOver(cast)
 	for _, h := range s.Hosts {
 		h.Config.Channels.Depth = penalty.Blocks(s.depth)
 	}
@@ -78,6 +74,17 @@ func planSiege(t *verdict, seed uint64) *siege {
 	s.ceiling, s.restless = oneOf[int64](s.World, 0, 5, 20, 50, 70, highestMarket, highestMarket), s.oneIn(2)
 	s.Chain.Crowded, s.slow = s.oneIn(2), oneOf(s.World, 5*time.Second, 10*time.Minute)
 	return s
+}
+
+func (s *siege) takeOver(cast string) {
+	s.line = slices.Clone(s.Hosts)
+	var taken []*world.Host
+	for i, h := range s.line {
+		if cast[i] == 'x' {
+			taken = append(taken, h)
+		}
+	}
+	s.enemy = adversary.New(s.World, taken...)
 }
 
 func oneOf[T any](w *world.World, from ...T) T { return from[w.Rand.IntN(len(from))] }
@@ -134,7 +141,11 @@ func (s *siege) attend() {
 func (s *siege) block() (disputed bool) {
 	s.attend()
 	disputed = s.enemy.Prey()
-	s.Wait(s.slow)
+	if s.punctual {
+		s.Pass(s.slow)
+	} else {
+		s.Wait(s.slow)
+	}
 	s.attend()
 	if s.restless && s.oneIn(2) {
 		s.Chain.Floor = oneOf(s.World, s.ceiling, s.ceiling, min(2*s.Chain.Floor+1, s.ceiling), s.Rand.Int64N(s.ceiling+1))

@@ -46,6 +46,26 @@ var siegeSights = sights{
 	"a claim paid for by its child": func(h *world.Host) bool { return h.Ledger.Total(ledger.ChainFee) > 40_000_000 },
 }
 
+var squatSights = sights{
+	"no slack":                            promised(func(p world.Promises) bool { return true }),
+	"a jam, with no slack":                promised(func(p world.Promises) bool { return p.Jam != 0 }),
+	"a jam at under thrice its price":     promised(func(p world.Promises) bool { return p.Paid < 3*p.Jam }),
+	"a timeout, with no slack":            promised(func(p world.Promises) bool { return p.Timeouts != 0 }),
+	"harm, with no slack":                 promised(func(p world.Promises) bool { return p.Harm != 0 }),
+	"harm beyond what the attackers paid": promised(func(p world.Promises) bool { return p.Harm > p.Paid }),
+	"rent passed on":                      booked(ledger.RentPaid),
+	"a burn":                              booked(ledger.Burned),
+	"justice":                             booked(ledger.Justice),
+	"a dispute":                           func(h *world.Host) bool { return h.Saw(step.Disputed) != 0 },
+	"a dispute eased":                     func(h *world.Host) bool { return h.Saw(step.DisputeEased) != 0 },
+	"a cancel on chain":                   ended(step.Cancelled, true),
+}
+
+// promised sees only runs in which the promises had no slack.
+func promised(sight func(world.Promises) bool) func(*world.Host) bool {
+	return func(h *world.Host) bool { return h.World.Promises.Slack == 0 && sight(h.World.Promises) }
+}
+
 func booked(kind ledger.Kind) func(*world.Host) bool {
 	return func(h *world.Host) bool { return h.Ledger.Total(kind) != 0 }
 }

@@ -7,6 +7,7 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/htlc-gp/gpd/channel"
+	"github.com/htlc-gp/gpd/daemon/ledger"
 )
 
 // Account is what the chain says of one host, in msat.
@@ -17,6 +18,10 @@ type Account struct {
 	fees, anchors int64
 	// closed counts its channels, and Forced those that a commitment closed.
 	closed, Forced int64
+	// moved is what the states say that rent has moved, and trimmed the burns that went to
+	// miners from the channels that it opened.
+	moved   map[ledger.Kind]int64
+	trimmed int64
 }
 
 // Gain is what payments and penalties have moved.
@@ -33,7 +38,7 @@ const anchorSat = 330
 
 func isAnchor(out *wire.TxOut) bool { return out.Value == anchorSat && len(out.PkScript) == 34 }
 
-// Accounts reads the blocks. It asks no node anything.
+// Accounts reads the blocks, and the states that the world has seen. It asks no node anything.
 func (w *World) Accounts() map[*Host]*Account {
 	accounts := map[*Host]*Account{}
 	for _, h := range w.Everyone() {
@@ -43,6 +48,9 @@ func (w *World) Accounts() map[*Host]*Account {
 		if e.By != "" && !e.Withdrawal() && !w.gift(e) {
 			w.account(accounts, e)
 		}
+	}
+	for _, h := range w.Hosts {
+		h.accountRent(accounts[h])
 	}
 	return accounts
 }

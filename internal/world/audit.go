@@ -22,8 +22,8 @@ func (w *World) Audit() map[*Host]*Account {
 	peaceful := len(w.Outsiders) == 0 && !w.AnyHost(func(h *Host) bool { return h.Rogue || accounts[h].Forced != 0 })
 	for _, h := range w.Hosts {
 		a := accounts[h]
+		owed[h].least += owed[h].invoiced + a.Rent()
 		w.Logf("%s gained %d msat, and was owed %d; chain fees %d", h.Name, a.Gain(), owed[h].least, a.fees)
-		owed[h].least += h.total(ledger.AttemptFeeReceived, ledger.RentReceived) - h.total(ledger.AttemptFeePaid, ledger.RentPaid, ledger.Burned)
 		if peaceful {
 			w.requireNear(owed[h].least+owed[h].routing, a.Gain(), a.closed*1000, h.Name+" has not exactly what its payments moved")
 		}
@@ -35,8 +35,10 @@ func (w *World) Audit() map[*Host]*Account {
 		if !h.Restored {
 			w.auditStore(h)
 			w.auditLedger(h, a)
+			w.auditRentBooks(h, a)
 		}
 	}
+	w.auditPromises(accounts, owed)
 	return accounts
 }
 
@@ -49,24 +51,25 @@ func (w *World) requireNear(want, got, by int64, complaint string) {
 	w.Require(want-by <= got && got <= want+by, "%s: %d msat instead of %d", complaint, got, want)
 }
 
-// auditCoins checks that every satoshi is in a wallet, with a miner, or in an
-// anchor that was not worth sweeping.
+// auditCoins checks that every satoshi is in a wallet, with a miner, burned, or in
+// an anchor that was not worth sweeping.
 func (w *World) auditCoins(accounts map[*Host]*Account) {
 	w.Require(len(w.Chain.Pool) == 0, "a transaction never confirmed")
 	var total int64
 	for _, h := range w.Everyone() {
-		total += accounts[h].Gain()
+		total += accounts[h].Gain() + accounts[h].trimmed
 	}
 	// An old store has no record of its newer contracts, which then stay where they
 	// are. An outsider need not sweep.
 	forgetful := len(w.Outsiders) != 0 || w.AnyHost(func(h *Host) bool { return h.Restored })
+	burned := w.auditBurns()
 	for _, e := range w.Chain.Confirmed() {
+		burns := slices.Contains(burned, e)
 		for i, out := range e.Tx.TxOut {
 			if _, unspent := w.Chain.utxos[e.Point(i)]; unspent && w.owner(out) == nil && !isAnchor(out) && !e.Withdrawal() {
 				_, funding := w.channels[e.Point(i)]
-				_, burned := w.channels[e.Tx.TxIn[0].PreviousOutPoint]
-				w.Require(forgetful && !funding || burned && w.Hosts[0].Config.Channels.Protocol.Leases(), "output %d of %.8s, with %d sat, was never swept", i, e.Txid, out.Value)
-				total += Msat(out.Value)
+				w.Require(forgetful && !funding || burns, "output %d of %.8s, with %d sat, was never swept", i, e.Txid, out.Value)
+				total, burns = total+Msat(out.Value), false
 			}
 		}
 	}
@@ -74,7 +77,8 @@ func (w *World) auditCoins(accounts map[*Host]*Account) {
 }
 
 // due is what a host's invoices and payments say that it should have gained.
-type due struct{ least, routing int64 }
+// invoiced is the part of least that was paid, and so no compensation.
+type due struct{ least, invoiced, routing int64 }
 
 func (w *World) auditBills() map[*Host]*due {
 	owed := map[*Host]*due{}
@@ -84,7 +88,7 @@ func (w *World) auditBills() map[*Host]*due {
 	for _, b := range w.Bills {
 		if inv := b.Stored(); inv != nil && !b.Payee.Restored {
 			w.Require(inv.Attempt == nil && inv.State != invoices.Accepted, "invoice %.8s is stuck", b.Hash)
-			owed[b.Payee].least += int64(inv.Paid)
+			owed[b.Payee].invoiced += int64(inv.Paid)
 		}
 		paid := 0
 		for _, h := range w.Hosts {
@@ -105,11 +109,11 @@ func (w *World) auditSuccess(sender *Host, b *Bill, p *payments.Payment, owed ma
 	w.Require(p.Preimage != nil && *p.Preimage == b.Preimage, "payment %.8s succeeded without its preimage", b.Hash)
 	w.Require(b.Payee.forgets() || b.Is(invoices.Settled), "payment %.8s succeeded, and its invoice is not settled", b.Hash)
 	hops := p.Route().Hops
-	owed[sender].least -= int64(p.Amount)
+	owed[sender].invoiced -= int64(p.Amount)
 	for i, hop := range hops[:len(hops)-1] {
 		forwarder := w.byID(hop.Node)
 		fee := int64(forwarder.Config.Channels.Policy.Fee(hops[i+1].Amount))
-		owed[sender].least -= fee
+		owed[sender].invoiced -= fee
 		owed[forwarder].routing += fee
 	}
 }

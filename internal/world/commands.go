@@ -158,6 +158,7 @@ func (h *Host) Request(r link.OpenRequest) *Opening {
 // Close asks for a channel to be closed.
 func (h *Host) Close(l *link.Link, force bool) error {
 	h.logf("closes its channel with %s, force %t", h.World.byID(l.Peer()).Name, force)
+	h.World.troubled = h.World.troubled || force && !h.Rogue && !h.World.byID(l.Peer()).Rogue
 	return h.Command(func() error { return l.Close(link.CloseRequest{Force: force}, func(chainhash.Hash) {}) })
 }
 
@@ -168,6 +169,7 @@ func (h *Host) ForceClose(peer *Host) { h.World.must(h.Close(h.LinkTo(peer), tru
 func (h *Host) GiveWay(l *link.Link, payer channel.Side) error {
 	return h.Command(func() error {
 		given, err := l.GiveWay(payer, 0)
+		h.tenureOf(l).conceded += int64(given)
 		h.logf("gives %s way over %d msat", h.World.byID(l.Peer()).Name, given)
 		return err
 	})

@@ -54,6 +54,7 @@ type Host struct {
 	Events []step.Event
 
 	outsider Outsider
+	tenures  []*tenure
 	// The rest is lost in a crash, after which Node is nil.
 	process
 }
@@ -107,7 +108,9 @@ func (h *Host) Crash() {
 	if h.Running() {
 		h.logf("CRASHES")
 		h.process, h.Fuse, h.Disk.Full = process{}, nil, false
-		h.World.unplug(h)
+		if h.World.unplug(h); !h.Rogue {
+			h.World.hitch(lostInCrash)
+		}
 	}
 }
 

@@ -50,9 +50,13 @@ type World struct {
 	// Tamper sees each message as it arrives. It may change it, or drop it by returning false.
 	Tamper func(*Pipe, *Message) bool
 	Bills  []*Bill
+	// Promises is set by the audit.
+	Promises Promises
 
 	conns    int
 	channels map[wire.OutPoint]funded
+	// troubled is set once a lease has met an outage, or an honest operator has forced a close.
+	troubled bool
 }
 
 // funded is a channel that some host has stored.
@@ -159,6 +163,9 @@ func (w *World) observe(h *Host, events []step.Event) {
 		if capacity := c.Rules.Params.Capacity.MSat(); total != capacity {
 			w.Require(false, "%s's channel of %d msat holds %d msat", h.Name, capacity, total)
 		}
+		if c.Rules.Protocol.Leases() && !h.Restored {
+			h.tenureOf(l).observe(l)
+		}
 	}
 }
 
@@ -179,16 +186,18 @@ func (w *World) Heal() {
 
 // Wait moves the clock, and runs the timers that have come due.
 func (w *World) Wait(d time.Duration) {
-	w.Now = w.Now.Add(d)
+	w.advance(d)
 	for _, h := range w.Hosts {
 		h.wake()
 	}
 }
 
+// tick is the longest step of the clock that makes no host late.
+const tick = 250 * time.Millisecond
+
 // Pass lets time go by for hosts that are up and hear each other at once. Unlike
 // Wait, it makes none of them late for the end of a grace.
 func (w *World) Pass(d time.Duration) {
-	const tick = 250 * time.Millisecond
 	for end := w.Now.Add(d); w.Now.Before(end); w.Drain() {
 		step := end.Sub(w.Now)
 		if w.Drain(); w.AnyHost((*Host).onTheClock) {
@@ -222,7 +231,7 @@ func (w *World) React() {
 // Mine makes a block a second, and waits for the hosts after each, as gpnet mine does.
 func (w *World) Mine(blocks int) {
 	for range blocks {
-		w.Now = w.Now.Add(time.Second)
+		w.advance(time.Second)
 		w.Extend(1)
 		w.React()
 		for waited := 0; waited < 5 && w.AnyHost(func(h *Host) bool { return h.Running() && h.Synced() && !h.Idle() }); waited++ {
