@@ -135,10 +135,9 @@ func TestAFullChannelIsRetriedEverMoreSlowly(t *testing.T) {
 
 func TestAPaymentWaitsForTheStakesOfTheLast(t *testing.T) {
 	_, alice, bob, _ := tenants(t)
-	// This ψ and a slot stake 18,036 sat for 18 blocks, and Bob twice that of his 40,000.
-	heavy := func(o *payments.Options) { o.Psi = new(penalty.Sat(500_000_000).MSat()) }
-	for range 2 {
-		p := payOut(alice, bob.Invoice(1000), heavy)
+	// Of Bob's burn cap of 40,000 sat these masks take 15,300 and then 38,250.
+	for _, psi := range []penalty.Sat{200_000_000, 500_000_000} {
+		p := payOut(alice, bob.Invoice(1000), func(o *payments.Options) { o.Psi = new(psi.MSat()) })
 		require.Equal(t, payments.Succeeded, p.Status, p.Failure)
 	}
 }
