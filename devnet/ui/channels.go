@@ -22,6 +22,7 @@ type channelState struct {
 	Balances  [2]uint64  `json:"balances_msat"`
 	Capacity  int64      `json:"capacity_sat"`
 	Contracts []contract `json:"contracts"`
+	tenancy
 	// Closer is the node whose commitment was published, and Reason why.
 	Closer string `json:"closer,omitempty"`
 	Reason string `json:"reason,omitempty"`
@@ -115,6 +116,9 @@ func (r report) channels(chain *chainView, nameOf func(string) string) (all []ch
 	for _, p := range r.pending.GetForceClosing() {
 		c := r.channel(p.GetChannel(), "force_closing", nameOf)
 		c.closedBy(p.GetCloseType(), p.GetReason())
+		if c.Disputes = nil; p.GetCloseType() == controlv1.CloseType_CLOSE_TYPE_BREACH {
+			c.Burn = 0 // justice takes it
+		}
 		if len(p.GetOutputs()) > 0 {
 			c.Contracts = unresolved(c.Contracts, p.GetOutputs(), chain, r.info.GetConfirmations())
 		}
@@ -123,7 +127,7 @@ func (r report) channels(chain *chainView, nameOf func(string) string) (all []ch
 	for _, closed := range r.closed.GetChannels() {
 		c := channelState{
 			Point: closed.GetChannelPoint(), Status: "closed", Nodes: [2]string{r.name, nameOf(closed.GetRemotePubkey())},
-			Capacity: closed.GetCapacitySat(), Contracts: []contract{}, stale: r.down,
+			Capacity: closed.GetCapacitySat(), Contracts: []contract{}, tenancy: tenancy{Burn: closed.GetBurnMsat()}, stale: r.down,
 		}
 		c.closedBy(closed.GetCloseType(), closed.GetReason())
 		all = append(all, c)
@@ -138,16 +142,21 @@ func (r report) channel(c *controlv1.Channel, status string, nameOf func(string)
 		Contracts: []contract{}, peerAlias: safetext.Line(c.GetPeerAlias()), stale: r.down,
 	}
 	for _, k := range c.GetContracts() {
-		payer := s.Nodes[0]
-		if k.GetDirection() == controlv1.Direction_DIRECTION_INCOMING {
-			payer = s.Nodes[1]
-		}
 		s.Contracts = append(s.Contracts, contract{
-			Kind: contractKind(enumName(k.GetKind(), "CONTRACT_KIND_")), Payer: payer,
+			Kind: contractKind(enumName(k.GetKind(), "CONTRACT_KIND_")), Payer: s.payer(k.GetDirection()),
 			Amount: k.GetAmountMsat(), Expiry: k.GetExpiry(), PaymentHash: k.GetPaymentHash(),
 		})
 	}
+	s.readTenancy(c)
 	return s
+}
+
+// payer takes a direction as the channel's first end sees it.
+func (c *channelState) payer(d controlv1.Direction) string {
+	if d == controlv1.Direction_DIRECTION_INCOMING {
+		return c.Nodes[1]
+	}
+	return c.Nodes[0]
 }
 
 func contractKind(name string) string {

@@ -66,6 +66,8 @@ func readInput(tx *wire.MsgTx, in *wire.TxIn) deed {
 		return deed{Kind: "justice"}
 	case script[0] == txscript.OP_IF:
 		return deed{Kind: "delayed_sweep"}
+	case script[0] == txscript.OP_DATA_33 && len(script) == afterKey+1: // a burn output, with only the revocation key
+		return deed{Kind: "justice"}
 	case script[0] == txscript.OP_DATA_33 && script[afterKey] == txscript.OP_CHECKSIGVERIFY:
 		return deed{Kind: "sweep"}
 	case script[0] == txscript.OP_DATA_33 && script[afterKey] == txscript.OP_CHECKSIG:

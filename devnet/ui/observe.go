@@ -20,6 +20,9 @@ const (
 	askTimeout  = 3 * time.Second
 	downTimeout = 500 * time.Millisecond
 
+	// accrualPoll is how often an idle node is asked for the rent on its leases.
+	accrualPoll = time.Second
+
 	ledgerEntries = 20
 )
 
@@ -43,6 +46,7 @@ type report struct {
 	name    string
 	down    bool
 	changed bool
+	read    time.Time
 	info    *controlv1.GetInfoResponse
 	open    []*controlv1.Channel
 	pending *controlv1.PendingChannelsResponse
@@ -100,13 +104,17 @@ func (o *observer) observe(ctx context.Context) *state {
 	return s
 }
 
-// refresh asks for the details only if the node has done something since.
+// refresh asks for the details only if the node has done something since, or rent is running up.
 func (r *report) refresh(ctx context.Context, node *devnet.Node) (err error) {
-	fresh := report{name: r.name, changed: true}
+	fresh := report{name: r.name}
 	r.changed = false
-	if fresh.info, err = node.Info(ctx); err != nil || !r.down && proto.Equal(fresh.info, r.info) {
+	if fresh.info, err = node.Info(ctx); err != nil {
 		return err
 	}
+	if fresh.changed = r.down || !proto.Equal(fresh.info, r.info); !fresh.changed && (!r.accruing() || time.Since(r.read) < accrualPoll) {
+		return nil
+	}
+	fresh.read = time.Now()
 	if fresh.open, err = node.Channels(ctx); err != nil {
 		return err
 	}

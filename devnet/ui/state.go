@@ -1,6 +1,7 @@
 package ui
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/htlc-gp/gpd/devnet/topology"
@@ -10,11 +11,14 @@ import (
 // state is all that the page draws. static/types.js mirrors it.
 type state struct {
 	// ID differs between networks.
-	ID        string `json:"id"`
-	Protocol  string `json:"protocol"`
-	Gamma     string `json:"gamma"`
-	Height    uint32 `json:"height"`
-	ChainDown bool   `json:"chain_down"`
+	ID       string `json:"id"`
+	Protocol string `json:"protocol"`
+	Gamma    string `json:"gamma"`
+	// Rent is ρ, if the protocol has rent, and RentBlocks says that mining counts as time.
+	Rent       string `json:"rent,omitempty"`
+	RentBlocks bool   `json:"rent_blocks,omitempty"`
+	Height     uint32 `json:"height"`
+	ChainDown  bool   `json:"chain_down"`
 	// NextExpiry is the first height above Height at which a contract expires, or zero.
 	NextExpiry uint32 `json:"next_expiry"`
 	Actions    uint64 `json:"actions"`
@@ -39,6 +43,10 @@ type nodeState struct {
 	ChainFees    int64  `json:"chain_fees_sat"`
 	Sent         uint64 `json:"sent_msat"`
 	Received     uint64 `json:"received_msat"`
+	// AttemptFees and Rent are what was received less what was paid.
+	AttemptFees int64  `json:"attempt_fees_msat"`
+	Rent        int64  `json:"rent_msat"`
+	Burned      uint64 `json:"burned_msat"`
 	// Entries are the ledger's latest, newest first.
 	Entries []entry `json:"entries"`
 }
@@ -55,6 +63,7 @@ func newState(t *topology.Topology, reports []report, chain *chainView, nameOf f
 	s := &state{Protocol: t.Protocol.String(), Gamma: t.Gamma.String(), Height: chain.height()}
 	for _, r := range reports {
 		s.Nodes = append(s.Nodes, r.node(nameOf))
+		s.Rent, s.RentBlocks = cmp.Or(s.Rent, r.info.GetRent()), s.RentBlocks || r.info.GetRentBlocks()
 		if s.Height == 0 {
 			s.Height = r.info.GetBlockHeight()
 		}
@@ -82,6 +91,8 @@ func (r report) node(nameOf func(string) string) nodeState {
 		Wallet: r.wallet.GetConfirmedBalance(), ChainFees: r.ledger.GetChainFeesSat(),
 		Compensation: r.ledger.GetCompensationReceivedMsat(), Penalty: r.ledger.GetPenaltyPaidMsat(),
 		RoutingFees: r.ledger.GetRoutingFeesMsat(), Sent: r.ledger.GetPaymentsSentMsat(), Received: r.ledger.GetPaymentsReceivedMsat(),
+		AttemptFees: int64(r.ledger.GetAttemptFeesReceivedMsat()) - int64(r.ledger.GetAttemptFeesPaidMsat()),
+		Rent:        int64(r.ledger.GetRentReceivedMsat()) - int64(r.ledger.GetRentPaidMsat()), Burned: r.ledger.GetBurnedMsat(),
 		Entries: []entry{},
 	}
 	if mode := r.info.GetMisbehave(); mode != "off" {

@@ -35,6 +35,9 @@ type step struct {
 	Height      uint32 `json:"height"`
 	OnChain     bool   `json:"on_chain,omitempty"`
 	Detail      string `json:"detail,omitempty"`
+	Stake       uint64 `json:"stake_msat,omitempty"`
+	AttemptFee  uint64 `json:"attempt_fee_msat,omitempty"`
+	Rent        uint64 `json:"rent_msat,omitempty"`
 
 	time int64
 }
@@ -64,20 +67,24 @@ func newRecorder(protocol channel.Protocol, nameOf func(string) string) *recorde
 // record keeps an event, unless the channel's other end has reported it already.
 func (r *recorder) record(node string, e *controlv1.Event) {
 	switch e.GetKind() {
-	case controlv1.EventKind_EVENT_KIND_SUBSCRIBED:
-		return
+	case controlv1.EventKind_EVENT_KIND_SUBSCRIBED, controlv1.EventKind_EVENT_KIND_RENT_ACCRUING:
+		return // the state shows rent as it accrues
 	case controlv1.EventKind_EVENT_KIND_PROPOSED, controlv1.EventKind_EVENT_KIND_REJECTED:
 		if !r.protocol.TwoRounds() {
 			return // no proposal travels in one round
+		}
+		if r.protocol.Leases() && e.GetKind() == controlv1.EventKind_EVENT_KIND_PROPOSED {
+			return // its lease follows, once it is signed
 		}
 	}
 	s := step{
 		Kind: enumName(e.GetKind(), "EVENT_KIND_"), Channel: e.GetChannelPoint(), Payer: node, Payee: r.nameOf(e.GetPeer()),
 		PaymentHash: e.GetPaymentHash(), Amount: e.GetAmountMsat(), Deposit: e.GetDepositMsat(), Expiry: e.GetExpiry(),
 		Height: e.GetHeight(), OnChain: e.GetOnChain(), Detail: safetext.Line(e.GetDetail()), time: e.GetTimestampNs(),
+		Stake: e.GetStakeMsat(), AttemptFee: e.GetAttemptFeeMsat(), Rent: e.GetRentMsat(),
 	}
 	key, end := stepKey{s.Kind, s.Channel, s.PaymentHash, s.Expiry}, strings.Compare(node, s.Payee)
-	if s.PaymentHash != "" && e.GetDirection() == controlv1.Direction_DIRECTION_INCOMING {
+	if e.GetDirection() == controlv1.Direction_DIRECTION_INCOMING {
 		s.Payer, s.Payee = s.Payee, s.Payer
 	}
 
@@ -156,7 +163,7 @@ func alongRoute(steps []step) []step {
 			end++
 		}
 		slices.SortStableFunc(steps[start:end], func(a, b step) int {
-			if kind == "proposed" || kind == "payment_locked" || kind == "aborted" {
+			if kind == "proposed" || kind == "leased" || kind == "payment_locked" || kind == "aborted" {
 				return cmp.Compare(b.Expiry, a.Expiry)
 			}
 			return cmp.Compare(a.Expiry, b.Expiry)

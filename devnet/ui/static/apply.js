@@ -1,6 +1,7 @@
 // Moves the money of one step, so that the drawing follows the replay. The
 // nodes' own state replaces the result at the end of every frame.
-/** @import { ChannelState, Contract, State, Step } from "./types.js" */
+import { disputesOf, leasesOf, twoRounds } from "./rent.js";
+/** @import { ChannelState, Contract, Lease, State, Step } from "./types.js" */
 
 /** @param {State} state @param {Step} step */
 export function apply(state, step) {
@@ -9,10 +10,15 @@ export function apply(state, step) {
   const payer = channel.nodes.indexOf(step.payer);
   const payee = 1 - payer;
   switch (step.kind) {
+    case "leased":
+      return sign(state, channel, step);
+    case "rent_paid":
+    case "disputed":
+      return accept(state, channel, step);
     case "deposit_locked":
       return lock(channel, step, "deposit", 0, step.deposit_msat);
     case "payment_locked":
-      if (state.protocol === "htlc-gp") return lock(channel, step, "payment", step.amount_msat, 0);
+      if (twoRounds(state.protocol)) return lock(channel, step, "payment", step.amount_msat, 0);
       return lock(channel, step, "htlc", step.amount_msat, step.deposit_msat);
     case "settled":
       return release(channel, step, payee, payee);
@@ -24,6 +30,7 @@ export function apply(state, step) {
       return release(channel, step, payer, payer);
     case "channel_closing":
       channel.status = channel.contracts.length ? "force_closing" : "closing";
+      if (step.on_chain) channel.leases = [];
   }
 }
 
@@ -36,7 +43,45 @@ function compensate(state, step) {
   }
 }
 
-/** @param {Contract} contract @param {Step} step */
+/** @param {State} state @param {ChannelState} channel @param {Step} step */
+function sign(state, channel, step) {
+  if (leasesOf(channel).some((lease) => belongs(lease, step))) return;
+  const { payer, payment_hash = "", expiry, stake_msat = 0 } = step;
+  channel.leases = [...leasesOf(channel), { payer, payment_hash, expiry, stake_msat, rent_msat: 0 }];
+  stake(channel, payer, stake_msat);
+  move(state, channel, payer, "attempt_fees_msat", step.attempt_fee_msat ?? 0);
+}
+
+/** A bill that is paid in part has a step of each kind. @param {State} state @param {ChannelState} channel @param {Step} step */
+function accept(state, channel, step) {
+  const lease = leasesOf(channel).find((l) => belongs(l, step));
+  if (!lease) return;
+  channel.leases = leasesOf(channel).filter((l) => l !== lease);
+  stake(channel, step.payer, -lease.stake_msat);
+  const rent = step.rent_msat ?? 0;
+  if (step.kind === "rent_paid") return move(state, channel, step.payee, "rent_msat", rent);
+  const claimed = disputesOf(channel).find((d) => d.payer === step.payer)?.amount_msat ?? 0;
+  channel.disputes = [...disputesOf(channel).filter((d) => d.payer !== step.payer), { payer: step.payer, amount_msat: claimed + rent }];
+  stake(channel, step.payer, rent);
+}
+
+/** The payee stakes twice as much. @param {ChannelState} channel @param {string} payer @param {number} msat */
+function stake(channel, payer, msat) {
+  channel.nodes.forEach((name, end) => (channel.balances_msat[end] -= name === payer ? msat : 2 * msat));
+  channel.burn_msat = (channel.burn_msat ?? 0) + 3 * msat;
+}
+
+/** @param {State} state @param {ChannelState} channel @param {string} from @param {"attempt_fees_msat" | "rent_msat"} account @param {number} msat */
+function move(state, channel, from, account, msat) {
+  channel.nodes.forEach((name, end) => {
+    const change = name === from ? -msat : msat;
+    channel.balances_msat[end] += change;
+    const node = state.nodes.find((n) => n.name === name);
+    if (node) node[account] += change;
+  });
+}
+
+/** @param {Contract | Lease} contract @param {Step} step */
 function belongs(contract, step) {
   return contract.payment_hash === step.payment_hash && contract.payer === step.payer && contract.expiry === step.expiry;
 }
@@ -60,4 +105,5 @@ function release(channel, step, paymentTo, depositTo) {
     channel.balances_msat[depositTo] += contract.amount_msat - payment;
   }
   channel.contracts = channel.contracts.filter((c) => !belongs(c, step));
+  for (const lease of leasesOf(channel)) lease.billed ||= belongs(lease, step);
 }

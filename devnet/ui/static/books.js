@@ -2,6 +2,7 @@
 import { contractNames, firstExpiry, isOpen, statusNames, sums } from "./channel.js";
 import { byId, fill, html } from "./dom.js";
 import { channelName, countdown, figure, gain, nameOf } from "./format.js";
+import { rentLines, underRent } from "./rent.js";
 /** @import { Child } from "./dom.js" */
 /** @import { ChannelState, NodeState, State } from "./types.js" */
 
@@ -18,6 +19,31 @@ const entryKinds = {
   dust_loss: ["Lost as dust", -1],
   anchor_paid: ["Anchors paid for", -1],
   anchor_swept: ["Anchor swept", 1],
+  attempt_fee_paid: ["Attempt fee paid", -1],
+  attempt_fee_received: ["Attempt fee received", 1],
+  rent_paid: ["Rent paid", -1],
+  rent_received: ["Rent received", 1],
+  burned: ["Stake burned", -1],
+};
+
+/** The columns of the ledgers, in msat. @type {Record<string, (node: NodeState) => number>} */
+const totals = {
+  "Compensation": (node) => node.compensation_msat,
+  "Penalty": (node) => -node.penalty_msat,
+  "Payments": (node) => node.received_msat - node.sent_msat,
+  "Routing fees": (node) => node.routing_fees_msat,
+  "Miners": (node) => -node.chain_fees_sat * 1000,
+};
+
+/** Deposits share one column, to make room. @type {typeof totals} */
+const rentTotals = {
+  "Rent": (node) => node.rent_msat,
+  "Deposits": (node) => node.compensation_msat - node.penalty_msat,
+  "Burned": (node) => -node.burned_msat,
+  "Payments": totals["Payments"],
+  "Routing fees": totals["Routing fees"],
+  "Attempt fees": (node) => node.attempt_fees_msat,
+  "Miners": totals["Miners"],
 };
 
 /** @param {string[]} headings @param {HTMLElement[]} rows */
@@ -32,20 +58,15 @@ const cells = (...values) => values.map((value) => html("td", {}, value));
 export function drawBooks(state, selected) {
   const node = state.nodes.find((n) => n.name === selected);
   const nodes = node ? [node] : state.nodes;
+  const columns = Object.entries(underRent(state) ? rentTotals : totals);
   fill(byId("ledgers"),
-    table(["In sat", "Compensation", "Penalty", "Payments", "Routing fees", "Miners"], nodes.filter((n) => !n.foreign).map(totalsRow)),
+    table(["In sat", ...columns.map(([heading]) => heading)], nodes.filter((n) => !n.foreign).map((n) =>
+      html("tr", { "data-node": n.name }, ...cells(html("strong", {}, n.name), ...columns.map(([, total]) => gain(total(n))))))),
     node && entries(node));
   const channels = state.channels.filter((c) => !node || c.nodes.includes(selected));
   fill(byId("channel-list"), table(["In sat", "Status", "First end", "Second end", "Locked"], channels.map((c) => channelRow(c, state.height))));
   byId("unselect").hidden = !node;
   fill(byId("unselect"), `Only ${nameOf(selected)}: show all`);
-}
-
-/** @param {NodeState} node */
-function totalsRow(node) {
-  return html("tr", { "data-node": node.name }, ...cells(
-    html("strong", {}, node.name), gain(node.compensation_msat), gain(-node.penalty_msat),
-    gain(node.received_msat - node.sent_msat), gain(node.routing_fees_msat), gain(-node.chain_fees_sat * 1000)));
 }
 
 /** @param {NodeState} node */
@@ -65,8 +86,10 @@ function channelRow(channel, height) {
   const known = isOpen(channel) || channel.status === "opening";
   const locked = sums(channel).map((sum) =>
     html("p", { class: `signed ${sum.kind}` }, `${contractNames[sum.kind]} from ${nameOf(channel.nodes[sum.from])} ${figure(sum.msat)}`));
+  const rent = rentLines(channel).map(({ kind, name, from, msat }) =>
+    html("p", { class: `signed ${kind}` }, `${name}${from === undefined ? "" : ` from ${nameOf(channel.nodes[from])}`} ${figure(msat)}`));
   return html("tr", { title: channel.reason }, ...cells(
     html("strong", { title: channel.point }, channelName(channel)), statusNames[channel.status],
     ...channel.balances_msat.map((msat) => known && figure(msat)),
-    locked.length > 0 && html("div", {}, ...locked, countdown(firstExpiry(channel), height))));
+    locked.length + rent.length > 0 && html("div", {}, ...locked, ...rent, locked.length > 0 && countdown(firstExpiry(channel), height))));
 }

@@ -1,5 +1,7 @@
 // Says in plain words what a step is, and what the network is waiting for.
 import { channelName, count, nameOf, sat } from "./format.js";
+import { twoRounds, underRent } from "./rent.js";
+import { describeRent, rentCaptions } from "./rent-captions.js";
 /** @import { State, Step } from "./types.js" */
 
 /**
@@ -20,6 +22,7 @@ export function phasesOf(protocol) {
     { name: "Pay", tone: "payment", way: "forward" },
     { name: "Release", tone: "good", way: "backward" },
   ];
+  if (protocol === "htlc-gp-rent") return [{ ...phases[0], name: "Lease" }, ...phases.slice(1), { name: "Rent", tone: "rent", way: "backward" }];
   return protocol === "htlc-gp" ? phases : phases.slice(2);
 }
 
@@ -108,9 +111,10 @@ export function describe(step, state) {
     payer: nameOf(step.payer), payee: nameOf(step.payee),
     amount: sat(step.amount_msat), deposit: step.deposit_msat ? sat(step.deposit_msat) : "",
     blocks: count(step.expiry - step.height, "block"), where: step.on_chain ? " on chain" : "",
-    twoRounds: state.protocol === "htlc-gp", detail: step.detail ? `Reason: ${step.detail}.` : "",
+    twoRounds: twoRounds(state.protocol), detail: step.detail ? `Reason: ${step.detail}.` : "",
   };
-  return captions[step.kind]?.(words) ?? { tone: "plain", title: step.kind, text: words.detail };
+  const caption = captions[step.kind]?.(words) ?? { tone: "plain", title: step.kind, text: words.detail };
+  return underRent(state) ? { ...caption, ...rentCaptions[step.kind]?.(words, step) } : caption;
 }
 
 /** The caption between replays. @param {State} state @returns {Caption} */
@@ -123,6 +127,8 @@ export function describeRest(state) {
       text: "Mine a few blocks. The commitment confirms first, then the claims on its contracts, and the outcome counts once those are deep enough.",
     };
   }
+  const rent = describeRent(state);
+  if (rent) return rent;
   if (holding.length) {
     const locked = holding.flatMap((c) => c.contracts).reduce((sum, c) => sum + c.amount_msat, 0);
     const expiry = state.next_expiry ? ` The next expiry is in ${count(state.next_expiry - state.height, "block")}.` : "";

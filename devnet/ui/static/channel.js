@@ -2,6 +2,7 @@
 // that names the contracts.
 import { classes, html, svg } from "./dom.js";
 import { channelName, count, countdown, figure, nameOf, roughFigure, sat } from "./format.js";
+import { rentLines } from "./rent.js";
 /** @import { Curve } from "./curve.js" */
 /** @import { Size } from "./layout.js" */
 /** @import { ChannelState, Contract } from "./types.js" */
@@ -36,6 +37,9 @@ export function sums(channel) {
     msat: all.reduce((sum, c) => sum + c.amount_msat, 0),
   }));
 }
+
+/** Whether the channel gets a card. @param {ChannelState} channel */
+export const holds = (channel) => channel.contracts.length > 0 || (channel.status !== "closed" && rentLines(channel).length > 0);
 
 /** @param {ChannelState} channel */
 export const firstExpiry = (channel) => Math.min(...channel.contracts.map((c) => c.expiry));
@@ -95,17 +99,20 @@ function label(curve, t, look, text) {
 }
 
 /**
- * The card of a channel's contracts. A brief one has only the blocks left.
+ * The card of a channel's contracts and rent. A brief one has only the blocks
+ * left, or with no contract, its first line of rent.
  * @param {ChannelState} channel @param {Curve} curve @param {number} height of the chain
  * @param {{brief: boolean, size: Size}} options
  */
 export function drawLock(channel, curve, height, { brief, size }) {
   const expiry = firstExpiry(channel);
-  const rows = brief ? [] : sums(channel).map((sum) => contractRow(sum, curve));
+  const expires = channel.contracts.length > 0;
+  const rent = rentLines(channel).map((line) => row(line.kind, line.name, line.msat, curve, line.from));
+  const rows = brief ? rent.slice(0, expires ? 0 : 1) : [...sums(channel).map((sum) => contractRow(sum, curve)), ...rent];
   const left = brief && expiry > height ? count(expiry - height, "block") : countdown(expiry, height);
   const card = html("div", { class: classes("lock", brief && "brief"), "data-channel": channel.nodes.join(" ") },
-    ...rows, html("p", { class: `expiry ${expiry - height <= soon ? "bad" : "plain"}` }, left));
-  const half = brief ? { x: 34, y: 9 } : { x: 92, y: 10 + 15 * rows.length };
+    ...rows, expires && html("p", { class: `expiry ${expiry - height <= soon ? "bad" : "plain"}` }, left));
+  const half = brief ? { x: 34, y: 9 } : { x: 92, y: (expires ? 10 : 0) + 15 * rows.length };
   const clearance = (brief ? 11 : 20) + Math.abs(curve.side.x) * half.x + Math.abs(curve.side.y) * half.y;
   const wanted = curve.at(0.5, curve.outside * clearance);
   const x = Math.min(Math.max(wanted.x, half.x), size.width - half.x);
@@ -116,9 +123,13 @@ export function drawLock(channel, curve, height, { brief, size }) {
 
 /** @param {ReturnType<typeof sums>[number]} sum @param {Curve} curve */
 function contractRow(sum, curve) {
+  const name = contractNames[sum.kind] + (sum.count > 1 ? ` ×${sum.count}` : "") + (sum.claimed ? " claimed" : "");
+  return row(classes(sum.kind, sum.claimed && "claimed"), name, sum.msat, curve, sum.from);
+}
+
+/** @param {string} look @param {string} name @param {number} msat @param {Curve} curve @param {number} [from] the end that an arrow points away from */
+function row(look, name, msat, curve, from) {
   const arrow = html("span", { class: "arrow" }, "→");
-  arrow.style.rotate = `${Math.atan2(curve.way.y, curve.way.x) + sum.from * Math.PI}rad`;
-  const name = contractNames[sum.kind] + (sum.count > 1 ? ` ×${sum.count}` : "");
-  return html("p", { class: classes(sum.kind, sum.claimed && "claimed") },
-    html("span", {}, arrow, name, sum.claimed && " claimed"), html("strong", {}, figure(sum.msat)));
+  arrow.style.rotate = `${Math.atan2(curve.way.y, curve.way.x) + (from ?? 0) * Math.PI}rad`;
+  return html("p", { class: look }, html("span", {}, from !== undefined && arrow, name), html("strong", {}, figure(msat)));
 }

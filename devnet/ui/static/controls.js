@@ -2,6 +2,7 @@
 import { post } from "./api.js";
 import { byId, fill, html } from "./dom.js";
 import { count } from "./format.js";
+import { underRent } from "./rent.js";
 /** @import { State } from "./types.js" */
 
 const noticeMs = 12_000;
@@ -17,6 +18,15 @@ const modes = {
   "refuse-cancel": "Griefs in reverse: ignores a cancel, and hopes to take the deposit at expiry.",
   "settle-on-chain": "As recipient, shows the secret only on chain, just before expiry.",
   "collude": "Pays itself, then tries both to take the payment back and to collect it.",
+};
+
+/** What htlc-gp-rent adds to them, or changes. @type {typeof modes} */
+const rentModes = {
+  "late-release": "As recipient, holds a payment and cancels one block before expiry. It keeps its deposit, but pays rent.",
+  "cancel-on-chain": "As recipient, holds a payment and cancels only on chain. It pays no rent, but its stake is burned.",
+  "no-answer": "Signs for a lease, then neither deposits nor rejects.",
+  "no-rent": "Bills nothing however long it held, and never gives way.",
+  "overcharge": "As payer, claims the whole stake as rent, and never gives way.",
 };
 
 const [from, to, mask, griefer, mode] = ["pay-from", "pay-to", "pay-mask", "grief-node", "grief-mode"]
@@ -45,7 +55,6 @@ export function wireControls(redraw) {
     running.delete(action);
     redraw();
   };
-  fill(mode, ...Object.keys(modes).map((name) => html("option", {}, name)));
   byId("notice").onclick = () => notify();
   byId("pay").onsubmit = (event) => {
     event.preventDefault();
@@ -68,11 +77,13 @@ export function drawControls(state) {
   offer(from, names, 0);
   offer(to, names, names.length - 1);
   offer(griefer, names, names.length - 1);
+  const offered = underRent(state) ? { ...modes, ...rentModes } : modes;
+  offer(mode, Object.keys(offered), 0);
   mask.disabled = state.protocol === "htlc";
   button("pay-send").disabled = running.has("pay");
 
   const present = state.nodes.find((node) => node.name === griefer.value)?.misbehave;
-  fill(byId("grief-help"), modes[mode.value]);
+  fill(byId("grief-help"), offered[mode.value]);
   fill(button("grief-start"), mode.value === "withhold" ? "Grief" : "Misbehave");
   button("grief-start").disabled = running.has("misbehave") || present === mode.value;
   button("grief-stop").disabled = running.has("misbehave") || !present;

@@ -1,12 +1,13 @@
 // Draws the network, and sends a token along the channel of the current step.
 import { describe } from "./captions.js";
-import { drawChannel, drawLock } from "./channel.js";
+import { drawChannel, drawLock, holds } from "./channel.js";
 import { Curve } from "./curve.js";
 import { byId, classes, fill, html } from "./dom.js";
 import { nameOf, signed } from "./format.js";
 import { heightFor, layout, neighboursOf } from "./layout.js";
+import { holdGain, underRent } from "./rent.js";
 /** @import { Point } from "./layout.js" */
-/** @import { ChannelState, NodeState, State, Step } from "./types.js" */
+/** @import { ChannelState, State, Step } from "./types.js" */
 
 const graph = byId("graph");
 const token = byId("token");
@@ -15,6 +16,8 @@ const calm = matchMedia("(prefers-reduced-motion: reduce)");
 // A channel needs this many pixels for exact figures, or else for rounded ones.
 const exactLength = 175;
 const roughLength = 84;
+// A card with rent and stakes needs a drawing this high.
+const rentHeight = 350;
 
 /** The geometry, which changes only with the channels or the page's size. */
 let scene = {
@@ -28,7 +31,7 @@ let scene = {
 function arrange(state) {
   const names = state.nodes.map((node) => node.name);
   const neighbours = neighboursOf(names, state.channels);
-  graph.style.setProperty("--needed", `${Math.round(heightFor(neighbours, graph.clientWidth))}px`);
+  graph.style.setProperty("--needed", `${Math.round(Math.max(heightFor(neighbours, graph.clientWidth), underRent(state) ? rentHeight : 0))}px`);
   const size = { width: graph.clientWidth, height: graph.clientHeight };
   const key = JSON.stringify([size, names, state.channels.map((c) => c.point)]);
   if (key === scene.key) return;
@@ -54,7 +57,7 @@ export function drawGraph(state, step, selected) {
   arrange(state);
   const [bars, cards] = /** @type {Element[][]} */ ([[], []]);
   /** @param {ChannelState} c */
-  const matters = (c) => c.point === step?.channel || c.contracts.length > 0 || c.nodes.includes(selected);
+  const matters = (c) => c.point === step?.channel || holds(c) || c.nodes.includes(selected);
   const involved = new Set(state.channels.filter(matters).flatMap((c) => c.nodes));
   const focused = Boolean(selected) || (scene.dense && involved.size > 0);
   // What matters is drawn last, and so on top.
@@ -66,11 +69,11 @@ export function drawGraph(state, step, selected) {
     const roomy = scene.small && (curve.length >= exactLength || Math.abs(curve.way.x) < 0.05);
     const labelled = curve.length >= roughLength - 20 * Math.abs(curve.way.y) && (!scene.dense || matters(channel));
     bars.push(drawChannel(channel, curve, { look, labels: roomy ? "exact" : labelled ? "rough" : "none" }));
-    if (channel.contracts.length) cards.push(drawLock(channel, curve, state.height, { brief: !roomy, size: scene.size }));
+    if (holds(channel)) cards.push(drawLock(channel, curve, state.height, { brief: !roomy, size: scene.size }));
   }
   fill(byId("channels", SVGSVGElement), ...bars);
   fill(byId("locks"), ...cards);
-  fill(byId("nodes"), ...state.nodes.map((node, i) => drawNode(node, i, node.name === selected, focused && !involved.has(node.name))));
+  fill(byId("nodes"), ...state.nodes.map((node, i) => drawNode(state, i, node.name === selected, focused && !involved.has(node.name))));
   drawToken(state, step);
 }
 
@@ -83,9 +86,11 @@ function labelSide(index) {
   return !scene.dense && (under || (scene.small && over)) && "above";
 }
 
-/** @param {NodeState} node @param {number} index @param {boolean} selected @param {boolean} faded */
-function drawNode(node, index, selected, faded) {
-  const net = node.compensation_msat - node.penalty_msat;
+/** @param {State} state @param {number} index @param {boolean} selected @param {boolean} faded */
+function drawNode(state, index, selected, faded) {
+  const node = state.nodes[index];
+  const net = holdGain(node);
+  const title = underRent(state) ? "Rent and deposits taken, less those lost and burned stakes, in sat" : "Compensation less penalties, in sat";
   const look = classes("node", labelSide(index), faded && "faded",
     node.down && "down", node.foreign && "foreign", node.misbehave && "misbehaving");
   const element = html("button", { class: look, "data-node": node.name, "aria-pressed": String(selected) },
@@ -95,7 +100,7 @@ function drawNode(node, index, selected, faded) {
       node.alias !== node.name && node.alias && (!scene.dense || selected) && html("bdi", { class: "alias", title: node.alias }, node.alias),
       node.down && html("span", { class: "badge plain" }, "down"),
       node.misbehave && html("span", { class: "badge bad mode" }, node.misbehave),
-      net !== 0 && html("span", { class: `badge net ${net > 0 ? "good" : "bad"}`, title: "Compensation less penalties, in sat" }, signed(net))));
+      net !== 0 && html("span", { class: `badge net ${net > 0 ? "good" : "bad"}`, title }, signed(net))));
   const { x, y } = scene.points[index];
   element.style.transform = `translate(${Math.round(x)}px, ${Math.round(y)}px)`;
   return element;

@@ -31,7 +31,9 @@ function explain({ kind, contract, amount_sat }, channel) {
 /** @param {Transaction} tx @param {State} state */
 function transactionRow(tx, state) {
   const channel = state.channels.find((c) => c.point === tx.channel);
-  const deeds = tx.deeds.map((deed) => explain(deed, channel))
+  const burn = channel?.burn_msat && tx.deeds.some((deed) => deed.kind === "commitment")
+    ? [["Burn", `${sat(channel.burn_msat)} of stakes is lost to both sides`]] : [];
+  const deeds = [...tx.deeds.map((deed) => explain(deed, channel)), ...burn]
     .map(([name, meaning]) => html("p", {}, html("strong", {}, `${name}: `), meaning));
   return html("div", { class: "record" },
     html("span", { class: tx.height ? "when" : "when deposit", title: "Block" }, tx.height ? String(tx.height) : "mempool"),

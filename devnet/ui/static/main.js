@@ -11,7 +11,7 @@ import { drawChain, logStep } from "./history.js";
 import { Player } from "./player.js";
 /** @import { Frame, State } from "./types.js" */
 
-const protocolNames = { "htlc-gp": "HTLC-GP", "htlc": "Plain HTLC", "htlc1": "HTLC1.0" };
+const protocolNames = { "htlc-gp": "HTLC-GP", "htlc-gp-rent": "HTLC-GP with rent", "htlc": "Plain HTLC", "htlc1": "HTLC1.0" };
 
 /** The name of the node that was clicked, or empty. */
 let selected = "";
@@ -42,7 +42,7 @@ function redraw() {
 function drawHeader(state) {
   const open = state.channels.filter((c) => c.status !== "closed").length;
   const gamma = state.protocol !== "htlc" && `penalty rate γ = ${state.gamma} per minute`;
-  const facts = [protocolNames[state.protocol], gamma, count(state.nodes.length, "node"), count(open, "channel")];
+  const facts = [protocolNames[state.protocol], state.rent && `rent ρ = ${state.rent} per minute`, gamma, count(state.nodes.length, "node"), count(open, "channel")];
   fill(byId("rules"), facts.filter(Boolean).join(" · "));
   fill(byId("height"), state.height ? String(state.height) : "?");
 }

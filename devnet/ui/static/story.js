@@ -3,6 +3,7 @@ import { post } from "./api.js";
 import { html } from "./dom.js";
 import { count, gain, sat } from "./format.js";
 import { distances, neighboursOf } from "./layout.js";
+import { holdGain, underRent } from "./rent.js";
 /** @import { Result, State } from "./types.js" */
 
 /**
@@ -13,7 +14,7 @@ import { distances, neighboursOf } from "./layout.js";
  * @property {string} payee
  * @property {number} amount In sat.
  * @property {string} [hash] Of the payment that is held.
- * @property {Record<string, number>} [before] Each node's compensation less penalties, before that payment.
+ * @property {Record<string, number>} [before] Each node's gain from holds, before that payment.
  */
 
 /**
@@ -50,10 +51,11 @@ export function cast(state) {
 }
 
 /** @param {State} state */
-const netGains = (state) => Object.fromEntries(state.nodes.map((n) => [n.name, n.compensation_msat - n.penalty_msat]));
+const netGains = (state) => Object.fromEntries(state.nodes.map((n) => [n.name, holdGain(n)]));
 
 const premises = {
   "htlc-gp": "Before a node is paid, it must lock a deposit with the node that pays it. Watch the four phases go forward, back, forward and back.",
+  "htlc-gp-rent": "Each hop signs a lease, then locks a deposit, and only then the payment. A payment that is over within seconds costs a tiny attempt fee, and no rent.",
   "htlc": "This network runs plain HTLC, as Lightning does today. The payment is locked hop by hop, and the recipient's secret releases it.",
   "htlc1": "This network runs HTLC1.0, the paper's first try. Each hop locks the payment and the next node's deposit in one contract.",
 };
@@ -62,13 +64,12 @@ const premises = {
 export function chapters(story, state) {
   const { sender, payee } = story;
   const deposits = state.protocol !== "htlc";
-  const pay = () => post("pay", { from: sender, to: payee, amount: String(story.amount), masked: false });
   const left = state.next_expiry - state.height;
-  return [{
+  const told = [{
     title: "First, an honest payment",
     text: [`${sender} pays ${payee} through the channels between them.`, premises[state.protocol]],
     button: `Pay ${sat(story.amount * 1000)}`,
-    act: pay,
+    act: () => pay(story),
   }, {
     title: `Now ${payee} turns griefer`,
     text: ["A griefer accepts a payment and then does nothing. The money of every node on the route stays locked until the contracts expire.",
@@ -79,13 +80,7 @@ export function chapters(story, state) {
     title: "The same payment again",
     text: [`It goes as before, until it is ${payee}'s turn to release.`, "Watch what stays locked in each channel."],
     button: `Pay ${payee} again`,
-    act: async () => {
-      const before = netGains(state);
-      const result = await pay();
-      if (result.status !== "in_flight") throw new Error(`${payee} did not hold the payment: start over`);
-      Object.assign(story, { hash: result.payment_hash, before });
-      return result;
-    },
+    act: () => payAndHold(story, state),
   }, {
     title: "Everyone waits",
     text: [`${payee} neither settles nor cancels, and nobody else can do it instead.`,
@@ -97,7 +92,7 @@ export function chapters(story, state) {
     text: [`${payee}'s neighbour takes their channel to the chain, to get its payment back${deposits ? ` and to claim ${payee}'s deposit` : ""}.`,
       "The other channels need not close."],
     button: "Mine until the claims are final",
-    act: () => post("mine", { until: "outcome", node: sender, payment_hash: story.hash }),
+    act: () => mineToOutcome(story),
   }, {
     title: deposits ? "The griefer pays" : "Nobody is compensated",
     text: deposits
@@ -108,6 +103,55 @@ export function chapters(story, state) {
     button: `Make ${payee} honest again`,
     act: () => post("misbehave", { node: payee, mode: "off" }),
   }];
+  return underRent(state) ? withRent(story, state, told) : told;
+}
+
+/**
+ * Under rent the griefer first tries what is free under HTLC-GP, and then the timeout.
+ * @param {Story} story @param {State} state @param {Chapter[]} told as under HTLC-GP @returns {Chapter[]}
+ */
+function withRent(story, state, [honest, , again, wait, timeUp, end]) {
+  const { payee } = story;
+  const blocks = state.rent_blocks ? "This network also counts a block as ten minutes, so mining speeds it up." : "On this network, mining does not speed it up.";
+  return [honest, {
+    title: `Now ${payee} turns griefer`,
+    text: ["A careful griefer holds a payment, and cancels one block before it expires. It keeps its deposit.", "Under plain HTLC and under HTLC-GP, that jams the route for free."],
+    button: `Make ${payee} release late`,
+    act: () => post("misbehave", { node: payee, mode: "late-release" }),
+  }, again, {
+    title: "Rent accrues",
+    text: ["After some seconds of grace, each node owes the one before it rent by the second, for every channel back to the sender.", blocks],
+    button: `Mine until ${payee} cancels`,
+    act: () => mineToOutcome(story),
+  }, {
+    title: "The hold was not free",
+    text: [`${payee} kept the deposit, but owed rent for the whole route beyond the grace.`, outcome(story, state), `What if ${payee} never lets go?`],
+    button: `Make ${payee} withhold, and pay again`,
+    act: async () => {
+      await post("misbehave", { node: payee, mode: "withhold" });
+      return payAndHold(story, state);
+    },
+  }, wait, {
+    ...timeUp, text: [timeUp.text[0], "No rent is paid on chain. The close burns both sides' stakes in that channel."],
+  }, {
+    ...end,
+    text: [`${payee} lost the deposit and a stake. The deposit went back along the route, and covered the neighbour's burned stake and the rent. Before miners' fees:`, outcome(story, state)],
+  }];
+}
+
+/** @param {Story} story */
+const pay = (story) => post("pay", { from: story.sender, to: story.payee, amount: String(story.amount), masked: false });
+
+/** @param {Story} story */
+const mineToOutcome = (story) => post("mine", { until: "outcome", node: story.sender, payment_hash: story.hash });
+
+/** @param {Story} story @param {State} state */
+async function payAndHold(story, state) {
+  const before = netGains(state);
+  const result = await pay(story);
+  if (result.status !== "in_flight") throw new Error(`${story.payee} did not hold the payment: start over`);
+  Object.assign(story, { hash: result.payment_hash, before });
+  return result;
 }
 
 /** @param {Story} story @param {State} state */

@@ -11,8 +11,10 @@
 /**
  * @typedef {object} State
  * @property {string} id
- * @property {"htlc-gp" | "htlc" | "htlc1"} protocol
+ * @property {"htlc-gp" | "htlc-gp-rent" | "htlc" | "htlc1"} protocol
  * @property {string} gamma
+ * @property {string} [rent]
+ * @property {boolean} [rent_blocks]
  * @property {number} height
  * @property {boolean} chain_down
  * @property {number} next_expiry
@@ -36,6 +38,9 @@
  * @property {number} chain_fees_sat
  * @property {number} sent_msat
  * @property {number} received_msat
+ * @property {number} attempt_fees_msat
+ * @property {number} rent_msat
+ * @property {number} burned_msat
  * @property {Entry[]} entries
  */
 
@@ -49,9 +54,14 @@
  * @property {[number, number]} balances_msat
  * @property {number} capacity_sat
  * @property {Contract[]} contracts
+ * @property {Lease[]} [leases]
+ * @property {{payer: string, amount_msat: number}[]} [disputes]
+ * @property {number} [burn_msat]
  * @property {string} [closer]
  * @property {string} [reason]
  */
+
+/** @typedef {{payer: string, payment_hash: string, expiry: number, stake_msat: number, rent_msat: number, billed?: boolean}} Lease */
 
 /**
  * @typedef {object} Contract
@@ -79,6 +89,9 @@
  * @property {number} height
  * @property {boolean} [on_chain]
  * @property {string} [detail]
+ * @property {number} [stake_msat]
+ * @property {number} [attempt_fee_msat]
+ * @property {number} [rent_msat]
  */
 
 /** @typedef {{actions: number, payment_hash?: string, status?: string, failure_reason?: string}} Result */
