@@ -142,12 +142,12 @@ func (o owner) until(path, want string, args ...string) (last reply) {
 type heldInvoice struct{ request, hash, preimage string }
 
 // holdFor has the node hold a payment of 100,000 sat with ψ = 0.
-func (o owner) holdFor(sender owner) heldInvoice {
+func (o owner) holdFor(sender owner, flags ...string) heldInvoice {
 	o.h.t.Helper()
 	preimage := make([]byte, 32)
 	rand.Read(preimage)
 	held := heldInvoice{preimage: hex.EncodeToString(preimage), hash: fmt.Sprintf("%x", sha256.Sum256(preimage))}
-	held.request = o.json("addholdinvoice", held.hash, "100k").str("payment_request")
+	held.request = o.json(append([]string{"addholdinvoice", held.hash, "100k"}, flags...)...).str("payment_request")
 	require.Equal(o.h.t, "in_flight", sender.json("payinvoice", held.request, "--psi-msat", "0", "--async").str("status"))
 	o.until("state", "accepted", "lookupinvoice", held.hash)
 	sender.until("phase", "paid", "trackpayment", held.hash, "--async")

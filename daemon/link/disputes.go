@@ -44,7 +44,7 @@ func (l *Link) GiveWay(payer channel.Side, part penalty.MSat) (given penalty.MSa
 	case open == 0:
 		return 0, step.Refuse(step.NotFound, "the channel has no such dispute")
 	case part > open:
-		return 0, step.Refuse(step.Invalid, "only %d msat is in dispute, not %d", open, part)
+		return 0, step.Refuse(step.Invalid, "only %s sat is in dispute, not %s sat", amount.Sats(open), amount.Sats(part))
 	case part == 0:
 		part = open
 	}

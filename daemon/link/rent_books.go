@@ -35,7 +35,7 @@ func (l *Link) bookRent(round *channel.Round, txid chainhash.Hash) {
 
 // confirmedState is that of the commitment in the chain, or nil unless an unrevoked one is.
 func (l *Link) confirmedState(report *resolve.Report) *channel.State {
-	if report.Close != resolve.Local && report.Close != resolve.Remote {
+	if report.Close != resolve.Local && report.Close != resolve.Remote || len(l.rec.Closing.Spends) == 0 {
 		return nil
 	}
 	number, _ := l.params().CommitmentNumber(l.rec.Closing.Spends[0].Tx.MsgTx)

@@ -58,6 +58,8 @@ type Summary struct {
 	ClosingTxid chainhash.Hash `cbor:"7,keyasint,omitzero"`
 	CloseHeight penalty.Height `cbor:"8,keyasint,omitempty"`
 	Reason      string         `cbor:"9,keyasint,omitempty"`
+	// Burned is both sides' stakes in the commitment that confirmed, unless it was revoked.
+	Burned penalty.MSat `cbor:"10,keyasint,omitempty"`
 }
 
 func (l *Link) summary() Summary {
@@ -68,6 +70,9 @@ func (l *Link) summary() Summary {
 	}
 	if report := l.chain.report; report != nil {
 		s.Close, s.CloseHeight = report.Close, report.Height
+		if state := l.confirmedState(report); state != nil {
+			s.Burned = state.Burn()
+		}
 	}
 	return s
 }

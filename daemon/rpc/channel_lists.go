@@ -171,7 +171,7 @@ func (s *service) ClosedChannels(ctx context.Context, _ *pb.ClosedChannelsReques
 		response.Channels = append(response.Channels, &pb.ClosedChannel{
 			RemotePubkey: c.Peer.String(), ChannelPoint: c.Outpoint.String(), ChanId: uint64(c.ShortID), CapacitySat: int64(c.Capacity),
 			CloseType: closeTypes[c.Close], ClosingTxid: text(c.ClosingTxid), CloseHeight: uint32(c.CloseHeight),
-			LocalBalanceMsat: uint64(c.Balance), Reason: c.Reason,
+			LocalBalanceMsat: uint64(c.Balance), Reason: c.Reason, BurnMsat: uint64(c.Burned),
 		})
 	}
 	return response, err

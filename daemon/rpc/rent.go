@@ -13,6 +13,7 @@ import (
 	"github.com/htlc-gp/gpd/daemon/link"
 	"github.com/htlc-gp/gpd/daemon/node"
 	"github.com/htlc-gp/gpd/daemon/step"
+	"github.com/htlc-gp/gpd/internal/amount"
 	"github.com/htlc-gp/gpd/penalty"
 	pb "github.com/htlc-gp/gpd/proto/gpd/control/v1"
 )
@@ -117,11 +118,11 @@ func chooseDispute(l *link.Link, asked pb.Resolution) (pb.Resolution, channel.Si
 	case ours == 0 && theirs == 0:
 		return 0, 0, step.Refuse(step.NotFound, "the channel has no dispute")
 	case asked == either && ours != 0 && theirs != 0:
-		return 0, 0, invalid("this node claims %d msat and the peer %d msat: say whether to waive the first or to concede the second", ours, theirs)
+		return 0, 0, invalid("this node claims %s sat and the peer %s sat: say whether to waive the first or to concede the second", amount.Sats(ours), amount.Sats(theirs))
 	case asked == waive && ours == 0:
-		return 0, 0, step.Refuse(step.NotFound, "this node claims nothing that it could waive: the peer claims %d msat, which this node can concede", theirs)
+		return 0, 0, step.Refuse(step.NotFound, "this node claims nothing that it could waive: the peer claims %s sat, which this node can concede", amount.Sats(theirs))
 	case asked == concede && theirs == 0:
-		return 0, 0, step.Refuse(step.NotFound, "the peer claims nothing that this node could concede: this node claims %d msat, which it can waive", ours)
+		return 0, 0, step.Refuse(step.NotFound, "the peer claims nothing that this node could concede: this node claims %s sat, which it can waive", amount.Sats(ours))
 	case asked == concede || ours == 0:
 		return concede, local.Other(), nil
 	}

@@ -180,9 +180,12 @@ var closedChannels = command{
 				return len(types) > 0 && !slices.Contains(types, c.CloseType)
 			})
 			return s.show(result, nil, func() {
-				t := newTable("CHANNEL", "PEER", ">CAPACITY (SAT)", "CLOSE", ">HEIGHT", "CLOSING TRANSACTION")
+				t := newTable("CHANNEL", "PEER", ">CAPACITY (SAT)", "CLOSE", ">BURNED", ">HEIGHT", "CLOSING TRANSACTION")
 				for _, c := range result.Channels {
-					t.add(shortID(c.ChanId), abridged(c.RemotePubkey), amount.Group(c.CapacitySat), words(c.CloseType), c.CloseHeight, c.ClosingTxid)
+					t.add(shortID(c.ChanId), abridged(c.RemotePubkey), amount.Group(c.CapacitySat), words(c.CloseType), amount.Sats(c.BurnMsat), c.CloseHeight, c.ClosingTxid)
+				}
+				if !slices.ContainsFunc(result.Channels, func(c *pb.ClosedChannel) bool { return c.BurnMsat != 0 }) {
+					t.drop("BURNED")
 				}
 				s.table(t, "No closed channels.")
 			})

@@ -40,6 +40,11 @@ func (f *fake) CloseChannel(_ context.Context, r *pb.CloseChannelRequest) (*pb.C
 	return &pb.CloseChannelResponse{}, nil
 }
 
+func (f *fake) ResolveDispute(_ context.Context, r *pb.ResolveDisputeRequest) (*pb.ResolveDisputeResponse, error) {
+	f.keep(r)
+	return &pb.ResolveDisputeResponse{}, nil
+}
+
 func (f *fake) UpdateChannelPolicy(_ context.Context, r *pb.UpdateChannelPolicyRequest) (*pb.UpdateChannelPolicyResponse, error) {
 	f.keep(r)
 	return &pb.UpdateChannelPolicyResponse{}, nil
@@ -108,6 +113,10 @@ func TestArgumentsBecomeRequests(t *testing.T) {
 		"addinvoice --amt 1 abcd":                    &pb.AddInvoiceRequest{AmountMsat: 1000, Preimage: "abcd"},
 		"closechannel ab 1":                          &pb.CloseChannelRequest{ChannelPoint: "ab:1"},
 		"closechannel ab:2 --force":                  &pb.CloseChannelRequest{ChannelPoint: "ab:2", Force: true},
+		"resolvedispute ab":                          &pb.ResolveDisputeRequest{ChannelPoint: "ab:0"},
+		"resolvedispute ab 1 waive 2":                &pb.ResolveDisputeRequest{ChannelPoint: "ab:1", Resolution: pb.Resolution_RESOLUTION_WAIVE, AmountMsat: 2000},
+		"resolvedispute ab concede --amt_msat 2":     &pb.ResolveDisputeRequest{ChannelPoint: "ab:0", Resolution: pb.Resolution_RESOLUTION_CONCEDE, AmountMsat: 2},
+		"resolvedispute --chan_point ab:2 Waive 1.5": &pb.ResolveDisputeRequest{ChannelPoint: "ab:2", Resolution: pb.Resolution_RESOLUTION_WAIVE, AmountMsat: 1500},
 		"updatechanpolicy 0 0.00025":                 &pb.UpdateChannelPolicyRequest{BaseFeeMsat: new(uint64(0)), FeeRatePpm: new(uint32(250))},
 		"queryroutes bob 5":                          &pb.QueryRoutesRequest{PubKey: bobKey, AmountMsat: 5000, Options: none},
 		"queryroutes LIGHTNING:LN 5":                 &pb.QueryRoutesRequest{PaymentRequest: "LIGHTNING:LN", AmountMsat: 5000, Options: none},
@@ -194,7 +203,7 @@ func TestEnvironmentYieldsToFlags(t *testing.T) {
 
 func TestCompletion(t *testing.T) {
 	start(t)
-	for line, want := range map[string]string{"--node b": "bob", "misbehave w": "withhold", "connect b": "bob", "payinvoice --ps": "--psi-msat"} {
+	for line, want := range map[string]string{"--node b": "bob", "misbehave w": "withhold", "connect b": "bob", "resolvedispute ab:0 w": "waive", "payinvoice --ps": "--psi-msat"} {
 		_, stdout, _ := run(t, "__complete "+line)
 		require.Contains(t, stdout, want)
 	}

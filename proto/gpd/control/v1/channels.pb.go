@@ -1761,7 +1761,9 @@ type ClosedChannel struct {
 	// This node's last balance off chain.
 	LocalBalanceMsat uint64 `protobuf:"varint,8,opt,name=local_balance_msat,json=localBalanceMsat,proto3" json:"local_balance_msat,omitempty"`
 	// Why the channel closed.
-	Reason        string `protobuf:"bytes,9,opt,name=reason,proto3" json:"reason,omitempty"`
+	Reason string `protobuf:"bytes,9,opt,name=reason,proto3" json:"reason,omitempty"`
+	// Both sides' stakes, if a forced close destroyed them.
+	BurnMsat      uint64 `protobuf:"varint,10,opt,name=burn_msat,json=burnMsat,proto3" json:"burn_msat,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1857,6 +1859,13 @@ func (x *ClosedChannel) GetReason() string {
 		return x.Reason
 	}
 	return ""
+}
+
+func (x *ClosedChannel) GetBurnMsat() uint64 {
+	if x != nil {
+		return x.BurnMsat
+	}
+	return 0
 }
 
 // ChannelBalanceRequest asks for the sums over all channels.
@@ -2354,7 +2363,7 @@ const file_gpd_control_v1_channels_proto_rawDesc = "" +
 	"\tcondition\x18\x03 \x01(\tR\tcondition\"\x17\n" +
 	"\x15ClosedChannelsRequest\"S\n" +
 	"\x16ClosedChannelsResponse\x129\n" +
-	"\bchannels\x18\x01 \x03(\v2\x1d.gpd.control.v1.ClosedChannelR\bchannels\"\xdb\x02\n" +
+	"\bchannels\x18\x01 \x03(\v2\x1d.gpd.control.v1.ClosedChannelR\bchannels\"\xf8\x02\n" +
 	"\rClosedChannel\x12#\n" +
 	"\rremote_pubkey\x18\x01 \x01(\tR\fremotePubkey\x12#\n" +
 	"\rchannel_point\x18\x02 \x01(\tR\fchannelPoint\x12\x17\n" +
@@ -2365,7 +2374,9 @@ const file_gpd_control_v1_channels_proto_rawDesc = "" +
 	"\fclosing_txid\x18\x06 \x01(\tR\vclosingTxid\x12!\n" +
 	"\fclose_height\x18\a \x01(\rR\vcloseHeight\x12,\n" +
 	"\x12local_balance_msat\x18\b \x01(\x04R\x10localBalanceMsat\x12\x16\n" +
-	"\x06reason\x18\t \x01(\tR\x06reason\"\x17\n" +
+	"\x06reason\x18\t \x01(\tR\x06reason\x12\x1b\n" +
+	"\tburn_msat\x18\n" +
+	" \x01(\x04R\bburnMsat\"\x17\n" +
 	"\x15ChannelBalanceRequest\"\xb0\x06\n" +
 	"\x16ChannelBalanceResponse\x12,\n" +
 	"\x12local_balance_msat\x18\x01 \x01(\x04R\x10localBalanceMsat\x12.\n" +
