@@ -15,10 +15,10 @@ import (
 type flow interface {
 	peel(in *channel.Lock, packet []byte) (*onion.Peeled, error)
 	// checkIn, checkForward and checkFinal judge the terms that the protocol adds:
-	// at every node, at a forwarder and at the payee. Zero passes.
+	// at every node, at a forwarder and at the payee.
 	checkIn(in *leg) onion.Code
 	checkForward(in, out *leg) onion.Code
-	checkFinal(in *leg, hop *onion.Peeled) onion.Code
+	checkFinal(in *leg, hop *onion.Peeled) *onion.Failure
 	// admits checks an outgoing leg against its channel as it is now.
 	admits(out *leg) error
 	// taken counts the slots that are not free for a payment of our own.
@@ -68,11 +68,11 @@ func (f baseFlow) checkForward(in, out *leg) onion.Code {
 	return 0
 }
 
-func (f baseFlow) checkFinal(in *leg, hop *onion.Peeled) onion.Code {
+func (f baseFlow) checkFinal(in *leg, hop *onion.Peeled) *onion.Failure {
 	if !f.cfg.Gamma.PhiCovers(hop.Phi, in.Lock.Deposit, penalty.Leg{Amount: hop.Amount, Blocks: f.env.Height.Until(in.Lock.Expiry)}) {
-		return onion.FinalIncorrectDeposit
+		return &onion.Failure{Code: onion.FinalIncorrectDeposit, Height: f.env.Height}
 	}
-	return 0
+	return nil
 }
 
 func (baseFlow) admits(out *leg) error { return admitsLock(out) }

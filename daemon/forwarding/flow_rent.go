@@ -75,12 +75,15 @@ func (f rentFlow) checkForward(in, out *leg) onion.Code {
 }
 
 // checkFinal holds the last forwarder to the sender's terms.
-func (f rentFlow) checkFinal(in *leg, hop *onion.Peeled) onion.Code {
-	got, sent := in.Lease, hop.Lease
-	if got.Total != sent.Total || got.Stake != sent.Stake || got.Fee < sent.Fee || !rent.PaysLastNode(f.cfg.Rho, in.lease(), &in.link.Channel().Rules) {
-		return onion.LeaseRefused
+func (f rentFlow) checkFinal(in *leg, hop *onion.Peeled) *onion.Failure {
+	got, sent, rules := in.Lease, hop.Lease, &in.link.Channel().Rules
+	if got.Total != sent.Total || got.Stake != sent.Stake || got.Fee < sent.Fee || !rent.PaysLastNode(f.cfg.Rho, in.lease(), rules) {
+		return &onion.Failure{Code: onion.LeaseRefused, Height: f.env.Height}
 	}
-	return 0
+	if most := rent.LastDeposit(in.Lock.Amount, rules.Limits); in.Lock.Deposit > most {
+		return &onion.Failure{Code: onion.IncomingDepositTooLarge, Detail: onion.DepositMultiple, Limit: most, Missing: in.Lock.Deposit - most}
+	}
+	return nil
 }
 
 func (rentFlow) admits(out *leg) error {
@@ -121,7 +124,7 @@ func (f rentFlow) patience(c *circuit) onion.Code {
 	}
 	switch {
 	case c.Role == Payee:
-		return payeePatience(c)
+		return f.payeePatience(c)
 	case c.In.at(proposed):
 		return forwarderPatience(c)
 	case c.In != nil || !c.Out.at(proposed):
@@ -131,10 +134,11 @@ func (f rentFlow) patience(c *circuit) onion.Code {
 	return 0
 }
 
-func payeePatience(c *circuit) onion.Code {
+func (f rentFlow) payeePatience(c *circuit) onion.Code {
 	switch t := c.In.tenancy(); {
 	case c.In.at(paid):
-		if c.Known.Preimage == nil && c.MaxRent != nil && t.NextDue > *c.MaxRent && c.In.link.OffChain() {
+		// A node that cannot see the chain does not settle, and so holds too.
+		if (c.Known.Preimage == nil || !f.env.Synced) && c.MaxRent != nil && t.NextDue > *c.MaxRent && c.In.link.OffChain() {
 			return onion.RentLimit
 		}
 	case t.GraceLeft() <= cancelMargin:
@@ -168,7 +172,7 @@ func (f rentFlow) abort(out *leg) {
 // aborted leaves the leg to unwind, since a lease needs an answer.
 func (rentFlow) aborted(*leg) {}
 
-// Rent is what the payment that a hold invoice has accepted has run up so far, and
+// Rent is what the payment that an invoice has accepted has run up so far, and
 // the limit on that. The limit is nil if there is no such payment.
 func (s *Switch) Rent(hash channel.PaymentHash) (due penalty.MSat, limit *penalty.MSat) {
 	if c := s.liveAttempt(hash); c != nil {

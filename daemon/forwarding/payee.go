@@ -18,8 +18,8 @@ func (s *Switch) admitFinal(c *circuit, hop *onion.Peeled) *onion.Failure {
 	case lock.Deposit != hop.Deposit:
 		return &onion.Failure{Code: onion.FinalIncorrectDeposit, Height: s.env.Height}
 	}
-	if code := s.flow.checkFinal(c.In, hop); code != 0 {
-		return &onion.Failure{Code: code, Height: s.env.Height}
+	if f := s.flow.checkFinal(c.In, hop); f != nil {
+		return f
 	}
 	inv, f := s.invoices.Match(lock, hop.PaymentSecret)
 	if f == nil {
@@ -41,7 +41,7 @@ func (s *Switch) accept(c *circuit) {
 		return
 	}
 	if inv := s.invoices.Accept(c.In.Lock.Hashes.Payment); inv != nil {
-		if c.Known.Preimage = inv.Preimage; inv.Hold && c.In.Leased {
+		if c.Known.Preimage = inv.Preimage; c.In.Leased {
 			c.MaxRent = new(inv.RentLimit(c.In.Lock.Amount))
 		}
 	} else {

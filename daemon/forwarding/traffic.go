@@ -16,6 +16,10 @@ import (
 // stalledAfter is the age at which an attempt is no longer worth waiting for.
 const stalledAfter = 10 * time.Second
 
+// maxLeasesPerRound keeps the largest round, with its onions, within a peer's
+// frame. One that did not fit would be stored, and could never be sent.
+const maxLeasesPerRound = channel.MaxLocks / 2
+
 // due is the update that a live leg needs from us, or zero.
 func (s *Switch) due(g *leg) channel.UpdateKind {
 	c := g.circuit
@@ -39,14 +43,18 @@ func (s *Switch) mayPay(out *leg) bool {
 
 // Fill implements link.Traffic. Releases go first, since they make room.
 func (s *Switch) Fill(l *link.Link, d *channel.Draft) (backlog bool) {
-	legs := slices.Clone(s.legs[l.ID()])
+	legs, leases := slices.Clone(s.legs[l.ID()]), 0
 	for _, releases := range []bool{true, false} {
 		for _, g := range legs {
 			if !g.live() {
 				continue
 			}
-			if kind := s.due(g); kind != 0 && kind.Releases() == releases {
-				backlog = !s.apply(d, g, kind) || backlog
+			switch kind := s.due(g); {
+			case kind == 0 || kind.Releases() != releases:
+			case kind == channel.UpdateLease && leases == maxLeasesPerRound, !s.apply(d, g, kind):
+				backlog = true
+			case kind == channel.UpdateLease:
+				leases++
 			}
 		}
 	}

@@ -53,10 +53,10 @@ type Invoice struct {
 }
 
 // leastRentLimit lets a hold of the smallest amounts last.
-const leastRentLimit penalty.MSat = 1_000_000
+const leastRentLimit penalty.MSat = 100_000
 
 // RentLimit is the most rent that the invoice pays to hold amount. A sender sets
-// the rate within bounds, so there is always a limit: 1%, or 1000 sat if that is more.
+// the rate within bounds, so there is always a limit: 1%, or 100 sat if that is more.
 func (inv *Invoice) RentLimit(amount penalty.MSat) penalty.MSat {
 	if inv.MaxRent != nil {
 		return *inv.MaxRent

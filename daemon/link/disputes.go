@@ -69,11 +69,11 @@ func (l *Link) gaveWay(u *channel.Update) {
 // CloseWaitsFor says what holds up a cooperative close for more than a moment. It
 // is empty if nothing does.
 func (l *Link) CloseWaitsFor() string {
-	s, open := l.rec.Channel.Newest(), 0
+	s, open, stale := l.rec.Channel.Newest(), false, false
 	for i := range s.Leases {
-		if !s.Leases[i].Billed {
-			open++
-		}
+		lease := &s.Leases[i]
+		open = open || !lease.Billed
+		stale = stale || !l.pays(lease) && l.set.landlord.Idle(l.meter(lease)) > 3*billPatience
 	}
 	switch ours, theirs := s.Disputes[l.local()], s.Disputes[l.local().Other()]; {
 	case theirs != 0:
@@ -82,8 +82,10 @@ func (l *Link) CloseWaitsFor() string {
 		return fmt.Sprintf("a dispute: this node claims %s sat more rent, until it waives that or the peer concedes it", amount.Sats(ours))
 	case len(s.Locks) != 0:
 		return "its contracts to end"
-	case open != 0:
+	case open:
 		return "its leases to end"
+	case stale:
+		return "the peer to accept a bill"
 	}
 	return ""
 }

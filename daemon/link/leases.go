@@ -46,7 +46,7 @@ type tenancies struct {
 	// Meters has one for each lease of any unrevoked commitment.
 	Meters    map[channel.LockID]*rent.Meter `cbor:"1,keyasint,omitempty"`
 	Allowance rent.Allowance                 `cbor:"2,keyasint,omitzero"`
-	// Giving is what the user has given up of the dispute of each Side as payer, until it is signed.
+	// Giving is what the node has given up of the dispute of each Side as payer, until it is signed.
 	Giving [2]penalty.MSat `cbor:"3,keyasint,omitzero"`
 }
 
@@ -119,8 +119,9 @@ func (l *Link) decline(id channel.LockID, reason []byte) {
 }
 
 // Bill is the rent that the release of the peer's lock must state now.
-func (l *Link) Bill(id channel.LockID) penalty.MSat {
-	due := l.Tenancy(id).Due
+func (l *Link) Bill(id channel.LockID) penalty.MSat { return l.haggled(l.Tenancy(id).Due) }
+
+func (l *Link) haggled(due penalty.MSat) penalty.MSat {
 	if h := l.set.haggler(); h != nil {
 		return h.Bill(due)
 	}
@@ -164,7 +165,9 @@ func (l *Link) startMeters() {
 // leased acts on a lease that has become irrevocable.
 func (l *Link) leased(u *channel.Update) {
 	l.emit(step.Event{Kind: step.Leased, Lock: u.Lock, Lease: u.Lease})
-	if tenant, ok := l.set.traffic.(Tenant); ok && u.Lock.ID.Payer != l.local() {
+	if u.Lock.ID.Payer == l.local() {
+		l.set.landlord.Countersigned(l.rec.Rent.Meters[u.Lock.ID], u.Lease)
+	} else if tenant, ok := l.set.traffic.(Tenant); ok {
 		tenant.Leased(l, u)
 	}
 }

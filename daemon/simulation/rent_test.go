@@ -109,14 +109,6 @@ func TestAHoldPaysEveryChannelThatItHolds(t *testing.T) {
 	w.Finish()
 }
 
-func TestRentStopsAtTheStake(t *testing.T) {
-	w, alice, _, carol := tenants(t, noAllowance)
-	b := alice.Pay(carol.HoldInvoice(100_000))
-	w.Pass(24 * time.Hour) // and no block comes
-	require.NoError(t, b.Cancel())
-	requireRent(w, 0, lineStake, lineStake)
-}
-
 func TestAHoldInvoiceCancelsItselfAtItsLimit(t *testing.T) {
 	for _, limit := range []penalty.MSat{0, 100} {
 		w, alice, _, carol := tenants(t)

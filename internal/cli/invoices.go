@@ -85,7 +85,7 @@ lookupinvoice shows the rent so far, and the node cancels before that passes --m
 	define: func(f flags) action {
 		hash := f.String("hash", "", "the SHA-256 of the preimage, in `hex`")
 		terms := invoiceTerms(f)
-		maxRent := f.amountOrMsat("max_rent", "under htlc-gp-rent, the most rent to pay for the hold (default: 1%, or 1000 sat if that is more)")
+		maxRent := f.amountOrMsat("max_rent", "under htlc-gp-rent, the most rent to pay for the hold (default: 1%, or 100 sat if that is more)")
 		return func(s *session) error {
 			t, termsErr := terms(s)
 			limit, err := maxRent()

@@ -44,6 +44,15 @@ func (r *Landlord) Outmined(m *Meter) bool {
 	return r.Blocks && blocks >= penalty.Tolerance
 }
 
+// Countersigned notes that the payee has a lease. If that comes only after the grace,
+// the payer has rejected upstream and owes nothing, and the payee may just have got
+// the lease. So the count begins anew, or a sender could aim a dispute at a node that is down.
+func (r *Landlord) Countersigned(m *Meter, l penalty.Lease) {
+	if age, _ := r.Age(m); age >= l.Grace || r.Outmined(m) {
+		*m = *r.Start()
+	}
+}
+
 // Allowance is what a node lets go of on one channel, in all its life, since
 // crashes and reconnects leave honest nodes slightly apart.
 type Allowance struct {

@@ -277,7 +277,7 @@ type AddHoldInvoiceRequest struct {
 	DescriptionHash  string                 `protobuf:"bytes,7,opt,name=description_hash,json=descriptionHash,proto3" json:"description_hash,omitempty"`
 	LegacyFeatureBit bool                   `protobuf:"varint,8,opt,name=legacy_feature_bit,json=legacyFeatureBit,proto3" json:"legacy_feature_bit,omitempty"`
 	// Under htlc-gp-rent, the invoice cancels itself before its hold costs more than
-	// this. Unset is 1% of the payment, or 1000 sat if that is more.
+	// this. Unset is 1% of the payment, or 100 sat if that is more.
 	MaxRentMsat   *uint64 `protobuf:"varint,9,opt,name=max_rent_msat,json=maxRentMsat,proto3,oneof" json:"max_rent_msat,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
