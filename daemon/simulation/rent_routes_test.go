@@ -137,7 +137,7 @@ func TestAPaymentWaitsForTheStakesOfTheLast(t *testing.T) {
 	_, alice, bob, _ := tenants(t)
 	// Of Bob's burn cap of 40,000 sat these masks take 15,300 and then 38,250.
 	for _, psi := range []penalty.Sat{200_000_000, 500_000_000} {
-		p := payOut(alice, bob.Invoice(1000), func(o *payments.Options) { o.Psi = new(psi.MSat()) })
+		p := payOut(alice, bob.Invoice(10_000), func(o *payments.Options) { o.Psi = new(psi.MSat()) })
 		require.Equal(t, payments.Succeeded, p.Status, p.Failure)
 	}
 }
