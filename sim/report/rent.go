@@ -92,7 +92,7 @@ func (s Study) LateRent(p Params) ([]*Figure, error) {
 func lateFields(a sim.Attack, r rival, o sim.Outcome) []field {
 	return []field{
 		{"budget_sat", "", sats(a.Budget)},
-		{"self_payments", "payments", count(o.SelfPayments)},
+		{"self_payments", "", count(o.SelfPayments)},
 		{"income_sat", "fees won", sats(o.Income)},
 		{"rent_sat", "rent", sats(o.RentPaid)},
 		{"least_rent_sat", "least rent", sats(r.rho().Rent(o.Frozen, a.LateHold()))},
