@@ -194,6 +194,7 @@ inline stopClocks() {
 	ending(UP); ending(DOWN);
 	book(UP, upFee, AMOUNT + FEE); book(DOWN, DOWN_FEE, AMOUNT);
 	due[UP] = rentFor(UP, meter[UP]); due[DOWN] = rentFor(DOWN, meter[DOWN] - LAST_SECOND);
+	held = held * (agreed[DOWN] != Bare); /* a peer that closes without the lease never took it */
 	slow = held > DOWN_LOCKTIME; owed = WEIGHT * max(min(held, DOWN_LOCKTIME + 1) - LAST_SECOND, 0);
 	timedOut = agreed[DOWN] == Forfeited;
 	closed[UP] = closed[UP] || !billed(agreed[UP]); closed[DOWN] = closed[DOWN] || !billed(agreed[DOWN]);
