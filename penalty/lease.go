@@ -68,6 +68,13 @@ func (s Scarcity) share(used, limit MSat) MSat {
 	return mulDivCeil(used, uint64(s.Capacity), uint64(limit))
 }
 
+// LastDeposit is the most that a last node risks for a payment over this channel.
+// The channel's own cap is a multiple of the weight, which grows with the deposit,
+// and so would let any small invoice put half the channel at risk.
+func (s Scarcity) LastDeposit(amount MSat, multiple uint32) MSat {
+	return max(amount, MinDepositStep).Times(uint64(multiple)).Plus(s.MaxBurn)
+}
+
 // Tariff is a network's two rates.
 type Tariff struct {
 	Gamma Gamma

@@ -80,7 +80,7 @@ func (f rentFlow) checkFinal(in *leg, hop *onion.Peeled) *onion.Failure {
 	if got.Total != sent.Total || got.Stake != sent.Stake || got.Fee < sent.Fee || !rent.PaysLastNode(f.cfg.Rho, in.lease(), rules) {
 		return &onion.Failure{Code: onion.LeaseRefused, Height: f.env.Height}
 	}
-	if most := rent.LastDeposit(in.Lock.Amount, rules.Limits); in.Lock.Deposit > most {
+	if most := rules.Scarcity().LastDeposit(in.Lock.Amount, rules.Limits.DepositMultiple); in.Lock.Deposit > most {
 		return &onion.Failure{Code: onion.IncomingDepositTooLarge, Detail: onion.DepositMultiple, Limit: most, Missing: in.Lock.Deposit - most}
 	}
 	return nil

@@ -116,6 +116,10 @@ func overMultiple(multiple uint64, hop *Hop) string {
 	return fmt.Sprintf("a deposit is capped at %d times its %s there (gpd --depositmultiple)", multiple, size)
 }
 
+func overLastDeposit(most penalty.MSat) string {
+	return fmt.Sprintf("for this amount a payee deposits at most %s (gpd --depositmultiple)", sats(most))
+}
+
 func overBurnCap(limit, missing, stake penalty.MSat) string {
 	why := fmt.Sprintf("the channel's payee stakes twice that, and the burn cap is %s a side there (gpd --maxburn)", sats(limit))
 	if stake.Times(2) <= limit {

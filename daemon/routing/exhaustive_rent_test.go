@@ -52,6 +52,8 @@ func judgeLeases(req routing.Request, path []crossing, legs []penalty.Leg) (cost
 	fee, attemptFee := legs[0].Amount-req.Amount, terms[0].Fee
 	ok = legs[0].Blocks <= 2016 && within(attemptFee, req.AttemptFeeLimit) && within(terms[len(terms)-1].Deposit, req.DepositLimit) &&
 		(within(fee+attemptFee, req.FeeLimit) || req.AttemptFeeApart && within(fee, req.FeeLimit))
+	last := len(terms) - 1
+	ok = ok && terms[last].Deposit <= max(req.Amount, 1_000_000)*penalty.MSat(req.DepositMultiple)+leased[last].MaxBurn
 	cost = (fee + attemptFee) * 100_000
 	for i, c := range path {
 		t := terms[i]

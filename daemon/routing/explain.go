@@ -55,6 +55,8 @@ func thinWallet(erring string, f *onion.Failure) string {
 // shortage is the why of a failure for want of room.
 func shortage(f *onion.Failure, hop Hop, short string) string {
 	switch {
+	case capped(f) && f.Detail == onion.DepositMultiple && hop.leased():
+		return overLastDeposit(f.Limit)
 	case capped(f) && f.Detail == onion.DepositMultiple:
 		return overMultiple(uint64(f.Limit/max(hop.Amount, 1)), &hop)
 	case capped(f) && f.Detail == onion.DepositShare:

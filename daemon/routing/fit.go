@@ -93,6 +93,11 @@ func (v *view) check(path []*edge, route *Route) error {
 		}
 		return v.graph.misfit(route, i, reason, gap)
 	}
+	if deposit, most := route.Last().Deposit, v.req.lastDeposit(v.limits(path[len(path)-1])); deposit > most {
+		err := failf(DepositLimit, "the payee would have to deposit %s, and %s", sats(deposit), overLastDeposit(most)+v.req.blameRent())
+		err.Needed, err.ofSize = deposit, true
+		return err
+	}
 	return v.checkLimits(route)
 }
 

@@ -92,6 +92,14 @@ func (v *view) lease(route *Route, path []*edge, legs []penalty.Leg) error {
 	return nil
 }
 
+// lastDeposit is the most that a payee is assumed to deposit on a channel with these limits.
+func (r *Request) lastDeposit(limits penalty.Scarcity) penalty.MSat {
+	if r.Rent == nil || r.DepositMultiple == 0 || r.anyMinimum {
+		return penalty.MaxMSat
+	}
+	return limits.LastDeposit(r.Amount, r.DepositMultiple)
+}
+
 // blameRent names ρ if it is above the default.
 func (r *Request) blameRent() string {
 	if r.Rent == nil || *r.Rent <= penalty.DefaultRho {

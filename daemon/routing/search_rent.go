@@ -107,7 +107,9 @@ func (s *search) appraise(l *label) (cost penalty.MSat, ok bool) {
 		return penalty.Overflow, s.rigour == waiveNetwork
 	}
 	fee, attemptFee := s.legs[0].Amount-req.Amount, terms[0].Fee
-	if s.rigour <= strict && (req.tooDear(fee, attemptFee) || exceeds(attemptFee, req.AttemptFeeLimit) || exceeds(terms[len(terms)-1].Deposit, req.DepositLimit)) {
+	deposit := terms[len(terms)-1].Deposit
+	if s.rigour <= strict && (req.tooDear(fee, attemptFee) || exceeds(attemptFee, req.AttemptFeeLimit) ||
+		exceeds(deposit, req.DepositLimit) || deposit > req.lastDeposit(s.legs[len(s.legs)-1].Scarcity)) {
 		return 0, false
 	}
 	fee = fee.Plus(attemptFee)

@@ -176,3 +176,10 @@ func TestAnInvoiceOfTheOtherDepositProtocolIsRefusedAtOnce(t *testing.T) {
 	require.ErrorContains(t, pay(plain, landlord), "this node's htlc-gp: it requires rent, so the payee runs htlc-gp-rent")
 	require.ErrorContains(t, pay(tenant, plainPayee), "does not require rent, so the payee runs htlc-gp.")
 }
+
+func TestASenderKnowsWhatALastNodeWillDeposit(t *testing.T) {
+	_, alice, bob, _ := tenants(t)
+	p := payOut(alice, bob.Invoice(1000), func(o *payments.Options) { o.Psi = new(penalty.Sat(500_000_000).MSat()) })
+	require.Contains(t, p.Failure, "a payee deposits at most 290000 sat")
+	require.Empty(t, p.Attempts)
+}

@@ -30,13 +30,6 @@ func PaysLastNode(rho penalty.Rho, l *channel.Lease, rules *channel.Rules) bool 
 	return l.Terms.Fee >= rho.Rent(rules.LeastWeight(&l.Asked, l.Terms.Stake), l.Terms.Grace)
 }
 
-// LastDeposit is the most that a last node risks for a payment. The channel's own cap
-// is a multiple of the weight, which grows with the deposit, and so would let any
-// small invoice put half the channel at risk.
-func LastDeposit(amount penalty.MSat, limits channel.Limits) penalty.MSat {
-	return max(amount, penalty.MinDepositStep).Times(uint64(limits.DepositMultiple)).Plus(limits.MaxBurn)
-}
-
 // HandDown is the grace that a forwarder gives out of what is left of its own. It
 // reports false if that is too little.
 func HandDown(left time.Duration) (time.Duration, bool) {
