@@ -27,6 +27,7 @@ func TestUserUnderRent(t *testing.T) {
 	h.chapter("a hold invoice", checkHoldPaysRent)
 	h.chapter("a dispute holds up a close", checkDispute)
 	h.chapter("a forced close burns", checkBurn)
+	h.chapter("a hold holds up a close", checkCloseWaitsForHold)
 }
 
 func checkLeaseTerms(h *harness) {
@@ -152,4 +153,15 @@ func checkBurn(h *harness) {
 	charlie.requireMetrics(map[string]float64{`gpd_burned_msat_total`: 160_640})
 	require.Equal(h.t, []string{"remote_force 481920"}, charlie.json("closedchannels").rows("channels", "close_type", "burn_msat"))
 	require.Contains(h.t, bob.refused("resolvedispute", point), "a forced close burns what was in dispute")
+}
+
+func checkCloseWaitsForHold(h *harness) {
+	dave, charlie := h.as("dave"), h.as("charlie")
+	charlie.holdFor(dave)
+	point := dave.json("listchannels").str("channels.0.channel_point")
+	// The stake is ρ · (100,000 + 1,000 sat) · 400 minutes.
+	require.Regexp(h.t, `Waiting for +its contracts to end\nA forced close would burn +8\.080 sat of this node's and 16\.160 sat`, dave.text("closechannel", point))
+	_, notes, err := output(h.command("gpcli", "--node", "charlie", "stop"))
+	h.must(err)
+	require.Contains(h.t, notes, "owes rent on them also while it is down")
 }

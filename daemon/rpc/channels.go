@@ -12,7 +12,6 @@ import (
 	"google.golang.org/grpc/codes"
 
 	"github.com/htlc-gp/gpd/chain"
-	"github.com/htlc-gp/gpd/channel"
 	"github.com/htlc-gp/gpd/daemon/config"
 	"github.com/htlc-gp/gpd/daemon/link"
 	"github.com/htlc-gp/gpd/daemon/node"
@@ -82,20 +81,17 @@ func (s *service) CloseChannel(ctx context.Context, r *pb.CloseChannelRequest) (
 			return nil, err
 		}
 	}
-	done, waitsFor, disputed := make(chan chainhash.Hash, 1), "", false
+	done, waitsFor := make(chan chainhash.Hash, 1), ""
 	err = s.onChannel(ctx, point, func(l *link.Link) error {
 		if l.Phase() == link.Closed {
 			return step.Refuse(step.Exists, "the channel is already closed")
 		}
 		err := l.Close(request, func(txid chainhash.Hash) { offer(done, txid) })
-		waitsFor, disputed = l.Status().CloseWaitsFor, l.Disputed(channel.Opener)+l.Disputed(channel.Acceptor) != 0
+		waitsFor = l.Status().CloseWaitsFor
 		return err
 	})
 	if err != nil {
 		return nil, err
-	}
-	if disputed && !r.Force { // which only an operator ends
-		return &pb.CloseChannelResponse{WaitingFor: waitsFor}, nil
 	}
 	// The close has begun, and goes on however long the peer takes.
 	ctx, cancel := context.WithTimeout(ctx, s.deps.Config.Peers.Timeout)
@@ -103,8 +99,6 @@ func (s *service) CloseChannel(ctx context.Context, r *pb.CloseChannelRequest) (
 	txid, err := await(ctx, s, done)
 	if err != nil && !errors.Is(err, context.DeadlineExceeded) {
 		return nil, err
-	} else if err == nil {
-		waitsFor = ""
 	}
 	return &pb.CloseChannelResponse{ClosingTxid: text(txid), WaitingFor: waitsFor}, nil
 }

@@ -90,20 +90,24 @@ func (s *session) reportBurn(point string) {
 	}
 }
 
-// liveChannel is nil for a channel that is closed or unknown.
-func (s *session) liveChannel(point string) (*pb.Channel, error) {
+// liveChannels are those that are open or closing.
+func (s *session) liveChannels() ([]*pb.Channel, error) {
 	open, openErr := s.node.ListChannels(s.ctx, &pb.ListChannelsRequest{})
 	pending, err := s.node.PendingChannels(s.ctx, &pb.PendingChannelsRequest{})
 	all := open.GetChannels()
 	for _, p := range slices.Concat(pending.GetClosing(), pending.GetForceClosing()) {
 		all = append(all, p.Channel)
 	}
-	for _, c := range all {
-		if strings.EqualFold(c.ChannelPoint, point) {
-			return c, nil
-		}
+	return all, cmp.Or(openErr, err)
+}
+
+// liveChannel is nil for a channel that is closed or unknown.
+func (s *session) liveChannel(point string) (*pb.Channel, error) {
+	all, err := s.liveChannels()
+	if i := slices.IndexFunc(all, func(c *pb.Channel) bool { return strings.EqualFold(c.ChannelPoint, point) }); i >= 0 {
+		return all[i], nil
 	}
-	return nil, cmp.Or(openErr, err)
+	return nil, err
 }
 
 // closedChannel is nil for a channel that is not closed.

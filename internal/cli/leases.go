@@ -28,6 +28,16 @@ func (s *session) needRent(flag string) error {
 	return err
 }
 
+// noteLeasesHeld warns the owner of a node that is about to stop.
+func (s *session) noteLeasesHeld() {
+	channels, _ := s.liveChannels() // Stop reports a node that is away
+	if slices.ContainsFunc(channels, func(c *pb.Channel) bool {
+		return slices.ContainsFunc(c.Leases, func(l *pb.Lease) bool { return l.Direction == pb.Direction_DIRECTION_INCOMING })
+	}) {
+		s.note("this node holds leases, and owes rent on them also while it is down")
+	}
+}
+
 // leased reports whether a route is one of htlc-gp-rent.
 func leased(r *pb.Route) bool {
 	return slices.ContainsFunc(r.GetHops(), func(h *pb.Hop) bool { return h.WeightMsat != 0 })

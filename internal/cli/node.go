@@ -85,9 +85,7 @@ var stop = command{
 			if sum := locked.GetDepositsPlacedMsat() + locked.GetOutgoingPaymentsMsat(); sum != 0 {
 				s.note(fmt.Sprintf("%s of this node's are locked in contracts: start it again before they expire, or it may lose them", sats(sum)))
 			}
-			if locked.GetDepositsPlacedMsat() != 0 && locked.GetStakedMsat() != 0 {
-				s.note("it owes rent on the payments that it holds for as long as it is down")
-			}
+			s.noteLeasesHeld()
 			result, err := s.node.Stop(s.ctx, &pb.StopRequest{})
 			return s.show(result, err, func() { s.say("The node is shutting down.") })
 		}
