@@ -1,6 +1,7 @@
 package itest
 
 import (
+	"fmt"
 	"strings"
 	"testing"
 
@@ -135,8 +136,13 @@ func checkDispute(h *harness) {
 	txid, index, _ := strings.Cut(point, ":")
 	require.Equal(h.t, "waive 20000 140640 false", alice.json("resolvedispute", txid, index, "waive", "20").row(outcome...))
 	dave.until("closing.0.channel.disputes.0.amount_msat", "140640", "pendingchannels")
-	require.Equal(h.t, "concede 140640 0 false", dave.json("resolvedispute", "--chan_point", point).row(outcome...))
-	require.Equal(h.t, paid+140_640, dave.json("ledger").num("rent_paid_msat"))
+
+	// A decision waits for a peer that is away.
+	h.must(h.Stop(h.ctx, "alice"))
+	require.Equal(h.t, "concede 140640 0 true", dave.json("resolvedispute", "--chan_point", point).row(outcome...))
+	require.Regexp(h.t, `To give up 140\.640 sat +done, once the peer has signed`, dave.text("pendingchannels"))
+	h.must(h.Start(h.ctx, "alice"))
+	dave.until("rent_paid_msat", fmt.Sprint(paid+140_640), "ledger")
 	dave.until("closing.0.waiting_for", "", "pendingchannels")
 	h.awaitRest()
 	h.run("gpnet", "mine", "6")

@@ -99,6 +99,8 @@ type Status struct {
 	// Leases are those of State, and Allowance is what the node would still let go of.
 	Leases    []Tenancy
 	Allowance penalty.MSat
+	// Disputed is State.Disputes, less what this node has given up and the peer has not signed for.
+	Disputed [2]penalty.MSat
 	// CloseWaitsFor says what holds up a cooperative close that has begun.
 	CloseWaitsFor string
 }
@@ -117,6 +119,7 @@ func (l *Link) Status() Status {
 		}
 		if c.Rules.Protocol.Leases() {
 			s.Allowance = l.allowanceLeft()
+			s.Disputed = [2]penalty.MSat{l.Disputed(channel.Opener), l.Disputed(channel.Acceptor)}
 		}
 		if l.shuttingDown() {
 			s.CloseWaitsFor = l.CloseWaitsFor()

@@ -32,7 +32,7 @@ func describeRent(c *link.Status, m *pb.Channel) {
 	}
 	for _, payer := range [...]channel.Side{c.Local, c.Local.Other()} {
 		if claim := c.State.Disputes[payer]; claim != 0 {
-			m.Disputes = append(m.Disputes, &pb.Dispute{Direction: direction(payer == c.Local), AmountMsat: uint64(claim)})
+			m.Disputes = append(m.Disputes, &pb.Dispute{Direction: direction(payer == c.Local), AmountMsat: uint64(claim), OpenMsat: uint64(c.Disputed[payer])})
 		}
 	}
 }

@@ -1,8 +1,10 @@
 package cli
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -76,12 +78,13 @@ func parseResolution(text string) (pb.Resolution, error) {
 // confirmResolution asks about the dispute that the node would choose, and holds the request to the answer.
 func (s *session) confirmResolution(request *pb.ResolveDisputeRequest) error {
 	c, err := s.liveChannel(request.ChannelPoint)
-	if err != nil || len(c.GetDisputes()) != 1 {
+	open := slices.DeleteFunc(c.GetDisputes(), func(d *pb.Dispute) bool { return d.OpenMsat == 0 })
+	if err != nil || len(open) != 1 {
 		return err // with none or two, the node refuses and says why
 	}
-	d := c.Disputes[0]
+	d := open[0]
 	if request.Resolution = resolutionOf(d); request.AmountMsat == 0 {
-		request.AmountMsat = d.AmountMsat
+		request.AmountMsat = d.OpenMsat
 	}
 	verb := "Concede and pay"
 	if request.Resolution == pb.Resolution_RESOLUTION_WAIVE {
@@ -115,6 +118,9 @@ func claimText(d *pb.Dispute) string {
 }
 
 func remedy(c *pb.Channel, d *pb.Dispute) string {
+	if d.OpenMsat == 0 {
+		return "done, once the peer has signed"
+	}
 	return fmt.Sprintf("resolvedispute %s %s", c.ChannelPoint, words(resolutionOf(d)))
 }
 
@@ -125,7 +131,7 @@ func waitFields(c *pb.Channel, waitingFor string) (pairs []any) {
 	}
 	pairs = []any{"Waiting for", waitingFor}
 	for _, d := range c.Disputes {
-		pairs = append(pairs, "To give up "+sats(d.AmountMsat), remedy(c, d))
+		pairs = append(pairs, "To give up "+sats(cmp.Or(d.OpenMsat, d.AmountMsat)), remedy(c, d))
 	}
 	return append(pairs, "A forced close would burn", burnText(c))
 }

@@ -20,6 +20,15 @@ func channelsText(t *testing.T, all bool, channels ...*pb.Channel) string {
 	return text.String()
 }
 
+func TestAnUnsignedWaiverIsNotOfferedAgain(t *testing.T) {
+	text := channelsText(t, false, &pb.Channel{ChannelPoint: "ab:0", BurnMsat: 9000, Disputes: []*pb.Dispute{
+		{Direction: pb.Direction_DIRECTION_OUTGOING, AmountMsat: 1000},
+		{Direction: pb.Direction_DIRECTION_INCOMING, AmountMsat: 2000, OpenMsat: 2000},
+	}})
+	require.NotContains(t, text, "waive")
+	require.Contains(t, text, "the peer claims 2 sat more rent. To end it: resolvedispute ab:0 concede\n")
+}
+
 func TestAJammedChannelFitsOnAScreen(t *testing.T) {
 	jammed := &pb.Channel{BurnMsat: 3000, LocalBurnMsat: 1000, RemoteBurnMsat: 2000}
 	for i := range uint64(240) {

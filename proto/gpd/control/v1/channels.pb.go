@@ -1160,8 +1160,11 @@ func (x *Lease) GetBilledMsat() uint64 {
 type Dispute struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Outgoing if the claim is this node's.
-	Direction     Direction `protobuf:"varint,1,opt,name=direction,proto3,enum=gpd.control.v1.Direction" json:"direction,omitempty"`
-	AmountMsat    uint64    `protobuf:"varint,2,opt,name=amount_msat,json=amountMsat,proto3" json:"amount_msat,omitempty"`
+	Direction  Direction `protobuf:"varint,1,opt,name=direction,proto3,enum=gpd.control.v1.Direction" json:"direction,omitempty"`
+	AmountMsat uint64    `protobuf:"varint,2,opt,name=amount_msat,json=amountMsat,proto3" json:"amount_msat,omitempty"`
+	// The part that can still be waived or conceded. It leaves out what has been
+	// given up and is not yet signed, and is zero once the channel is on chain.
+	OpenMsat      uint64 `protobuf:"varint,3,opt,name=open_msat,json=openMsat,proto3" json:"open_msat,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1206,6 +1209,13 @@ func (x *Dispute) GetDirection() Direction {
 func (x *Dispute) GetAmountMsat() uint64 {
 	if x != nil {
 		return x.AmountMsat
+	}
+	return 0
+}
+
+func (x *Dispute) GetOpenMsat() uint64 {
+	if x != nil {
+		return x.OpenMsat
 	}
 	return 0
 }
@@ -2318,11 +2328,12 @@ const file_gpd_control_v1_channels_proto_rawDesc = "" +
 	" \x01(\x04R\x05ageMs\x12\x1b\n" +
 	"\trent_msat\x18\v \x01(\x04R\brentMsat\x12\x1f\n" +
 	"\vbilled_msat\x18\f \x01(\x04R\n" +
-	"billedMsat\"c\n" +
+	"billedMsat\"\x80\x01\n" +
 	"\aDispute\x127\n" +
 	"\tdirection\x18\x01 \x01(\x0e2\x19.gpd.control.v1.DirectionR\tdirection\x12\x1f\n" +
 	"\vamount_msat\x18\x02 \x01(\x04R\n" +
-	"amountMsat\"\xb9\x02\n" +
+	"amountMsat\x12\x1b\n" +
+	"\topen_msat\x18\x03 \x01(\x04R\bopenMsat\"\xb9\x02\n" +
 	"\bContract\x120\n" +
 	"\x04kind\x18\x01 \x01(\x0e2\x1c.gpd.control.v1.ContractKindR\x04kind\x12\x1f\n" +
 	"\vamount_msat\x18\x02 \x01(\x04R\n" +
