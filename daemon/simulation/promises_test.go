@@ -35,7 +35,7 @@ func planSquat(t *verdict, seed uint64) *squat {
 	drawRent(s.World)
 	s.takeOver(cast)
 	s.enemy.Greed = adversary.Greed{After: oneOf(s.World, -30, -1, 0, 1000, 1000), Snipe: s.oneIn(3), Cancels: !s.oneIn(3)}
-	s.slow, s.outages = oneOf(s.World, 10*time.Minute, 10*time.Minute, 10*time.Minute, time.Minute, 30*time.Minute), s.oneIn(6)
+	s.slow, s.outages = oneOf(s.World, 10*time.Minute, 10*time.Minute, 10*time.Minute, time.Minute, time.Hour), s.oneIn(6)
 	return s
 }
 
@@ -44,17 +44,11 @@ func (s *squat) run() {
 	s.Logf("%d of %d nodes hostile, greed %+v; %d slots, %+v; a block takes %s", len(s.Outsiders), len(s.line), s.enemy.Greed, cfg.Limits.MaxLocks, cfg.Rent, s.slow)
 	s.Heal()
 	s.Mine(1)
-	s.nextBlock = s.Now.Add(time.Duration(s.Rand.Int64N(int64(s.slow))).Truncate(time.Millisecond))
-	for range oneOf(s.World, 1, 1, 1, 2, 3) {
-		s.attempt()
-		for range s.Rand.IntN(5) {
-			s.pause()
-			atSeat(func(_ *siege, seat *adversary.Seat) { oneOf(s.World, squatMoves...)(s, seat) })(&s.siege)
-			s.Drain()
-		}
-		if s.pause(); !s.oneIn(4) {
-			s.tidy()
-		}
+	s.nextBlock = s.Now.Add(s.upTo(s.slow))
+	if s.oneIn(3) {
+		s.wander()
+	} else {
+		s.gambit()
 	}
 	s.Logf("---- the deadlines come")
 	// A forfeit waits for ever for a payer that is silent.
@@ -66,6 +60,63 @@ func (s *squat) run() {
 		s.tidy()
 	}
 	s.lift()
+}
+
+// wander makes a few attempts, with any moves between them.
+func (s *squat) wander() {
+	for range oneOf(s.World, 1, 1, 1, 2, 3) {
+		s.attempt()
+		for range s.Rand.IntN(5) {
+			s.pause()
+			oneOf(s.World, squatMoves...)(s, oneOf(s.World, s.enemy.Seats...))
+			s.Drain()
+		}
+		if s.pause(); !s.oneIn(4) {
+			s.tidy()
+		}
+	}
+}
+
+// gambit plays one attempt to one end, and tries one trick: a term that breaks a
+// rule, a stall, or a false figure. Chance alone seldom leaves a trick unspoiled.
+func (s *squat) gambit() {
+	up, down := s.enemy.Seats[0], s.enemy.Seats[len(s.enemy.Seats)-1]
+	attempt := adversary.Attempt{Unpaid: s.oneIn(4), Blocks: finalExpiry, Lease: up.DrawInvention(len(s.line) - 1)}
+	attempt.Lease.Term = 0
+	if s.oneIn(2) {
+		// The next channel's weight is then as low as it can be for such a total and such a stake.
+		limits := up.Peer.LinkTo(up.Self).Channel().Rules.Scarcity()
+		slots := penalty.MSat(limits.Slots)
+		attempt.Lease.Total, attempt.Lease.Stake = penalty.Leverage*limits.Capacity/slots, oneOf(s.World, 0, limits.MaxBurn/2/slots)
+	}
+	staller := oneOf(s.World, up, down)
+	switch s.Rand.IntN(4) {
+	case 0:
+		staller.FallSilentAfter(s.Rand.IntN(4))
+	case 1:
+		staller.DrawHaggling()
+	default:
+		up.DrawBend(&attempt.Lease, len(s.line)-1)
+	}
+	s.send(s.line, attempt, oneOf(s.World, 1000, s.amount()/4))
+	if staller.Stalls() {
+		s.pass(s.upTo(12 * time.Second))
+		s.resume(staller)
+	}
+	switch s.Rand.IntN(6) {
+	case 0: // a timeout
+		return
+	case 1:
+		s.pass(s.untilExpiry())
+		down.PublishLatest()
+		s.enemy.Greed.After = oneOf(s.World, -30, 0)
+		return
+	case 2, 3:
+		s.pass(s.untilExpiry())
+	default:
+		s.pass(down.FreeFor())
+	}
+	s.tidy()
 }
 
 // pass lets time go by, and mines the blocks that fall in it.
@@ -81,21 +132,28 @@ func (s *squat) pass(d time.Duration) {
 	s.Pass(end.Sub(s.Now))
 }
 
-// pause lasts a moment, for as long as holding is free, for a while, or until about an expiry.
-func (s *squat) pause() {
-	var free time.Duration
+func (s *squat) upTo(most time.Duration) time.Duration {
+	return time.Duration(s.Rand.Int64N(int64(most))).Truncate(time.Millisecond)
+}
+
+// untilExpiry ends a block or two before the first lock that the adversary holds expires.
+func (s *squat) untilExpiry() time.Duration {
 	expiry := s.Chain.Height().Plus(finalExpiry)
 	for _, seat := range s.enemy.Seats {
-		free = max(free, seat.FreeFor())
 		for _, lock := range seat.Owed() {
 			expiry = min(expiry, lock.Expiry)
 		}
 	}
-	upTo := func(most time.Duration) time.Duration {
-		return time.Duration(s.Rand.Int64N(int64(most))).Truncate(time.Millisecond)
+	return time.Duration(max(int(s.Chain.Height().Until(expiry))-1-s.Rand.IntN(2), 0)) * s.slow
+}
+
+// pause lasts a moment, for as long as holding is free, for a while, or until about an expiry.
+func (s *squat) pause() {
+	var free time.Duration
+	for _, seat := range s.enemy.Seats {
+		free = max(free, seat.FreeFor())
 	}
-	late := time.Duration(int(s.Chain.Height().Until(expiry))-1-s.Rand.IntN(2)) * s.slow
-	s.pass(max(oneOf(s.World, 0, upTo(time.Second), upTo(6*time.Second), upTo(20*time.Second), free, free, upTo(time.Minute), upTo(time.Hour), late), 0))
+	s.pass(oneOf(s.World, 0, s.upTo(time.Second), s.upTo(6*time.Second), s.upTo(20*time.Second), free, free, s.upTo(time.Minute), s.upTo(time.Hour), s.untilExpiry()))
 }
 
 // attempt mostly goes from one end to the other, on terms that the adversary invents.
@@ -112,27 +170,32 @@ func (s *squat) attempt() {
 			seat.FallSilentAfter(s.Rand.IntN(8))
 		}
 	}
-	seat := s.enemy.SeatOf(path[0], path[1])
-	attempt := adversary.Attempt{Path: path[1:], Unpaid: s.oneIn(4), Blocks: oneOf(s.World, finalExpiry-4, finalExpiry, finalExpiry+10)}
-	amount := oneOf[penalty.MSat](s.World, 1000, s.amount(), s.amount()/4)
-	if seat != nil {
-		attempt.Lease, attempt.Deposit = seat.DrawInvention(len(path)-1), oneOf(s.World, 0, 0, 0, s.amount()/4)
+	attempt := adversary.Attempt{
+		Unpaid: s.oneIn(4), Blocks: oneOf(s.World, finalExpiry-4, finalExpiry, finalExpiry+10),
+		Lease: s.enemy.Seats[0].DrawInvention(len(path) - 1), Deposit: oneOf(s.World, 0, 0, 0, s.amount()/4),
 	}
+	amount := oneOf(s.World, 1000, s.amount(), s.amount()/4)
 	for range oneOf(s.World, 1, 1, 1, 1, 1, maxLocks) {
-		if payee := path[len(path)-1]; payee.Running() {
-			attempt.Bill = payee.Issue(amount, s.oneIn(4))
-		} else {
-			attempt.Bill = s.enemy.Invoice(payee, amount)
+		s.send(path, attempt, amount)
+	}
+}
+
+// send leaves the terms to a sender that is honest.
+func (s *squat) send(path []*world.Host, attempt adversary.Attempt, amount penalty.MSat) {
+	if payee := path[len(path)-1]; slices.Contains(s.Outsiders, payee) {
+		attempt.Bill = s.enemy.Invoice(payee, amount)
+	} else {
+		attempt.Bill = payee.Issue(amount, s.oneIn(4))
+	}
+	if seat := s.enemy.SeatOf(path[0], path[1]); seat != nil {
+		attempt.Path = path[1:]
+		seat.Send(attempt)
+	} else {
+		order := attempt.Bill.Order(path[1:]...)
+		if s.oneIn(2) {
+			order.Options.Psi = nil
 		}
-		if seat != nil {
-			seat.Send(attempt)
-		} else {
-			order := attempt.Bill.Order(path[1:]...)
-			if s.oneIn(2) {
-				order.Options.Psi = nil
-			}
-			_ = path[0].Submit(order) // a refusal is in the transcript
-		}
+		_ = path[0].Submit(order) // a refusal is in the transcript
 	}
 	s.Drain()
 }

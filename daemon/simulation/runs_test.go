@@ -54,7 +54,7 @@ var (
 	squats = search{func(v *verdict, seed uint64) (*world.World, func()) {
 		s := planSquat(v, seed)
 		return s.World, s.run
-	}, squatSights, 400}
+	}, squatSights, 600}
 )
 
 func TestRandomWalk(t *testing.T) { walks.test(t) }

@@ -22,9 +22,11 @@ const (
 // Bend puts a term outside what an honest node takes.
 type Bend uint8
 
-// A term that is just outside tests a check's edge, and one far outside what the check is worth.
+// A term that is just outside tests a check's edge, and one far outside what the
+// check is worth. Under is the least that the channel's payee takes, whatever came before.
 const (
 	JustUnder Bend = iota + 1
+	Under
 	FarUnder
 	JustOver
 	FarOver
@@ -59,23 +61,34 @@ func (s *Seat) DrawInvention(hops int) Invention {
 		Lavish: s.oneIn(3), SameID: s.oneIn(10),
 	}
 	if s.oneIn(12) {
-		v.Grace = pick(s.Adversary, 0, least, penalty.MinGrace, penalty.MaxGrace+2*time.Millisecond, time.Hour) - time.Millisecond
-		v.Grace = max(v.Grace, time.Millisecond)
+		const ms = time.Millisecond
+		v.Grace = pick(s.Adversary, ms, least-ms, penalty.MinGrace-ms, penalty.MaxGrace+ms, 10*time.Minute)
 	} else if s.oneIn(3) {
-		v.Term, v.Hop = pick(s.Adversary, Weight, Stake, Base, Fee), s.rand.IntN(hops)
-		v.Bend = pick(s.Adversary, JustUnder, FarUnder, FarUnder, FarUnder)
-		if v.Term == Stake && s.oneIn(3) {
-			v.Bend = pick(s.Adversary, JustOver, FarOver)
-		}
+		s.DrawBend(&v, hops)
 	}
 	return v
 }
 
-// set picks a term from the range that passes, unless it is the one to bend.
-func (v *Invention) set(term Term, hop int, least, most penalty.MSat) penalty.MSat {
+// DrawBend has one term of an invention break a rule.
+func (s *Seat) DrawBend(v *Invention, hops int) {
+	// Only a later channel has a weight to check, and only an earlier one a fee to pass on.
+	v.Term, v.Hop = pick(s.Adversary, Weight, Stake, Base, Fee), s.rand.IntN(hops)
+	if v.Term != Fee && !s.oneIn(4) {
+		v.Hop = max(v.Hop, min(1, hops-1))
+	}
+	v.Bend = pick(s.Adversary, JustUnder, Under, Under, Under, FarUnder)
+	if v.Term == Stake && s.oneIn(4) {
+		v.Bend = pick(s.Adversary, JustOver, FarOver)
+	}
+}
+
+// set picks a term from the range that passes, unless it is the one to bend. floor
+// is what the payee's own checks ask.
+func (v *Invention) set(term Term, hop int, floor, least, most penalty.MSat) penalty.MSat {
+	least, most = max(floor, least), max(floor, most)
 	switch {
 	case term == v.Term && hop == v.Hop:
-		return [...]penalty.MSat{JustUnder: least.Minus(1), FarUnder: least / 1000, JustOver: most + 1, FarOver: 10 * most}[v.Bend]
+		return [...]penalty.MSat{JustUnder: least.Minus(1), Under: floor, FarUnder: floor / 1000, JustOver: most + 1, FarOver: 10 * most}[v.Bend]
 	case v.Lavish:
 		return most
 	}
@@ -89,24 +102,23 @@ func (s *Seat) invent(a Attempt, locks []channel.Lock) []penalty.Lease {
 	tariff := penalty.Tariff{Gamma: s.Peer.Config.Gamma, Rho: s.rho()}
 	leases, last := make([]penalty.Lease, len(locks)), len(locks)-1
 	before := penalty.Lease{Stake: v.Stake, Grace: cmp.Or(v.Grace, penalty.LastGrace+time.Duration(last)*penalty.GraceStep) + penalty.GraceStep}
-	var base penalty.MSat
 	for i := range locks {
 		lock, l := &locks[i], &leases[i]
 		blocks := height.Until(lock.Expiry)
-		var weight penalty.MSat
+		var base, weight penalty.MSat
 		if i == 0 {
-			base = v.set(Base, i, penalty.MinDepositStep, penalty.MinDepositStep)
+			base = v.set(Base, i, penalty.MinDepositStep, 0, 0)
 			weight = cmp.Or(v.Total, limits.Weight(lock.Amount, base, penalty.Lease{}))
 		} else {
 			in := locks[i-1].Deposit
 			base = max(tariff.Gamma.ForwardDeposit(in, lock.Amount, blocks), in+penalty.MinDepositStep)
-			base = v.set(Base, i, base, base)
+			base = v.set(Base, i, penalty.MinDepositStep, base, base)
 			weight = limits.Weight(lock.Amount, base, before)
-			weight = v.set(Weight, i, weight, weight*pick[penalty.MSat](s.Adversary, 1, 1, 20))
+			weight = v.set(Weight, i, 1, weight, weight*pick[penalty.MSat](s.Adversary, 1, 1, 20))
 		}
 		l.Total, l.Grace = max(before.Total+weight, 1), before.Grace-penalty.GraceStep
-		stakeFor := func(b penalty.Blocks) penalty.MSat { return max(before.Stake, tariff.Rho.Rent(l.Total, b.Duration())) }
-		l.Stake = v.set(Stake, i, stakeFor(blocks-min(blocks, penalty.Tolerance)), stakeFor(blocks+penalty.Tolerance))
+		stakeFor := func(b penalty.Blocks) penalty.MSat { return tariff.Rho.Rent(l.Total, b.Duration()) }
+		l.Stake = v.set(Stake, i, stakeFor(blocks-min(blocks, penalty.Tolerance)), before.Stake, max(before.Stake, stakeFor(blocks+penalty.Tolerance)))
 		asked := lock.Deposit // the first channel's may be as large as the attempt likes
 		lock.Deposit, before = max(asked, base+2*l.Stake), *l
 	}
@@ -118,8 +130,7 @@ func (s *Seat) invent(a Attempt, locks []channel.Lock) []penalty.Lease {
 		} else {
 			fee = tariff.IncomingFee(leases[i+1], leases[i+1].Total-l.Total, a.Path[i].Config.Channels.Policy.FeePPM)
 		}
-		fee = max(fee, tariff.Rho.Rent(l.Total.Over(penalty.Leverage+1), l.Grace))
-		l.Fee = v.set(Fee, i, fee, fee)
+		l.Fee = v.set(Fee, i, tariff.Rho.Rent(l.Total.Over(penalty.Leverage+1), l.Grace), fee, fee)
 	}
 	return leases
 }

@@ -103,6 +103,9 @@ func (s *Seat) say(m *world.Message) {
 // FallSilentAfter lets only so many more messages leave. It goes on listening.
 func (s *Seat) FallSilentAfter(messages int) { s.fuel = messages }
 
+// Stalls reports whether the seat has fallen silent, or is about to.
+func (s *Seat) Stalls() bool { return s.fuel != plenty }
+
 // Speak ends a silence. What was withheld arrives late, or never.
 func (s *Seat) Speak(late bool) {
 	withheld := s.withheld
