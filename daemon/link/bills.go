@@ -123,7 +123,7 @@ func (l *Link) draftRejects(d *channel.Draft) error {
 
 // billed acts on a release or a reject that has become irrevocable.
 func (l *Link) billed(u *channel.Update) {
-	if m := l.rec.Rent.Meters[u.Lock.ID]; m != nil {
+	if m := l.rec.Rent.Meters.of(u.Lock.ID); m != nil {
 		l.set.landlord.Stop(m)
 		m.Reason = nil
 	}
@@ -131,11 +131,11 @@ func (l *Link) billed(u *channel.Update) {
 
 // accepted acts on an accept that has become irrevocable.
 func (l *Link) accepted(u *channel.Update) {
-	if payer, m := u.Lock.ID.Payer, l.rec.Rent.Meters[u.Lock.ID]; payer != l.local() && u.Disputed != 0 {
+	if payer, m := u.Lock.ID.Payer, l.rec.Rent.Meters.of(u.Lock.ID); payer != l.local() && u.Disputed != 0 {
 		// An outage may have held up the bill after it was signed. We owe that too.
 		l.rec.Rent.Giving[payer] += min(u.Disputed, l.haggled(l.set.landlord.Bill(m, u.Lease)).Minus(u.Rent))
 	}
-	delete(l.rec.Rent.Meters, u.Lock.ID)
+	l.rec.Rent.Meters.drop(u.Lock.ID)
 	if u.Rent != 0 {
 		l.emit(step.Event{Kind: step.RentPaid, Lock: u.Lock, Lease: u.Lease, Rent: u.Rent})
 	}

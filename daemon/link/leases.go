@@ -44,10 +44,25 @@ type Haggler interface {
 // tenancies is the part of a channel's record that the peer does not share.
 type tenancies struct {
 	// Meters has one for each lease of any unrevoked commitment.
-	Meters    map[channel.LockID]*rent.Meter `cbor:"1,keyasint,omitempty"`
-	Allowance rent.Allowance                 `cbor:"2,keyasint,omitzero"`
+	Meters    meters         `cbor:"1,keyasint,omitzero"`
+	Allowance rent.Allowance `cbor:"2,keyasint,omitzero"`
 	// Giving is what the node has given up of the dispute of each Side as payer, until it is signed.
 	Giving [2]penalty.MSat `cbor:"3,keyasint,omitzero"`
+}
+
+// meters is indexed by a lease's payer, and then by its number.
+type meters [2]map[uint64]*rent.Meter
+
+// of gives nil if there is no such lease.
+func (m *meters) of(id channel.LockID) *rent.Meter { return m[id.Payer][id.N] }
+func (m *meters) drop(id channel.LockID)           { delete(m[id.Payer], id.N) }
+func (m *meters) empty() bool                      { return len(m[0])+len(m[1]) == 0 }
+
+func (m *meters) put(id channel.LockID, meter *rent.Meter) {
+	if m[id.Payer] == nil {
+		m[id.Payer] = map[uint64]*rent.Meter{}
+	}
+	m[id.Payer][id.N] = meter
 }
 
 // Tenancy is where a lease stands by this node's clock.
@@ -91,11 +106,11 @@ func (l *Link) tenancy(lease *channel.Lease) Tenancy {
 }
 
 func (l *Link) pays(lease *channel.Lease) bool         { return lease.Asked.ID.Payer == l.local() }
-func (l *Link) meter(lease *channel.Lease) *rent.Meter { return l.rec.Rent.Meters[lease.Asked.ID] }
+func (l *Link) meter(lease *channel.Lease) *rent.Meter { return l.rec.Rent.Meters.of(lease.Asked.ID) }
 
 // Occupy takes the peer's lease on. Rent runs from its arrival until Vacate or Reject.
 func (l *Link) Occupy(id channel.LockID) {
-	if m := l.rec.Rent.Meters[id]; m != nil {
+	if m := l.rec.Rent.Meters.of(id); m != nil {
 		l.set.landlord.Resume(m)
 		l.save()
 	}
@@ -103,14 +118,14 @@ func (l *Link) Occupy(id channel.LockID) {
 
 // Vacate says that the release of the peer's lock is ready. It does nothing without a lease.
 func (l *Link) Vacate(id channel.LockID) {
-	if m := l.rec.Rent.Meters[id]; m != nil && l.set.landlord.Stop(m) {
+	if m := l.rec.Rent.Meters.of(id); m != nil && l.set.landlord.Stop(m) {
 		l.save()
 	}
 }
 
 // decline has the next round reject a lease.
 func (l *Link) decline(id channel.LockID, reason []byte) {
-	if m := l.rec.Rent.Meters[id]; m != nil {
+	if m := l.rec.Rent.Meters.of(id); m != nil {
 		m.Reason = reason
 		l.Vacate(id)
 		l.save()
@@ -144,17 +159,14 @@ func (s *Set) haggler() Haggler {
 
 // startMeters times the leases of a round that has just begun.
 func (l *Link) startMeters() {
-	r, meters := l.set.landlord, &l.rec.Rent.Meters
+	r := l.set.landlord
 	for i := range l.rec.Channel.Round.Updates {
 		u := &l.rec.Channel.Round.Updates[i]
 		if u.Kind != channel.UpdateLease {
 			continue
 		}
-		if *meters == nil {
-			*meters = map[channel.LockID]*rent.Meter{}
-		}
 		m := r.Start()
-		if (*meters)[u.Lock.ID] = m; u.Lock.ID.Payer != l.local() {
+		if l.rec.Rent.Meters.put(u.Lock.ID, m); u.Lock.ID.Payer != l.local() {
 			m.Refused = !rent.Acceptable(r.Rho, &channel.Lease{Asked: u.Lock, Terms: u.Lease}, l.env.Height)
 			r.Stop(m)
 			l.Emit(step.Proposed, u.Lock)
@@ -166,7 +178,7 @@ func (l *Link) startMeters() {
 func (l *Link) leased(u *channel.Update) {
 	l.emit(step.Event{Kind: step.Leased, Lock: u.Lock, Lease: u.Lease})
 	if u.Lock.ID.Payer == l.local() {
-		l.set.landlord.Countersigned(l.rec.Rent.Meters[u.Lock.ID], u.Lease)
+		l.set.landlord.Countersigned(l.rec.Rent.Meters.of(u.Lock.ID), u.Lease)
 	} else if tenant, ok := l.set.traffic.(Tenant); ok {
 		tenant.Leased(l, u)
 	}
@@ -181,7 +193,7 @@ func (s *Set) NoteTip(height penalty.Height) { s.landlord.Tip(height) }
 // Leased reports whether a lease is on some channel that can still settle its rent.
 func (s *Set) Leased() bool {
 	for _, l := range s.links {
-		if len(l.rec.Rent.Meters) != 0 && l.OffChain() {
+		if !l.rec.Rent.Meters.empty() && l.OffChain() {
 			return true
 		}
 	}

@@ -106,13 +106,14 @@ func (r *record) check() error {
 			ok = ok && lock.ID.Payer <= channel.Acceptor
 		}
 		for _, lease := range state.Leases {
-			ok = ok && lease.Asked.ID.Payer <= channel.Acceptor && r.Rent.Meters[lease.Asked.ID] != nil
+			ok = ok && lease.Asked.ID.Payer <= channel.Acceptor && r.Rent.Meters.of(lease.Asked.ID) != nil
 		}
 	}
 	if c.Round != nil {
 		for _, u := range c.Round.Updates {
 			shown := u.Secrets
 			ok = ok && (u.Kind != channel.UpdateSettle || shown.Preimage != nil) && (shown.Cancel == nil || shown.Refund != nil) && u.Lock.ID.Payer <= channel.Acceptor
+			ok = ok && (u.Kind != channel.UpdateLease && u.Kind != channel.UpdateAccept || r.Rent.Meters.of(u.Lock.ID) != nil)
 		}
 	}
 	if !ok {

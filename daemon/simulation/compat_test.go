@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -23,13 +24,21 @@ import (
 )
 
 // Each directory in testdata/stores holds three stores as one release left them.
-// Add one when the format changes, and never rewrite an old one.
+// Add one when the format changes, and never rewrite an old one. A name that ends
+// in -rent is for that protocol.
 var fixtureFlag = flag.String("fixture", "", "write this release's stores to a new directory of this name in testdata/stores")
 
 const fixtures = "testdata/stores"
 
 // fixturePreimage settles the payment that Carol holds in every fixture.
 var fixturePreimage = channel.Preimage{'f', 'i', 'x', 't', 'u', 'r', 'e'}
+
+func fixtureShape(name string) shape {
+	if strings.HasSuffix(name, "-rent") {
+		return line(channel.HTLCGPRent)
+	}
+	return gp
+}
 
 // dump has a line for each record: its key and its value, in hex.
 func dump(t require.TestingT, b store.Backend) string {
@@ -60,7 +69,7 @@ func load(t *testing.T, path string) *store.Memory {
 // writeFixture leaves one payment settled, one held by Carol, and one back from
 // Carol with a round half done.
 func writeFixture(t *testing.T, dir string) {
-	w, alice, bob, carol := script(t, gp)
+	w, alice, bob, carol := script(t, fixtureShape(dir))
 	alice.Pay(carol.Invoice(10_000))
 	w.Drain()
 	alice.Pay(carol.IssueFor(fixturePreimage.Hash(), 20_000))
@@ -84,8 +93,8 @@ func TestStoresOfEveryReleaseStillWork(t *testing.T) {
 	require.NotEmpty(t, releases)
 	for _, release := range releases {
 		t.Run(release.Name(), func(t *testing.T) {
-			w := emptyWorld(t, gp, 2)
-			w.Now = w.Now.Add(depositTimeout / 2)
+			w := emptyWorld(t, fixtureShape(release.Name()), 2)
+			w.Now = w.Now.Add(penalty.MinGrace)
 			for _, h := range w.Hosts {
 				h.Disk.Memory = load(t, filepath.Join(fixtures, release.Name(), h.Name+".hex"))
 				require.NoError(t, store.Upgrade(h.Disk))
@@ -108,10 +117,10 @@ func adopt(w *world.World, known []block.ID) {
 
 func finishFixture(t *testing.T, w *world.World, alice, bob, carol *world.Host) {
 	require.NoError(t, carol.Command(func() error { return carol.Switch.SettleInvoice(fixturePreimage) }))
-	w.Drain()
+	w.Pass(2 * time.Second)
 	w.RequireNoClose()
 
-	page := step.Page{Limit: 10}
+	page := step.Page{Limit: 20}
 	sent := append(alice.Payments.List(page), carol.Payments.List(page)...)
 	billed := append(carol.Invoices.List(page, false), alice.Invoices.List(page, false)...)
 	for i, amount := range []penalty.MSat{10_000_000, 20_000_000, 40_000_000} {
@@ -121,7 +130,12 @@ func finishFixture(t *testing.T, w *world.World, alice, bob, carol *world.Host) 
 		require.Equal(t, invoices.Settled, billed[i].State)
 		require.Equal(t, amount, billed[i].Paid)
 	}
-	require.Equal(t, stake.MSat()+10_000_000-2*baseFee, alice.Balance())
+	// Each attempt costs its sender two slots' price, of which one goes to its payee.
+	var price penalty.MSat
+	if alice.Rent() != nil {
+		price = slotPrice
+	}
+	require.Equal(t, stake.MSat()+10_000_000-2*baseFee-3*price, alice.Balance())
 	require.Equal(t, stake.MSat()-10_000_000-baseFee, carol.Balance())
 	require.Equal(t, 3*baseFee, bob.Ledger.Total(ledger.RoutingFee))
 	require.Len(t, bob.Ledger.List(page, func(e *ledger.Entry) bool { return e.Forward != nil }), 3)

@@ -15,6 +15,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/htlc-gp/gpd/channel"
 	"github.com/htlc-gp/gpd/daemon/step"
 	"github.com/htlc-gp/gpd/daemon/store"
 	"github.com/htlc-gp/gpd/internal/world"
@@ -28,8 +29,13 @@ type recording struct {
 }
 
 // busy has a record of every kind, a round under way, and a channel that is closing.
-var busy = sync.OnceValue(func() *recording {
-	w := quietWorld(new(verdict), gp.protocol)
+var (
+	busy         = sync.OnceValue(func() *recording { return recordBob(channel.HTLCGP) })
+	busyWithRent = sync.OnceValue(func() *recording { return recordBob(channel.HTLCGPRent) })
+)
+
+func recordBob(p channel.Protocol) *recording {
+	w := quietWorld(new(verdict), p)
 	alice, bob, carol := w.Hosts[0], w.Hosts[1], w.Hosts[2]
 	bob.Misbehave("off")
 	bob.Pay(alice.Invoice(10_000))
@@ -53,7 +59,7 @@ var busy = sync.OnceValue(func() *recording {
 	bob.Restart()
 	w.Heal()
 	return r
-})
+}
 
 func (r *recording) records(t require.TestingT) (records []store.Write) {
 	require.NoError(t, r.store.Scan(nil, nil, false, func(key, value []byte) bool {
@@ -65,7 +71,7 @@ func (r *recording) records(t require.TestingT) (records []store.Write) {
 
 // replay runs Bob with one record replaced. He may refuse to start or to go on.
 func (r *recording) replay(t *testing.T, record store.Write) error {
-	w := emptyWorld(t, gp, 1)
+	w := emptyWorld(t, line(r.Hosts[1].Config.Channels.Protocol), 1)
 	w.Chain, w.Now = r.Chain.Clone(), r.Now
 	alice, bob := w.Hosts[0], w.Hosts[1]
 	bob.Disk.Memory = r.store.Clone()
@@ -138,13 +144,19 @@ func spoil(value any, path string, try func(path string)) {
 }
 
 func TestDamagedRecordsCauseNoPanic(t *testing.T) {
-	for _, r := range busy().records(t) {
-		var record any
-		require.NoError(t, cbor.Unmarshal(r.Value, &record))
-		spoil(record, fmt.Sprintf("%c", r.Key[0]), func(path string) {
-			value, err := cbor.Marshal(record)
-			require.NoError(t, err)
-			assert.NotPanics(t, func() { _ = busy().replay(t, store.Write{Key: r.Key, Value: value}) }, path)
-		})
+	runs := []*recording{busy()}
+	if !testing.Short() {
+		runs = append(runs, busyWithRent())
+	}
+	for _, run := range runs {
+		for _, r := range run.records(t) {
+			var record any
+			require.NoError(t, cbor.Unmarshal(r.Value, &record))
+			spoil(record, fmt.Sprintf("%c", r.Key[0]), func(path string) {
+				value, err := cbor.Marshal(record)
+				require.NoError(t, err)
+				assert.NotPanics(t, func() { _ = run.replay(t, store.Write{Key: r.Key, Value: value}) }, path)
+			})
+		}
 	}
 }

@@ -53,6 +53,9 @@ func (h *Host) tenureOf(l *link.Link) *tenure {
 	}
 	t := &tenure{host: h, peer: h.World.byID(l.Peer()), side: c.Local, rules: c.Rules, newest: c.Agreed.Number}
 	t.states = map[uint64]channel.State{t.newest: c.Agreed}
+	for _, lease := range c.Agreed.Leases { // in a store that another run left
+		t.note(&channel.Update{Kind: channel.UpdateLease, Lock: lease.Asked, Lease: lease.Terms})
+	}
 	h.tenures = append(h.tenures, t)
 	return t
 }
