@@ -47,6 +47,7 @@ test-release: build $(TOOLS)/apidiff $(TOOLS)/buf
 soak: build
 	go test ./daemon/simulation -run 'RandomWalk|TestAdversary|TestPromises$$' -runs 50000 -timeout 0
 	GPD_BIN=$(CURDIR)/bin go test ./itest -count=1 -run RandomKills -kills 200 -timeout 0
+	GPD_BIN=$(CURDIR)/bin go test ./itest -count=1 -parallel 3 -run ScenariosWithRent -all-scenarios -timeout 0
 
 model:
 	@model/check

@@ -34,6 +34,20 @@ func TestCompareShowsThePapersClaims(t *testing.T) {
 		"competitor/htlc":          {9_700_035.1, 150, 0},
 		"competitor/htlc1":         {10_550_045.21, 150 - 5_064_013.152, 1_688_003.288},
 		"competitor/htlc-gp":       {10_550_045.21, 150 - 5_064_013.152, 1_688_003.288},
+
+		"slot jam/htlc":          {90.06, 0, 0, 0},
+		"slot jam/htlc1":         {258.18, 0, 0, 0},
+		"slot jam/htlc-gp":       {258.18, 0, 0, 0},
+		"deposit freeze/htlc":    {9_000_020, 0, 0, 0},
+		"deposit freeze/htlc1":   {9_136_005.4, 0, 0, 0},
+		"deposit freeze/htlc-gp": {9_096_003.3, 0, 0, 0},
+
+		"payee griefs/htlc-gp-rent":     {3_443.923, -3_443.917, 1_257.088, 1_073.701, 1_015.469},
+		"reverse griefing/htlc-gp-rent": {102_411.37, -46, -65.1},
+		"late release/htlc-gp-rent":     {3_443.923, -22.695, 7.471, 7.573, 7.651},
+		"competitor/htlc-gp-rent":       {9_780_447, -264_418, 84_929},
+		"slot jam/htlc-gp-rent":         {142_890.2, -2_962.17, 1_481.13, 1_481.04},
+		"deposit freeze/htlc-gp-rent":   {9_132_634, -1_353.708, 675.987, 677.721},
 	}
 	require.Len(t, c.Trials, len(want))
 	for _, trial := range c.Trials {
@@ -43,7 +57,12 @@ func TestCompareShowsThePapersClaims(t *testing.T) {
 			got = append(got, float64(victim.Gain)/1000)
 		}
 		require.Len(t, got, len(want[name]), name)
-		require.InDeltaSlice(t, want[name], got, 2, name) // outputs are whole satoshis
+		within := 2.0 // outputs are whole satoshis
+		if name == "competitor/htlc-gp-rent" {
+			within = 60 // and a block more or less moves this much rent
+		}
+		require.InDeltaSlice(t, want[name], got, within, name)
+		require.Equal(t, trial.Protocol == "htlc-gp-rent", trial.Toll != nil, name)
 		require.Equal(t, trial.Attack == "competitor", trial.Diverted == 10, name)
 	}
 }

@@ -74,11 +74,12 @@ type noPay struct{ honest }
 func (noPay) Pay(situation) bool { return false }
 
 // noSign leaves every round unfinished. It takes the peer's signatures, and lets
-// none of its own out.
+// none of its own out, but for those of its leases: with none, no round would begin.
 type noSign struct{ honest }
 
 func (noSign) Say(m *peerv1.ChannelMessage) bool {
-	return m.GetCommit() == nil && m.GetCountersign() == nil
+	return m.GetCommit() == nil && m.GetCountersign() == nil ||
+		slices.ContainsFunc(m.GetCommit().GetUpdates(), func(u *peerv1.Update) bool { return u.GetLease() != nil })
 }
 
 // swallow falls silent once it has a payment that it should forward.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/htlc-gp/gpd/channel"
 	"github.com/htlc-gp/gpd/devnet"
@@ -14,11 +15,10 @@ import (
 
 // attack is a story that can be played under every protocol.
 type attack struct {
-	name, attacker string
+	name string
 	// victims are those whom it is aimed at.
-	victims []string
-	network func() (*topology.Topology, error)
-	play    func(context.Context, *Stage) error
+	attackers, victims []string
+	story              func() (Scenario, error)
 }
 
 const (
@@ -26,23 +26,27 @@ const (
 	reversal   = "reverse griefing"
 	lateness   = "late release"
 	competitor = "competitor"
+	jamming    = "slot jam"
+	freezing   = "deposit freeze"
 )
 
 var attacks = []attack{
-	{griefing, "bob", []string{"alice", "dave", "charlie"}, onLine, attackByGriefing},
-	{reversal, "charlie", []string{"bob"}, onLine, attackInReverse},
-	{lateness, "bob", []string{"alice", "dave", "charlie"}, onLine, attackByLateRelease},
-	{competitor, "d", []string{"b"}, onSquare, attackCompetitor},
+	{griefing, []string{"bob"}, []string{"alice", "dave", "charlie"}, told(Scenario{play: attackByGriefing})},
+	{reversal, []string{"charlie"}, []string{"bob"}, told(Scenario{play: attackInReverse})},
+	{lateness, []string{"bob"}, []string{"alice", "dave", "charlie"}, told(Scenario{play: attackByLateRelease})},
+	{competitor, []string{"d"}, []string{"b"}, onSquare},
+	{jamming, []string{"alice", "bob"}, []string{"dave", "charlie"}, told(slotJam)},
+	{freezing, []string{"alice", "bob"}, []string{"dave", "charlie"}, told(depositFreeze)},
 }
 
-func onLine() (*topology.Topology, error) { return paperLine(Variant{}), nil }
+func told(s Scenario) func() (Scenario, error) { return func() (Scenario, error) { return s, nil } }
 
-func onSquare() (*topology.Topology, error) {
+func onSquare() (Scenario, error) {
 	t, err := topology.Example("competitor")
 	if err == nil {
 		t.Options = topology.Options{"toselfdelay": shortDelay}
 	}
-	return t, err
+	return Scenario{network: func(Variant) *topology.Topology { return t }, play: attackCompetitor}, err
 }
 
 // holdUp sets a node's mode, locks a payment along the line, and measures what that takes.
@@ -117,6 +121,8 @@ const (
 	// With them, a's side of a–b locks the payment of one direction, and 3.6
 	// times that as the deposit of the other. So does c's side of b–c.
 	depositJam = 1_055_000_000
+	// With rent, γ is a hundredth, and so are the deposits.
+	rentJam = 4_680_000_000
 	// Each forwarder of depositJam takes 2,055 msat. Its compensation is 1% a block
 	// of what it pays on: for 120, 80 and 40 blocks.
 	firstCompensation  = 1_266_004_932
@@ -139,7 +145,9 @@ func attackCompetitor(ctx context.Context, s *Stage) error {
 		return err
 	}
 	jam := penalty.MSat(plainJam)
-	if s.Topology.Protocol != channel.HTLC {
+	if s.rented() {
+		jam = rentJam
+	} else if s.Topology.Protocol != channel.HTLC {
 		jam = depositJam
 		s.Expect("a", Gain{Disputes: firstCompensation + lastCompensation})
 		s.Expect("b", Gain{Disputes: 2 * middleCompensation})
@@ -147,8 +155,12 @@ func attackCompetitor(ctx context.Context, s *Stage) error {
 		s.Expect("d", Gain{Disputes: -2 * (firstCompensation + middleCompensation + lastCompensation)})
 	}
 	for _, path := range [][]string{{"d", "a", "b", "c", "d"}, {"d", "c", "b", "a", "d"}} {
-		if _, err := s.deliver(ctx, order{path: path, value: jam, hold: true}); err != nil {
+		o := order{path: path, value: jam, hold: true}
+		if _, err := s.deliver(ctx, o); err != nil {
 			return err
+		}
+		if s.rented() {
+			s.expectPenalty(path, s.deposit(o, 0, 0), s.deposit(o, 1, 0), s.deposit(o, 2, 0), s.deposit(o, 3, 0))
 		}
 	}
 	if err := s.measureCapital(ctx); err != nil {
@@ -174,8 +186,12 @@ func attackCompetitor(ctx context.Context, s *Stage) error {
 func (s *Stage) trade(ctx context.Context, count int, via string, fee int64) error {
 	from, to := "a", "c"
 	for range count {
+		sent := time.Now()
 		paid, err := s.payFreely(ctx, from, to)
 		if err != nil {
+			return err
+		}
+		if err := s.track(ctx, order{path: []string{from, via, to}, value: payment}, paid.GetPaymentHash(), sent); err != nil {
 			return err
 		}
 		if hops := paid.GetRoute().GetHops(); len(hops) != 2 || s.NameOf(hops[0].GetPubKey()) != via {

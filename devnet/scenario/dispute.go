@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/sha256"
 	"encoding/hex"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -57,7 +58,7 @@ func (s *Stage) dispute(ctx context.Context, payer, payee string) (*dispute, err
 	}
 	return &dispute{
 		Stage: s, payer: payer, payee: payee, funding: *funding, expiry: penalty.Height(c.GetContracts()[0].GetExpiry()), secrets: secrets,
-	}, nil
+	}, s.watch(ctx)
 }
 
 func (d *dispute) name(side Side) string {
@@ -100,6 +101,7 @@ func (d *dispute) closedBy(ctx context.Context, holder Side, reason string) erro
 	d.commitment = closing.tx
 	d.Step("Block %d, %s: %s", closing.height, d.when(closing.height), reason)
 	d.Show(closing.tx.TxID(), title(d.name(holder))+"'s commitment")
+	d.showBurn()
 	return devnet.Wait(ctx, d.name(holder)+" to see its own commitment confirm", func(ctx context.Context) error {
 		pending, err := d.Node(d.name(holder)).PendingChannels(ctx, &controlv1.PendingChannelsRequest{})
 		for _, p := range pending.GetForceClosing() {
@@ -112,6 +114,24 @@ func (d *dispute) closedBy(ctx context.Context, holder Side, reason string) erro
 		}
 		return err
 	})
+}
+
+// showBurn tells what a commitment does with the stakes of the channel's leases.
+func (d *dispute) showBurn() {
+	var stake int64
+	for _, l := range d.leases {
+		if l.open && l.payer == d.payer && l.payee == d.payee {
+			stake += l.stake
+		}
+	}
+	if stake == 0 {
+		return
+	}
+	how := "in its burn output"
+	if 3*stake < dustLimit {
+		how = "which is too little for an output, and goes to the miner"
+	}
+	d.Detail("it burns %s sat of %s's and %s sat of %s's, %s", sats(stake), title(d.payer), sats(2*stake), title(d.payee), how)
 }
 
 // when places a block. The one at the expiry is the last before a timeout is valid.
@@ -220,10 +240,10 @@ func (s *Stage) skipTo(ctx context.Context, height penalty.Height) error {
 	if err != nil || tip >= height {
 		return err
 	}
-	if err := s.miner.MineAtOnce(ctx, int(height-tip)); err != nil {
+	if err := errors.Join(s.watch(ctx), s.miner.MineAtOnce(ctx, int(height-tip))); err != nil {
 		return err
 	}
-	return s.Settle(ctx)
+	return errors.Join(s.Settle(ctx), s.watch(ctx))
 }
 
 // quiet is how many blocks before an expiry every deadline for it is still ahead.

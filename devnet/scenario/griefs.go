@@ -31,7 +31,7 @@ var (
 
 // Demo is an honest payment, and then one that Bob withholds.
 func Demo() Scenario {
-	return Scenario{Name: "demo", Variants: payerFirst, play: func(ctx context.Context, s *Stage) error {
+	return Scenario{Name: "demo", Variants: payerFirst, Protocols: twoRounds, play: func(ctx context.Context, s *Stage) error {
 		if err := playPay(ctx, s); err != nil {
 			return err
 		}
@@ -41,10 +41,7 @@ func Demo() Scenario {
 
 func playPayeeGriefs(ctx context.Context, s *Stage) error {
 	s.Step("Alice sends Bob 100,000 sat, and Bob withholds: he neither settles nor cancels. All this stays locked:")
-	if err := s.Misbehave(ctx, "bob", "withhold"); err != nil {
-		return err
-	}
-	t, err := s.lock(ctx, example)
+	t, err := s.withheld(ctx, example)
 	if err != nil {
 		return err
 	}
@@ -59,17 +56,26 @@ func playPayeeGriefsRoundOne(ctx context.Context, s *Stage) error {
 	if err != nil {
 		return err
 	}
-	s.Step("Bob could cancel at no cost, and an honest payee does after δ. He does not, so the deposits stay locked")
+	when := "after δ"
+	if s.rented() {
+		when = "before its grace ends"
+	}
+	s.Step("Bob could cancel at no cost, and an honest payee does %s. He does not, so the deposits stay locked", when)
 	return s.penaliseBob(ctx, t)
 }
 
 // roundOne locks the example's deposits, for an Alice who never pays.
 func (s *Stage) roundOne(ctx context.Context) (*transfer, error) {
 	s.Step("Alice proposes 100,000 sat to Bob. The deposits are locked, but she never offers the payment:")
+	return s.unpaid(ctx, example)
+}
+
+// unpaid locks an order's deposits along the line, and tells them.
+func (s *Stage) unpaid(ctx context.Context, o order) (*transfer, error) {
 	if err := s.Misbehave(ctx, "alice", "no-pay"); err != nil {
 		return nil, err
 	}
-	t, err := s.send(ctx, example)
+	t, err := s.send(ctx, o)
 	if err != nil {
 		return nil, err
 	}
@@ -85,6 +91,7 @@ func (s *Stage) roundOne(ctx context.Context) (*transfer, error) {
 // penaliseBob lets Bob's deposit time out, with any other contracts of his channel.
 func (s *Stage) penaliseBob(ctx context.Context, t *transfer, others ...claim) error {
 	s.expectBobPenalised()
+	dave, charlie, bob := s.deposits()
 	d, err := s.dispute(ctx, "charlie", "bob")
 	if err != nil {
 		return err
@@ -93,7 +100,7 @@ func (s *Stage) penaliseBob(ctx context.Context, t *transfer, others ...claim) e
 	if err := d.close(ctx, Payer, "Charlie has closed the channel with Bob, to claim on chain"); err != nil {
 		return err
 	}
-	if err := d.claimed(ctx, append(others, claim{value: bobDeposit, what: "Charlie takes Bob's deposit"})...); err != nil {
+	if err := d.claimed(ctx, append(others, claim{value: bob, what: "Charlie takes Bob's deposit"})...); err != nil {
 		return err
 	}
 	// The claims must be final before Charlie passes the compensation on.
@@ -101,14 +108,13 @@ func (s *Stage) penaliseBob(ctx context.Context, t *transfer, others ...claim) e
 		return err
 	}
 	s.Step("Once that is final, Charlie forfeits %s sat to Dave off chain, and Dave %s sat to Alice",
-		sats(charlieDeposit), sats(daveDeposit))
+		sats(charlie), sats(dave))
 	return s.stillOpen(ctx, "alice", "dave", "charlie")
 }
 
 func playForwarderGriefs(ctx context.Context, s *Stage) error {
-	s.Expect("alice", Gain{Disputes: daveDeposit})
-	s.Expect("dave", Gain{Disputes: charlieDeposit - daveDeposit})
-	s.Expect("charlie", Gain{Disputes: -charlieDeposit})
+	dave, charlie, _ := s.deposits()
+	s.expectPenalty(example.path, dave, charlie)
 
 	t, err := s.swallow(ctx)
 	if err != nil {
@@ -126,14 +132,14 @@ func playForwarderGriefs(ctx context.Context, s *Stage) error {
 	}
 	if err := upstream.claimed(ctx,
 		claim{value: payment + forwardFee, what: "Dave takes back his payment"},
-		claim{value: charlieDeposit, what: "Dave takes Charlie's deposit"},
+		claim{value: charlie, what: "Dave takes Charlie's deposit"},
 	); err != nil {
 		return err
 	}
 	if err := s.MineUntil(ctx, "the compensation to reach alice", quiet, t.is(griefed)); err != nil {
 		return err
 	}
-	s.Step("Once that is final, Dave forfeits %s sat to Alice off chain", sats(daveDeposit))
+	s.Step("Once that is final, Dave forfeits %s sat to Alice off chain", sats(dave))
 	return s.stillOpen(ctx, "alice", "dave")
 }
 
@@ -158,7 +164,9 @@ func (s *Stage) bobWithdraws(ctx context.Context, t *transfer) error {
 	if err != nil {
 		return err
 	}
-	s.Step("No payment reaches Bob within δ = %s, so he cancels. Charlie does not answer", shortTimeout)
+	if err := s.outwait(ctx, "Charlie does not answer"); err != nil {
+		return err
+	}
 	if err := devnet.Wait(ctx, "bob to cancel", t.cancelSpent(d)); err != nil {
 		return err
 	}
@@ -168,5 +176,6 @@ func (s *Stage) bobWithdraws(ctx context.Context, t *transfer) error {
 	if err := d.closedBy(ctx, Payee, "Bob has closed the channel with Charlie, in time to claim"); err != nil {
 		return err
 	}
-	return d.claimed(ctx, claim{bobDeposit, "r and s", "Bob takes back his deposit"})
+	_, _, bob := s.deposits()
+	return d.claimed(ctx, claim{bob, "r and s", "Bob takes back his deposit"})
 }

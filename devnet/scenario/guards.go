@@ -72,7 +72,9 @@ func playPayerVanishes(ctx context.Context, s *Stage) error {
 	if err := s.Kill(ctx, "alice"); err != nil {
 		return err
 	}
-	s.Step("No payment reaches Bob within δ = %s, so he cancels. Charlie learns r from that, and cancels too", shortTimeout)
+	if err := s.outwait(ctx, "Charlie learns r from that, and cancels too"); err != nil {
+		return err
+	}
 	if err := s.stillOpen(ctx, "dave", "charlie", "bob"); err != nil {
 		return err
 	}
@@ -82,37 +84,41 @@ func playPayerVanishes(ctx context.Context, s *Stage) error {
 			return err
 		}
 	}
-	return d.claimed(ctx, claim{daveDeposit, "r and s", "Dave takes back his deposit"})
+	dave, _, _ := s.deposits()
+	return d.claimed(ctx, claim{dave, "r and s", "Dave takes back his deposit"})
 }
 
 func playReverseGriefing(ctx context.Context, s *Stage) error {
 	s.Step("Alice pays a hold invoice of Bob's, for 100,000 sat. Both rounds lock:")
-	t, err := s.lock(ctx, heldExample)
+	t, d, err := s.lockLast(ctx, heldExample)
 	if err != nil {
 		return err
 	}
-	d, err := s.dispute(ctx, "charlie", "bob")
-	if err != nil {
-		return err
-	}
-	s.Step("Bob cancels. Charlie ignores him, hoping to take his deposit of %s sat by timeout at block %d", sats(bobDeposit), d.expiry)
+	_, _, bob := s.deposits()
+	s.Step("Bob cancels. Charlie ignores him, hoping to take his deposit of %s sat by timeout at block %d", sats(bob), d.expiry)
 	if err := errors.Join(s.Misbehave(ctx, "charlie", "refuse-cancel"), t.cancel(ctx)); err != nil {
 		return err
 	}
 	if err := d.close(ctx, Payee, "Bob has closed the channel with Charlie, in time to claim"); err != nil {
 		return err
 	}
-	if err := d.claimed(ctx,
-		claim{bobDeposit, "r and s", "Bob takes back his deposit"},
-		claim{payment, "s", "Charlie takes back his payment"},
-	); err != nil {
-		return err
-	}
-	if err := s.MineUntil(ctx, "the refund to reach alice", quiet, t.is(failed)); err != nil {
+	if err := d.cancelled(ctx, t); err != nil {
 		return err
 	}
 	s.Step("Charlie has won nothing. He read r from the chain, and cancels upstream to save his own deposit")
 	return s.stillOpen(ctx, "alice", "dave", "charlie")
+}
+
+// cancelled follows Bob's cancel of the example from the chain to Alice.
+func (d *dispute) cancelled(ctx context.Context, t *transfer) error {
+	_, _, bob := d.deposits()
+	if err := d.claimed(ctx,
+		claim{bob, "r and s", "Bob takes back his deposit"},
+		claim{payment, "s", "Charlie takes back his payment"},
+	); err != nil {
+		return err
+	}
+	return d.MineUntil(ctx, "the refund to reach alice", quiet, t.is(failed))
 }
 
 func playOnchainSettle(ctx context.Context, s *Stage) error {
@@ -122,18 +128,15 @@ func playOnchainSettle(ctx context.Context, s *Stage) error {
 	if err := s.Misbehave(ctx, "bob", "settle-on-chain"); err != nil {
 		return err
 	}
-	t, err := s.lock(ctx, example)
+	t, d, err := s.lockLast(ctx, example)
 	if err != nil {
 		return err
 	}
-	d, err := s.dispute(ctx, "charlie", "bob")
-	if err != nil {
-		return err
-	}
+	_, _, bob := s.deposits()
 	if err := d.close(ctx, Payee, "Bob has closed the channel with Charlie"); err != nil {
 		return err
 	}
-	if err := d.claimed(ctx, claim{payment, "x", "Bob takes the payment"}, claim{bobDeposit, "x", "Bob takes back his deposit"}); err != nil {
+	if err := d.claimed(ctx, claim{payment, "x", "Bob takes the payment"}, claim{bob, "x", "Bob takes back his deposit"}); err != nil {
 		return err
 	}
 	if err := devnet.Wait(ctx, "x to reach alice", t.is(succeeded)); err != nil {
@@ -145,6 +148,7 @@ func playOnchainSettle(ctx context.Context, s *Stage) error {
 
 func playColludingEnds(ctx context.Context, s *Stage) error {
 	s.expectPaid("mallory", "mallory")
+	dave, _, mallory := s.deposits()
 
 	s.Step("Mallory pays herself 100,000 sat through Dave and Charlie. As the payee she made both x and r:")
 	if err := s.Misbehave(ctx, "mallory", "withhold"); err != nil {
@@ -170,13 +174,13 @@ func playColludingEnds(ctx context.Context, s *Stage) error {
 	if err := last.closedBy(ctx, Payee, "Mallory has closed the channel with Charlie too, to collect as the payee"); err != nil {
 		return err
 	}
-	if err := last.claimed(ctx, claim{payment, "x", "Mallory takes Charlie's payment"}, claim{bobDeposit, "x", "Mallory takes back her deposit"}); err != nil {
+	if err := last.claimed(ctx, claim{payment, "x", "Mallory takes Charlie's payment"}, claim{mallory, "x", "Mallory takes back her deposit"}); err != nil {
 		return err
 	}
 	s.Step("Charlie reads x and settles with Dave off chain. Mallory's own payment is still there for Dave to claim")
 	if err := first.claimed(ctx,
 		claim{payment + 2*forwardFee, "x", "Dave takes Mallory's payment"},
-		claim{daveDeposit, "x", "Dave takes back his deposit"},
+		claim{dave, "x", "Dave takes back his deposit"},
 	); err != nil {
 		return err
 	}

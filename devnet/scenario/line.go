@@ -7,6 +7,7 @@ import (
 	"encoding/hex"
 	"fmt"
 	"strings"
+	"time"
 
 	"github.com/htlc-gp/gpd/devnet"
 	"github.com/htlc-gp/gpd/devnet/report"
@@ -27,6 +28,14 @@ const (
 	charlieDeposit = 200_003_520
 	bobDeposit     = 240_003_520
 )
+
+// deposits are the example's, from Dave's to Bob's.
+func (s *Stage) deposits() (dave, charlie, bob penalty.MSat) {
+	if s.rented() {
+		return 1_248_605, 2_313_711, 3_378_817
+	}
+	return daveDeposit, charlieDeposit, bobDeposit
+}
 
 const (
 	// finalExpiry is how many blocks the last channel's contracts last.
@@ -67,6 +76,17 @@ func impatientBob(v Variant) *topology.Topology {
 	return t
 }
 
+// outwait tells how long Bob waits for a payment. With rent that is his grace,
+// which it uses up by mining.
+func (s *Stage) outwait(ctx context.Context, then string) error {
+	if !s.rented() {
+		s.Step("No payment reaches Bob within δ = %s, so he cancels. %s", shortTimeout, then)
+		return nil
+	}
+	s.Step("No payment reaches Bob within his grace, which %d blocks use up, so he cancels. %s", freeBlocks, then)
+	return s.Mine(ctx, freeBlocks)
+}
+
 // expectPaid expects the example's payment to go from sender to payee.
 func (s *Stage) expectPaid(sender, payee string) {
 	s.Expect(sender, Gain{Payments: -payment - 2*forwardFee})
@@ -77,10 +97,8 @@ func (s *Stage) expectPaid(sender, payee string) {
 
 // expectBobPenalised expects Bob's deposit to be shared out along the line.
 func (s *Stage) expectBobPenalised() {
-	s.Expect("alice", Gain{Disputes: daveDeposit})
-	s.Expect("dave", Gain{Disputes: charlieDeposit - daveDeposit})
-	s.Expect("charlie", Gain{Disputes: bobDeposit - charlieDeposit})
-	s.Expect("bob", Gain{Disputes: -bobDeposit})
+	dave, charlie, bob := s.deposits()
+	s.expectPenalty(example.path, dave, charlie, bob)
 }
 
 // transfer is a payment on its way.
@@ -122,6 +140,10 @@ type order struct {
 	value, psi penalty.MSat
 	// hold uses an invoice that waits to be settled or cancelled.
 	hold bool
+	// refused says that the sender's own channel has no room, so that no lease is signed.
+	refused bool
+	// once ends the sender's retries, and its wait for a slot, after a second.
+	once bool
 }
 
 var (
@@ -154,13 +176,21 @@ func (s *Stage) send(ctx context.Context, o order) (*transfer, error) {
 	for _, name := range o.path[1:] {
 		options.Path = append(options.Path, s.Node(name).PubKey())
 	}
+	pay := &controlv1.PayInvoiceRequest{PaymentRequest: request, Options: options}
+	if o.once {
+		pay.TimeoutSeconds = 1
+	}
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
-	stream, err := t.sender.PayInvoice(ctx, &controlv1.PayInvoiceRequest{PaymentRequest: request, Options: options})
+	sent := time.Now()
+	stream, err := t.sender.PayInvoice(ctx, pay)
 	if err == nil {
 		_, err = stream.Recv()
 	}
-	return t, err
+	if err != nil {
+		return nil, err
+	}
+	return t, s.track(ctx, o, t.hash, sent)
 }
 
 // deliver sends a payment that its payee will hold, and waits until it is there.
@@ -184,6 +214,24 @@ func (s *Stage) lock(ctx context.Context, o order) (*transfer, error) {
 	return t, s.showRoute(ctx, t)
 }
 
+// withheld is lock, for a Bob who withholds.
+func (s *Stage) withheld(ctx context.Context, o order) (*transfer, error) {
+	if err := s.Misbehave(ctx, "bob", "withhold"); err != nil {
+		return nil, err
+	}
+	return s.lock(ctx, o)
+}
+
+// lockLast is lock, and follows the last channel.
+func (s *Stage) lockLast(ctx context.Context, o order) (*transfer, *dispute, error) {
+	t, err := s.lock(ctx, o)
+	if err != nil {
+		return nil, nil, err
+	}
+	d, err := s.dispute(ctx, o.path[len(o.path)-2], o.path[len(o.path)-1])
+	return t, d, err
+}
+
 // showRoute tells the terms of each channel of a payment.
 func (s *Stage) showRoute(ctx context.Context, t *transfer) error {
 	sent, err := t.sender.Payment(ctx, t.hash)
@@ -192,10 +240,16 @@ func (s *Stage) showRoute(ctx context.Context, t *transfer) error {
 	}
 	route, payer := sent.GetRoute(), t.sender.Name
 	table := report.Table{{"CHANNEL", "PAYMENT → msat", "← DEPOSIT msat", "EXPIRY", "BLOCKS"}}
-	for _, hop := range route.GetHops() {
+	if s.rented() {
+		table[0] = append(table[0], "WEIGHT msat", "STAKE msat", "ATTEMPT FEE msat")
+	}
+	for i, hop := range route.GetHops() {
 		payee := s.NameOf(hop.GetPubKey())
 		table.Add(payer+" → "+payee, amount.Group(hop.GetAmountMsat()), amount.Group(hop.GetDepositMsat()),
 			fmt.Sprint(hop.GetExpiry()), fmt.Sprint(hop.GetExpiry()-route.GetHeight()))
+		if s.rented() {
+			table[i+1] = append(table[i+1], amount.Group(hop.GetWeightMsat()), amount.Group(hop.GetStakeMsat()), amount.Group(hop.GetAttemptFeeMsat()))
+		}
 		payer = payee
 	}
 	s.showTable(table)
@@ -209,7 +263,7 @@ func (s *Stage) showTable(table report.Table) {
 }
 
 // emptied is a condition: each pair of neighbours in names has an active
-// channel with no contract.
+// channel with no contract, lease or bill.
 func (s *Stage) emptied(names ...string) func(context.Context) error {
 	return func(ctx context.Context) error {
 		for i, name := range names[1:] {
@@ -219,6 +273,9 @@ func (s *Stage) emptied(names ...string) func(context.Context) error {
 			}
 			if !c.GetActive() || len(c.GetContracts()) > 0 {
 				return fmt.Errorf("%s–%s is active: %t, and has %d contracts", names[i], name, c.GetActive(), len(c.GetContracts()))
+			}
+			if left := len(c.GetLeases()) + len(c.GetBills()); left > 0 {
+				return fmt.Errorf("%s–%s has %d leases and bills", names[i], name, left)
 			}
 		}
 		return nil
@@ -235,9 +292,9 @@ func (s *Stage) stillOpen(ctx context.Context, names ...string) error {
 		channels = append(channels, title(names[i])+"–"+title(name))
 	}
 	s.Detail("still open, with no contract left: %s", strings.Join(channels, ", "))
-	return nil
+	return s.watch(ctx)
 }
 
 func title(name string) string { return strings.ToUpper(name[:1]) + name[1:] }
 
-func sats(msat uint64) string { return amount.Sats(msat) }
+func sats[T ~int | ~int64 | ~uint64](msat T) string { return amount.Sats(uint64(msat)) }

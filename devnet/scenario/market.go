@@ -12,22 +12,24 @@ import (
 // The stories in which a peer counts on high fees to delay an honest node's claim.
 var (
 	unfinishedRound = Scenario{
-		Name:     "unfinished-round",
-		Summary:  "only the peer's commitment holds a deposit, and pays too little to confirm: the payee pays for it in time",
-		Variants: []Variant{{Commitment: Payer}},
-		network:  func(Variant) *topology.Topology { return row(lure.path...) },
-		play:     playUnfinishedRound,
+		Name:       "unfinished-round",
+		Summary:    "only the peer's commitment holds a deposit, and pays too little to confirm: the payee pays for it in time",
+		Variants:   []Variant{{Commitment: Payer}},
+		network:    func(Variant) *topology.Topology { return row(lure.path...) },
+		play:       playUnfinishedRound,
+		paperGamma: true,
 	}
 	feeSpike = Scenario{
-		Name:     "fee-spike",
-		Summary:  "fees jump while the payee sits on x: the forwarder's claim confirms within the smallest Δ",
-		Variants: payerFirst,
-		network:  tightNetwork,
-		play:     playFeeSpike,
+		Name:       "fee-spike",
+		Summary:    "fees jump while the payee sits on x: the forwarder's claim confirms within the smallest Δ",
+		Variants:   payerFirst,
+		network:    tightNetwork,
+		play:       playFeeSpike,
+		paperGamma: true,
 	}
 )
 
-// lure is 10,000 sat with a mask that makes the deposit 40% of 4,80,000 sat.
+// lure is 10,000 sat with a mask that makes the deposit 40% of 4,500,000 sat.
 var lure = order{path: []string{"alice", "bob"}, value: 10_000_000, psi: 4_490_000_000}
 
 const lureDeposit = 1_800_000_000
@@ -51,12 +53,13 @@ func playUnfinishedRound(ctx context.Context, s *Stage) error {
 	if err != nil {
 		return err
 	}
-	s.Detail("his own commitment has no contract. Hers has %s sat of his, which she can take after block %d", sats(lureDeposit), d.expiry)
+	deposit := s.deposit(lure, 0, lureDeposit)
+	s.Detail("his own commitment has no contract. Hers has %s sat of his, which she can take after block %d", sats(deposit), d.expiry)
 	r := race{dispute: d, rival: "alice", bid: 60, by: d.expiry}
 	if err := r.sitOut(ctx, 20); err != nil {
 		return err
 	}
-	return r.won(ctx, 1, claim{lureDeposit, "r and s", "Bob takes back his deposit"})
+	return r.won(ctx, 1, claim{deposit, "r and s", "Bob takes back his deposit"})
 }
 
 // sitOut has the rival stay away until the expiry, while miners ask for satPerVB.
@@ -92,16 +95,11 @@ func tightNetwork(Variant) *topology.Topology {
 }
 
 func playFeeSpike(ctx context.Context, s *Stage) error {
-	s.Expect("alice", Gain{Disputes: tightCharlieDeposit})
-	s.Expect("charlie", Gain{Disputes: tightBobDeposit - tightCharlieDeposit})
-	s.Expect("bob", Gain{Disputes: -tightBobDeposit})
+	charlie, bob := s.deposit(tight, 0, tightCharlieDeposit), s.deposit(tight, 1, tightBobDeposit)
+	s.expectPenalty(tight.path, charlie, bob)
 
 	s.Step("Alice pays a hold invoice of Bob's through Charlie, whose Δ is the smallest allowed, %d blocks:", tightDelta)
-	t, err := s.lock(ctx, tight)
-	if err != nil {
-		return err
-	}
-	d, err := s.dispute(ctx, "charlie", "bob")
+	t, d, err := s.lockLast(ctx, tight)
 	if err != nil {
 		return err
 	}
@@ -121,7 +119,7 @@ func playFeeSpike(ctx context.Context, s *Stage) error {
 	if err := s.mineUntil(ctx, "charlie to release upstream", t.is(griefed)); err != nil {
 		return err
 	}
-	s.Step("Charlie refunds Alice off chain, and forfeits %s sat to her", sats(tightCharlieDeposit))
+	s.Step("Charlie refunds Alice off chain, and forfeits %s sat to her", sats(charlie))
 	released, err := s.Height(ctx)
 	if err != nil {
 		return err
@@ -133,7 +131,7 @@ func playFeeSpike(ctx context.Context, s *Stage) error {
 	if err := r.won(ctx, 1, claim{value: tightPayment, what: "Charlie takes back his payment"}); err != nil {
 		return err
 	}
-	if err := r.won(ctx, 1, claim{value: tightBobDeposit, what: "Charlie takes Bob's deposit"}); err != nil {
+	if err := r.won(ctx, 1, claim{value: bob, what: "Charlie takes Bob's deposit"}); err != nil {
 		return err
 	}
 	return s.stillOpen(ctx, "alice", "charlie")

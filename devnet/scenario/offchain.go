@@ -28,15 +28,17 @@ var (
 		play:    playPayeeForfeits,
 	}
 	lateRelease = Scenario{
-		Name:    "late-release",
-		Summary: "the payee cancels just before expiry and pays nothing: the protocol's known limit",
-		play:    playLateRelease,
+		Name:     "late-release",
+		Summary:  "the payee cancels just before expiry and pays nothing: HTLC-GP's known limit. With rent it pays",
+		play:     playLateRelease,
+		withRent: playLateReleaseWithRent,
+		promises: []promise{noFreeJam},
 	}
 )
 
-// ends sends the example, and waits for it to end with a status.
-func (s *Stage) ends(ctx context.Context, status controlv1.PaymentStatus) (*controlv1.Payment, error) {
-	t, err := s.send(ctx, example)
+// ends sends a payment, and waits for it to end with a status.
+func (s *Stage) ends(ctx context.Context, o order, status controlv1.PaymentStatus) (*controlv1.Payment, error) {
+	t, err := s.send(ctx, o)
 	if err != nil {
 		return nil, err
 	}
@@ -53,7 +55,7 @@ func playPay(ctx context.Context, s *Stage) error {
 	s.expectPaid("alice", "bob")
 
 	s.Step("Alice pays Bob 100,000 sat. Deposits are locked backward from Bob, then payments forward from Alice:")
-	paid, err := s.ends(ctx, succeeded)
+	paid, err := s.ends(ctx, example, succeeded)
 	if err != nil {
 		return err
 	}
@@ -95,11 +97,12 @@ func playPayeeForfeits(ctx context.Context, s *Stage) error {
 	if err := s.Misbehave(ctx, "bob", "forfeit"); err != nil {
 		return err
 	}
-	if _, err := s.ends(ctx, griefed); err != nil {
+	if _, err := s.ends(ctx, example, griefed); err != nil {
 		return err
 	}
+	dave, charlie, bob := s.deposits()
 	s.Step("With no block mined, Bob forfeits %s sat to Charlie, Charlie %s sat to Dave, and Dave %s sat to Alice",
-		sats(bobDeposit), sats(charlieDeposit), sats(daveDeposit))
+		sats(bob), sats(charlie), sats(dave))
 	return s.stillOpen(ctx, example.path...)
 }
 

@@ -22,7 +22,7 @@ func (s *Stage) raiseFees(satPerVB uint32) {
 func (s *Stage) mineUntil(ctx context.Context, what string, condition func(context.Context) error) error {
 	var failure error
 	err := s.miner.MineUntil(ctx, what, longestStory, func(ctx context.Context) error {
-		objection := condition(ctx)
+		objection := s.watching(condition)(ctx)
 		if objection != nil && s.miner.MinFeeRate > 0 {
 			if failure = s.Chain().PublishFiller(ctx, s.miner.MinFeeRate); failure != nil {
 				return nil
@@ -91,6 +91,7 @@ func (r race) comeBack(ctx context.Context) error {
 	r.commitment = closing.tx
 	r.Step("The commitment confirmed in block %d, %s", closing.height, r.when(closing.height))
 	r.Show(closing.tx.TxID(), title(r.name(r.variant.Commitment))+"'s commitment")
+	r.showBurn()
 	return nil
 }
 

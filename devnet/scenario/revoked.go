@@ -25,6 +25,18 @@ var revokedState = Scenario{
 // minute for 400 minutes.
 const directDeposit = 40_000_000
 
+// stale is the state that the cheater goes back to, in msat.
+type stale struct{ payment, deposit, stake, fee penalty.MSat }
+
+// staleState has a larger payment with rent, or the burn output would be dust.
+func (s *Stage) staleState() stale {
+	if !s.rented() {
+		return stale{payment: payment, deposit: directDeposit}
+	}
+	t := s.tariff().price(order{path: []string{"alice", "bob"}, value: large.value})[0]
+	return stale{large.value, penalty.MSat(t.deposit), penalty.MSat(t.stake), penalty.MSat(t.fee)}
+}
+
 func cheaterAndVictim(v Variant) (cheater, victim string) {
 	if v.Commitment == Payer {
 		return "alice", "bob"
@@ -43,12 +55,9 @@ func revokedNetwork(v Variant) *topology.Topology {
 
 func playRevokedState(ctx context.Context, s *Stage) error {
 	cheater, victim := cheaterAndVictim(s.variant)
-	s.Step("Alice pays a hold invoice of Bob's, for 100,000 sat. With both contracts locked, %s copies the node's database:", title(cheater))
-	t, err := s.lock(ctx, order{path: []string{"alice", "bob"}, value: payment, hold: true})
-	if err != nil {
-		return err
-	}
-	d, err := s.dispute(ctx, "alice", "bob")
+	value := s.staleState().payment
+	s.Step("Alice pays a hold invoice of Bob's, for %s sat. With both contracts locked, %s copies the node's database:", sats(value), title(cheater))
+	t, d, err := s.lockLast(ctx, order{path: []string{"alice", "bob"}, value: value, hold: true})
 	if err != nil {
 		return err
 	}
@@ -86,15 +95,17 @@ func playRevokedState(ctx context.Context, s *Stage) error {
 // revoke ends the payment in the way that the cheater will regret, and gives the
 // cheater's balance afterwards.
 func (s *Stage) revoke(ctx context.Context, t *transfer) (balance int64, err error) {
+	old := s.staleState()
+	value, fee := int64(old.payment), int64(old.fee)
 	balance = int64(topology.DefaultBalance) * 1000
 	if s.variant.Commitment == Payer {
 		s.Step("Bob settles, which revokes that state. In it, Alice could take the payment and Bob's deposit by timeout")
-		s.Expect("alice", Gain{Payments: -payment})
-		s.Expect("bob", Gain{Payments: payment})
-		balance, err = balance-payment, t.settle(ctx)
+		s.Expect("alice", Gain{Payments: -value})
+		s.Expect("bob", Gain{Payments: value})
+		balance, err = balance-value-fee, t.settle(ctx)
 	} else {
 		s.Step("Bob cancels, which refunds Alice and revokes that state. In it, he could still take the payment with x")
-		err = t.cancel(ctx)
+		balance, err = balance+fee, t.cancel(ctx)
 	}
 	if err != nil {
 		return 0, err
@@ -115,14 +126,15 @@ func (d *dispute) secondStage(ctx context.Context) error {
 	if err := d.closedBy(ctx, d.variant.Commitment, "it confirms, and then the second-stage transactions"); err != nil {
 		return err
 	}
+	old := d.staleState()
 	if d.variant.Commitment == Payer {
-		return d.claimed(ctx, claim{value: payment, what: "Alice moves the payment"}, claim{value: directDeposit, what: "Alice moves Bob's deposit"})
+		return d.claimed(ctx, claim{value: old.payment, what: "Alice moves the payment"}, claim{value: old.deposit, what: "Alice moves Bob's deposit"})
 	}
-	return d.claimed(ctx, claim{payment, "x", "Bob moves the payment"}, claim{directDeposit, "x", "Bob moves his deposit"})
+	return d.claimed(ctx, claim{old.payment, "x", "Bob moves the payment"}, claim{old.deposit, "x", "Bob moves his deposit"})
 }
 
-// justice starts the victim, and follows the cheater's balance and both
-// contracts into a wallet.
+// justice starts the victim, and follows the cheater's balance, both
+// contracts and any burn output into a wallet.
 func (d *dispute) justice(ctx context.Context, victim string) error {
 	if err := d.Start(ctx, victim); err != nil {
 		return err
@@ -134,11 +146,16 @@ func (d *dispute) justice(ctx context.Context, victim string) error {
 	if d.commitment = closing.tx; d.variant.Awake {
 		d.Show(closing.tx.TxID(), "the revoked commitment")
 	}
-	cheaters := topology.DefaultBalance.MSat() - directDeposit
+	old := d.staleState()
+	cheaters := topology.DefaultBalance.MSat() + old.fee - old.deposit - 2*old.stake
 	if d.variant.Commitment == Payer {
-		cheaters = topology.DefaultBalance.MSat() - payment
+		cheaters = topology.DefaultBalance.MSat() - old.fee - old.payment - old.stake
 	}
-	for _, c := range []claim{{value: cheaters, what: "the cheater's balance"}, {value: payment, what: "the payment"}, {value: directDeposit, what: "the deposit"}} {
+	spoils := []claim{{value: cheaters, what: "the cheater's balance"}, {value: old.payment, what: "the payment"}, {value: old.deposit, what: "the deposit"}}
+	if d.rented() {
+		spoils = append(spoils, claim{value: 3 * old.stake, what: "the burn output"})
+	}
+	for _, c := range spoils {
 		point, err := d.output(c.value)
 		if err != nil {
 			return err

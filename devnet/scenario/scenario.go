@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/htlc-gp/gpd/channel"
 	"github.com/htlc-gp/gpd/devnet"
 	"github.com/htlc-gp/gpd/devnet/report"
 	"github.com/htlc-gp/gpd/devnet/topology"
@@ -21,13 +22,36 @@ type Scenario struct {
 	// Variants are the ways to play it, the main one first. A story that stays
 	// off chain has none.
 	Variants []Variant `json:"variants,omitempty"`
+	// Protocols are those that it can be played under, the main one first.
+	Protocols []string `json:"protocols"`
 
 	// network is nil for the paper's line.
 	network func(Variant) *topology.Topology
 	// play acts the story out, and tells the stage what to expect.
-	play   func(context.Context, *Stage) error
-	chosen *Variant
+	play func(context.Context, *Stage) error
+	// withRent replaces play where rent makes it another story.
+	withRent func(context.Context, *Stage) error
+	// promises are those of htlc-gp-rent that the story is about.
+	promises []promise
+	// paperGamma keeps γ at 0.001 with rent too, for a story that needs large deposits.
+	paperGamma bool
+
+	chosen   *Variant
+	protocol *channel.Protocol
 }
+
+func named(protocols ...channel.Protocol) (names []string) {
+	for _, p := range protocols {
+		names = append(names, p.String())
+	}
+	return names
+}
+
+var (
+	twoRounds   = named(channel.HTLCGP, channel.HTLCGPRent)
+	rentOnly    = named(channel.HTLCGPRent)
+	anyProtocol = named(channel.HTLCGPRent, channel.HTLCGP, channel.HTLC, channel.HTLC1)
+)
 
 // Side is one end of the channel in dispute.
 type Side string
@@ -60,11 +84,18 @@ var (
 
 // All lists the scenarios.
 func All() []Scenario {
-	return []Scenario{
+	all := []Scenario{
 		pay, cancel, payeeGriefs, payeeGriefsRoundOne, payeeForfeits, forwarderGriefs, payerVanishes,
 		reverseGriefing, onchainSettle, colludingEnds, revokedState, thinWallet, unfinishedRound, feeSpike,
 		dustDeposit, lateRelease,
+		slotJam, depositFreeze, unansweredLeases, payeeBillsNothing, cancelOnChain, payerOvercharges, timeout, partition,
 	}
+	for i := range all {
+		if all[i].Protocols == nil {
+			all[i].Protocols = twoRounds
+		}
+	}
+	return all
 }
 
 // Find looks a scenario up by name.
@@ -101,6 +132,8 @@ func (s Scenario) With(v Variant) (Scenario, error) {
 		return s, nil
 	case v.Commitment != "" && v.Commitment != Payer && v.Commitment != Payee:
 		return s, fmt.Errorf("a commitment is the %s's or the %s's, not %q", Payer, Payee, v.Commitment)
+	case len(s.Variants) == 0 && s.Protocol().Leases():
+		return s, fmt.Errorf("%s has no contract that goes on chain, so it has no variants", s.Name)
 	case len(s.Variants) == 0:
 		return s, fmt.Errorf("%s stays off chain, so it has no variants", s.Name)
 	case !v.Awake:
@@ -109,12 +142,41 @@ func (s Scenario) With(v Variant) (Scenario, error) {
 	return s, fmt.Errorf("%s has no victim to keep awake: only %s does", s.Name, revokedState.Name)
 }
 
+// Protocol is the one that Run plays under.
+func (s Scenario) Protocol() channel.Protocol {
+	if s.protocol != nil {
+		return *s.protocol
+	}
+	if len(s.Protocols) == 0 {
+		return channel.HTLCGP
+	}
+	p, _ := channel.ParseProtocol(s.Protocols[0]) // it is a protocol's own name
+	return p
+}
+
+// Under chooses a protocol.
+func (s Scenario) Under(p channel.Protocol) (Scenario, error) {
+	switch {
+	case slices.Contains(s.Protocols, p.String()):
+		s.protocol = &p
+		return s, nil
+	case slices.Equal(s.Protocols, rentOnly):
+		return s, fmt.Errorf("%s is about rent, which %v does not have: it is played only under %v", s.Name, p, channel.HTLCGPRent)
+	}
+	return s, fmt.Errorf("%s is played under %s, not %v: `gpnet compare` plays attacks under every protocol", s.Name, strings.Join(s.Protocols, " or "), p)
+}
+
 // Network gives the topology that the scenario needs.
 func (s Scenario) Network() *topology.Topology {
-	if s.network == nil {
-		return paperLine(s.Variant())
+	build := s.network
+	if build == nil {
+		build = paperLine
 	}
-	return s.network(s.Variant())
+	t := build(s.Variant())
+	if t.Protocol = s.Protocol(); t.Protocol.Leases() && !s.paperGamma {
+		t.Gamma = t.Protocol.DefaultGamma()
+	}
+	return t
 }
 
 // Run plays the scenario on a network of its own, which is stopped when it
@@ -142,12 +204,20 @@ func (s Scenario) RunOn(ctx context.Context, network *devnet.Network, narrator *
 		return nil, err
 	}
 	stage.variant = s.Variant()
-	if err := s.play(ctx, stage); err != nil {
+	play := s.play
+	if stage.rented() && s.withRent != nil {
+		play = s.withRent
+	}
+	if err := play(ctx, stage); err != nil {
 		return nil, err
 	}
+	if err := stage.watch(ctx); err != nil {
+		return nil, err
+	}
+	stage.expectLeases()
 	stage.Step("Closing every channel, and mining until all coins are back in the wallets")
 	if err := stage.clear(ctx); err != nil {
 		return nil, err
 	}
-	return stage.result(ctx, s.Name)
+	return stage.result(ctx, s)
 }

@@ -19,10 +19,15 @@ type Gain struct {
 	Payments int64 `json:"payments_msat"`
 	// Disputes is compensation and justice, less penalties and lost dust.
 	Disputes int64 `json:"disputes_msat"`
+	// The rest is htlc-gp-rent's: what it received less what it paid, and its
+	// stakes that forced closes destroyed.
+	AttemptFees int64 `json:"attempt_fees_msat,omitempty"`
+	Rent        int64 `json:"rent_msat,omitempty"`
+	Burned      int64 `json:"burned_msat,omitempty"`
 }
 
 // Total is the sum, in msat.
-func (g Gain) Total() int64 { return g.Payments + g.Disputes }
+func (g Gain) Total() int64 { return g.Payments + g.Disputes + g.AttemptFees + g.Rent + g.Burned }
 
 // Stage is a network on which a scenario plays. Every node is taken to be honest
 // and to gain nothing, until the scenario says otherwise.
@@ -42,6 +47,12 @@ type Stage struct {
 	// spends are those of the story's blocks, up to the height read.
 	spends map[wire.OutPoint]spend
 	read   penalty.Height
+
+	leases []*lease
+	// paused says that no block is mined while a release travels.
+	paused bool
+	// letGo is what honest nodes should have spent of their allowances.
+	letGo int64
 }
 
 type actor struct {
@@ -49,6 +60,8 @@ type actor struct {
 	entries   int             // in its ledger at the start
 	opened    map[string]bool // by channel point
 	expected  Gain
+	slack     int64 // in its expected rent
+	contracts int   // at most, in commitments on chain
 	locked    penalty.MSat
 	dishonest bool
 	restored  bool
@@ -71,7 +84,7 @@ func (s *Stage) openAccounts(ctx context.Context) error {
 		}
 	}
 	s.height, err = s.Height(ctx)
-	s.read = s.height
+	s.read, s.leases = s.height, nil
 	return err
 }
 
@@ -97,6 +110,9 @@ func (s *Stage) Expect(name string, gain Gain) {
 	expected := &s.actors[name].expected
 	expected.Payments += gain.Payments
 	expected.Disputes += gain.Disputes
+	expected.AttemptFees += gain.AttemptFees
+	expected.Rent += gain.Rent
+	expected.Burned += gain.Burned
 }
 
 // Blame marks a node as one that breaks the protocol, and so may lose money.
@@ -120,14 +136,14 @@ func (s *Stage) fault(format string, args ...any) {
 	s.faults = append(s.faults, fmt.Sprintf(format, args...))
 }
 
-// measureCapital notes how much of its own money each node has in contracts now.
+// measureCapital notes how much of its own money each node has in contracts and stakes now.
 func (s *Stage) measureCapital(ctx context.Context) error {
 	for _, node := range s.Nodes() {
 		balance, err := node.ChannelBalance(ctx, &controlv1.ChannelBalanceRequest{})
 		if err != nil {
 			return err
 		}
-		s.actors[node.Name].locked = penalty.MSat(balance.GetDepositsPlacedMsat() + balance.GetOutgoingPaymentsMsat())
+		s.actors[node.Name].locked = penalty.MSat(balance.GetDepositsPlacedMsat() + balance.GetOutgoingPaymentsMsat() + balance.GetStakedMsat())
 	}
 	return nil
 }
@@ -162,7 +178,7 @@ func (s *Stage) clear(ctx context.Context) error {
 // account reads a node's outcome, once it has no channel left.
 func (s *Stage) account(ctx context.Context, node *devnet.Node) (NodeResult, error) {
 	a := s.actors[node.Name]
-	r := NodeResult{Name: node.Name, Honest: !a.dishonest, Expected: a.expected, Locked: a.locked, Restored: a.restored}
+	r := NodeResult{Name: node.Name, Honest: !a.dishonest, Expected: a.expected, Locked: a.locked, Restored: a.restored, RentSlack: a.slack, contracts: a.contracts}
 	ledger, err := node.FullLedger(ctx)
 	if err != nil {
 		return r, err
@@ -177,21 +193,34 @@ func (s *Stage) account(ctx context.Context, node *devnet.Node) (NodeResult, err
 	}
 	for _, c := range closed.GetChannels() {
 		r.channels++
-		if a.opened[c.GetChannelPoint()] && c.GetCloseType() != controlv1.CloseType_CLOSE_TYPE_COOPERATIVE {
+		if c.GetCloseType() == controlv1.CloseType_CLOSE_TYPE_COOPERATIVE {
+			// A close pays whole satoshis, and the rest was the node's until then. The
+			// two rests make a satoshi, which the opener books as a fee and did not pay.
+			rest := int64(c.GetLocalBalanceMsat() % 1000)
+			if r.net += rest; rest != 0 && a.opened[c.GetChannelPoint()] {
+				r.chainCosts -= 1000
+			}
+			continue
+		}
+		if r.forced++; a.opened[c.GetChannelPoint()] {
 			r.Anchors += anchor
 		}
 	}
 	end, err := node.Balance(ctx)
 	r.Wallet = end.Wallet - a.start.Wallet - a.start.Channels.Sat()
+	r.net += int64(end.Wallet-a.start.Wallet)*1000 - int64(a.start.Channels) + r.chainCosts
 	return r, err
 }
 
-func (s *Stage) result(ctx context.Context, name string) (*Result, error) {
+func (s *Stage) result(ctx context.Context, story Scenario) (*Result, error) {
 	audit, err := s.Audit(ctx)
 	if err != nil {
 		return nil, err
 	}
-	r := &Result{Scenario: name, Variant: s.variant, diverted: s.diverted, faults: s.faults, Audit: audit, Transactions: s.transactions, Steps: s.Steps()}
+	r := &Result{
+		Scenario: story.Name, Protocol: s.Topology.Protocol.String(), Variant: s.variant,
+		diverted: s.diverted, faults: s.faults, Audit: audit, Transactions: s.transactions, Steps: s.Steps(),
+	}
 	for _, node := range s.Nodes() {
 		account, err := s.account(ctx, node)
 		if err != nil {
@@ -199,6 +228,7 @@ func (s *Stage) result(ctx context.Context, name string) (*Result, error) {
 		}
 		r.Nodes = append(r.Nodes, account)
 	}
+	r.Toll = s.toll(r.Nodes, story.promises)
 	r.judge(s.height)
 	return r, nil
 }

@@ -14,11 +14,12 @@ import (
 )
 
 var thinWallet = Scenario{
-	Name:     "thin-wallet",
-	Summary:  "a payee with few coins is asked for many deposits: it places only those that it can claim back",
-	Variants: payeeFirst,
-	network:  patientBob,
-	play:     playThinWallet,
+	Name:       "thin-wallet",
+	Summary:    "a payee with few coins is asked for many deposits: it places only those that it can claim back",
+	Variants:   payeeFirst,
+	network:    patientBob,
+	play:       playThinWallet,
+	paperGamma: true,
 }
 
 // bait is 1,000 sat with a mask that makes the deposit 40% of 160,000 sat.
@@ -46,7 +47,11 @@ func playThinWallet(ctx context.Context, s *Stage) error {
 	if err != nil {
 		return err
 	}
-	s.Step("Alice proposes %d payments of 1,000 sat, each with a mask that asks Bob for a deposit of %s sat. She never pays", baits, sats(baitDeposit))
+	deposit, count := s.deposit(bait, 0, baitDeposit), fmt.Sprint(baits)
+	if s.rented() {
+		count = "up to " + count
+	}
+	s.Step("Alice proposes %s payments of 1,000 sat, each with a mask that asks Bob for a deposit of %s sat. She never pays", count, sats(deposit))
 	if err := s.Misbehave(ctx, "alice", "no-pay"); err != nil {
 		return err
 	}
@@ -65,7 +70,7 @@ func playThinWallet(ctx context.Context, s *Stage) error {
 	if err := r.sitOut(ctx, 20); err != nil {
 		return err
 	}
-	return r.won(ctx, placed, claim{baitDeposit, "r and s", "Bob takes back deposits"})
+	return r.won(ctx, placed, claim{deposit, "r and s", "Bob takes back deposits"})
 }
 
 // emptyBobsWallet gives the reserve that Bob keeps with no contract.
@@ -93,6 +98,10 @@ func (s *Stage) emptyBobsWallet(ctx context.Context) (reserve int64, _ error) {
 // castBaits sends one bait at a time, and gives Alice's error for each that Bob refuses.
 func (s *Stage) castBaits(ctx context.Context) (placed int, refusals []string, _ error) {
 	for range baits {
+		// With rent, Bob cancels when his grace ends. She must be gone by then.
+		if s.rented() && len(refusals) > 0 {
+			break
+		}
 		t, err := s.send(ctx, bait)
 		if err != nil {
 			return 0, nil, err
