@@ -32,6 +32,9 @@ const (
 	FarOver
 )
 
+// EveryHop bends a term on all channels, since one channel's checks may cover for another's.
+const EveryHop = -1
+
 // Invention is the leases of an attempt. The zero value has the least terms that pass.
 type Invention struct {
 	// Grace is the first channel's. Zero is an honest sender's.
@@ -71,14 +74,17 @@ func (s *Seat) DrawInvention(hops int) Invention {
 
 // DrawBend has one term of an invention break a rule.
 func (s *Seat) DrawBend(v *Invention, hops int) {
-	// Only a later channel has a weight to check, and only an earlier one a fee to pass on.
 	v.Term, v.Hop = pick(s.Adversary, Weight, Stake, Base, Fee), s.rand.IntN(hops)
+	// But for the fee, most rules bind only the channels after the first.
 	if v.Term != Fee && !s.oneIn(4) {
 		v.Hop = max(v.Hop, min(1, hops-1))
 	}
 	v.Bend = pick(s.Adversary, JustUnder, Under, Under, Under, FarUnder)
 	if v.Term == Stake && s.oneIn(4) {
 		v.Bend = pick(s.Adversary, JustOver, FarOver)
+	}
+	if v.Bend == FarUnder && !s.oneIn(4) {
+		v.Hop = EveryHop
 	}
 }
 
@@ -87,8 +93,8 @@ func (s *Seat) DrawBend(v *Invention, hops int) {
 func (v *Invention) set(term Term, hop int, floor, least, most penalty.MSat) penalty.MSat {
 	least, most = max(floor, least), max(floor, most)
 	switch {
-	case term == v.Term && hop == v.Hop:
-		return [...]penalty.MSat{JustUnder: least.Minus(1), Under: floor, FarUnder: floor / 1000, JustOver: most + 1, FarOver: 10 * most}[v.Bend]
+	case term == v.Term && (hop == v.Hop || v.Hop == EveryHop):
+		return [...]penalty.MSat{JustUnder: least.Minus(1), Under: floor, FarUnder: 0, JustOver: most + 1, FarOver: 10 * most}[v.Bend]
 	case v.Lavish:
 		return most
 	}
