@@ -7,6 +7,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/htlc-gp/gpd/channel"
+	"github.com/htlc-gp/gpd/daemon/ledger"
 	"github.com/htlc-gp/gpd/daemon/step"
 	"github.com/htlc-gp/gpd/internal/adversary"
 	"github.com/htlc-gp/gpd/internal/world"
@@ -99,4 +100,25 @@ func TestHarmCanBeTwiceWhatAttackersPay(t *testing.T) {
 	s.lift()
 	require.InDelta(t, 10_000_000, s.Promises.Harm, 3000)
 	require.InDelta(t, 5_000_000, s.Promises.Paid, 3000)
+}
+
+// A payee cannot know that its revocation arrived, so a payer can say that it did not.
+func TestOutageJustAfterABillIsPaidFor(t *testing.T) {
+	// The sender's total of 16 slots costs 3,200 msat a minute, after a grace of 17 s.
+	for upFor, want := range map[time.Duration]int64{0: 3200 * (3600 - 17) / 60, 4 * time.Second: 0} {
+		s, up, down := newSquat(t, "x.x", invented)
+		bob := s.Hosts[0]
+		up.Haggling = adversary.Haggling{LeavesBills: true, Claim: adversary.Utmost}
+		down.Release(channel.UpdateCancel, down.Owed()...)
+		s.Drain()
+		s.Pass(upFor)
+		bob.Crash()
+		s.Pass(time.Hour)
+		s.Heal()
+		up.AcceptBills()
+		s.Pass(2 * time.Second)
+		s.lift()
+		require.InDelta(t, want, int64(bob.Ledger.Total(ledger.RentPaid)), 100)
+		require.GreaterOrEqual(t, s.Promises.Slack, want)
+	}
 }

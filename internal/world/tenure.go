@@ -175,13 +175,20 @@ func (w *World) openStays() (open []*stay) {
 	for _, h := range w.Hosts {
 		for _, t := range h.tenures {
 			for _, s := range t.stays {
-				if s.ended.IsZero() && !h.Restored {
+				if (s.ended.IsZero() || t.handingOver(s)) && !h.Restored {
 					open = append(open, s)
 				}
 			}
 		}
 	}
 	return open
+}
+
+// handingOver holds while an outage could still be charged to a payee. It cannot
+// know that its last message arrived, so it pays for one that begins within 2 s of its release.
+func (t *tenure) handingOver(s *stay) bool {
+	accepted := s.acceptedIn != 0 && s.acceptedIn <= t.agreed
+	return !s.pays && !accepted && !t.closing && t.host.World.Now.Sub(s.released)-s.hitch <= 2*time.Second+lostInCrash
 }
 
 // hitched reports whether a step of the clock finds an honest node down, behind the
