@@ -76,7 +76,7 @@ func (s *siege) auditFees(h *world.Host) {
 	most := int64(4 * highestMarket)
 	dear := world.Find(s.Chain.Confirmed(), func(e *world.Entry) bool { return e.By != h.Name && int64(e.Fee) > 20*e.Vsize() })
 	// A deposit that the node has given up makes it close no sooner, so its commitment may be due at once.
-	hurried := slices.ContainsFunc(h.Events, func(e step.Event) bool {
+	hurried := h.Config.Channels.Protocol.Leases() && slices.ContainsFunc(h.Events, func(e step.Event) bool {
 		return e.Kind == step.TimedOut && !e.Outgoing && s.Chain.Spender(e.Channel).By == h.Name
 	})
 	if s.ceiling == 0 && !s.upset && dear == nil && !hurried {
