@@ -223,7 +223,8 @@ func (s *Switch) Learned(l *link.Link, id channel.LockID, secrets channel.Secret
 		c.Known.Preimage = x
 	}
 	if r := secrets.Cancel; r != nil && before.Cancel == nil && r.Hash() == g.Lock.Hashes.Cancel {
-		c.Known.Cancel = r
+		// Upstream may be cancelled before the lock has ended here.
+		c.Known.Cancel, c.Reason = r, l.CancelReason(id)
 	}
 	if c.Known != before {
 		s.stop(c, nil)

@@ -136,6 +136,14 @@ func (l *Link) secrets(id channel.LockID) channel.Secrets {
 	return shown
 }
 
+// CancelReason is the onion error of a cancel that is not irrevocable yet, or nil.
+func (l *Link) CancelReason(id channel.LockID) []byte {
+	if u := l.pendingRelease(id); u != nil {
+		return u.Blob
+	}
+	return nil
+}
+
 func (l *Link) pendingRelease(id channel.LockID) *channel.Update {
 	if round := l.rec.Channel.Round; round != nil {
 		for i := range round.Updates {

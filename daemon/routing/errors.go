@@ -158,7 +158,7 @@ func overlong(t0, final penalty.Blocks) string {
 func (h Hindrance) describe(peer string) string {
 	switch h {
 	case PeerOffline:
-		return peer + " is offline, or refuses the connection since its γ or protocol differs (connect says which)"
+		return peer + " is offline, or refuses the connection since its protocol, γ or rent differs (connect says which)"
 	case SlotsFull:
 		return "all its slots hold payments in flight (gpd --maxlocks), so one must end first"
 	case Unconfirmed:

@@ -147,3 +147,19 @@ func TestABurstOfFailuresIsNotAllDiagnosed(t *testing.T) {
 	require.Equal(t, 8, advised)
 	require.Contains(t, whyUnpaid(alice, carol.Invoice(stake+stake/2)), "what would fit")
 }
+
+// A forwarder that has offered no payment cancels upstream as soon as it sees r.
+func TestAnEarlyCancelKeepsItsReason(t *testing.T) {
+	for _, p := range []channel.Protocol{channel.HTLCGP, channel.HTLCGPRent} {
+		w, alice, bob, carol := script(t, line(p))
+		b := payOnce(alice, carol.Invoice(10_000))
+		w.RunTo(alice, bob, "pay")
+		held := w.Pipe(alice, bob).Take()
+		require.NoError(t, b.Cancel())
+		w.RunTo(carol, bob, "cancel").Deliver()
+		w.Inject(alice, bob, held)
+		deliverBetween(w, alice, bob)
+		w.Drain()
+		require.Contains(t, alice.Payment(b).Attempts[0].Failure, "cancelled", p)
+	}
+}
