@@ -22,8 +22,9 @@ const (
 	// leaseRoom is what a lease's three figures can add to a route.
 	leaseRoom = penalty.MaxHops * 3 * 10
 
-	// PacketSize is the length of every packet, and LeasePacketSize where rent is paid.
-	PacketSize      = 1 + btcec.PubKeyBytesLenCompressed + routingSize + sphinx.HMACSize
+	// PacketSize is the length of every packet.
+	PacketSize = 1 + btcec.PubKeyBytesLenCompressed + routingSize + sphinx.HMACSize
+	// LeasePacketSize is the same where rent is paid.
 	LeasePacketSize = PacketSize + leaseRoom
 )
 

@@ -153,7 +153,7 @@ func (t Tariff) Start(first LeasedLeg, mask Mask) (least Terms) {
 	}
 	least, most := pretend(Blocks(mask.Hops)), pretend(Blocks(mask.Hops)+1)
 	return Terms{
-		Deposit: mask.between(least.Deposit, most.Deposit),
-		Lease:   Lease{Total: mask.between(least.Total, most.Total), Stake: mask.between(least.Stake, most.Stake)},
+		Deposit: partWay(least.Deposit, most.Deposit, mask.Slack^mask.Scatter[0]),
+		Lease:   Lease{Total: partWay(least.Total, most.Total, mask.Slack), Stake: partWay(least.Stake, most.Stake, mask.Slack^mask.Scatter[1])},
 	}
 }

@@ -3,6 +3,7 @@ package penalty
 import (
 	"math/big"
 	"math/rand/v2"
+	"sort"
 	"testing"
 	"time"
 
@@ -106,4 +107,35 @@ func TestParseRho(t *testing.T) {
 	require.Equal(t, "0.0000002", rho.String())
 	_, err = ParseRho("10%")
 	require.EqualError(t, err, `rent "10%" is not a number such as 0.0000002`)
+}
+
+// A lease shows a total and a deposit, which must not come from one draw.
+func TestTheFirstHopCannotTellASenderFromAForwarder(t *testing.T) {
+	const draws = 200
+	tariff, legs := defaultTariff, exampleRoute
+	// looksFirst finds the mask that gives the total, and sees whether it gives the deposit too.
+	looksFirst := func(leg LeasedLeg, seen Terms) bool {
+		for k := uint8(MinMaskHops); k <= MaxMaskHops; k++ {
+			with := func(slack int) Terms {
+				return tariff.Next(tariff.Start(leg, Mask{Hops: k, Slack: uint32(slack)}), leg)
+			}
+			guess := with(sort.Search(1<<32-1, func(slack int) bool { return with(slack).Total >= seen.Total }))
+			if max(guess.Deposit, seen.Deposit)-min(guess.Deposit, seen.Deposit) <= 3 {
+				return true
+			}
+		}
+		return false
+	}
+	var named [2]int
+	r := rand.New(rand.NewPCG(1, 2))
+	for range draws {
+		terms, err := tariff.Price(legs, DrawMask(r).Scattered(r))
+		require.NoError(t, err)
+		for i := range named {
+			if looksFirst(legs[i], terms[i]) {
+				named[i]++
+			}
+		}
+	}
+	require.Less(t, named[0]-named[1], draws/20, "of %d leases each, %d of the sender's look like a sender's, and %d of a forwarder's", draws, named[0], named[1])
 }

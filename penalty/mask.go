@@ -27,6 +27,9 @@ type Mask struct {
 	// Pad hides the distance to the payee where rent is paid. Its halves say how
 	// much to add to the grace and to the last attempt fee.
 	Pad uint32
+	// Scatter gives a pretended deposit and stake slacks of their own. With one for
+	// all, the first hop could work it out from the total, and check it on the deposit.
+	Scatter [2]uint32
 }
 
 // FixedMask is the mask of a user who chose ψ.
@@ -38,9 +41,17 @@ func DrawMask(r *rand.Rand) Mask {
 	return Mask{Hops: uint8(hops), Slack: uint32(rest >> 32), Pad: uint32(rest)}
 }
 
+// Scattered also draws Scatter, which only rent needs.
+func (m Mask) Scattered(r *rand.Rand) Mask {
+	m.Scatter = [2]uint32{r.Uint32(), r.Uint32()}
+	return m
+}
+
 // Lightened is the mask to fall back to when m's deposits do not fit: the least
 // k, and a sixteenth of the slack.
-func (m Mask) Lightened() Mask { return Mask{Hops: MinMaskHops, Slack: m.Slack >> 4, Pad: m.Pad} }
+func (m Mask) Lightened() Mask {
+	return Mask{Hops: MinMaskHops, Slack: m.Slack >> 4, Pad: m.Pad, Scatter: [2]uint32{m.Scatter[0] >> 4, m.Scatter[1] >> 4}}
+}
 
 // Psi gives ψ for a payment of amount whose first leg lasts t0 blocks, on a
 // network whose hops are delta blocks apart.
@@ -48,11 +59,11 @@ func (m Mask) Psi(amount MSat, t0, delta Blocks) MSat {
 	if m.Hops == 0 {
 		return m.Fixed
 	}
-	return m.between(leastPsi(amount, uint64(m.Hops), t0, delta), leastPsi(amount, uint64(m.Hops)+1, t0, delta))
+	return partWay(leastPsi(amount, uint64(m.Hops), t0, delta), leastPsi(amount, uint64(m.Hops)+1, t0, delta), m.Slack)
 }
 
-func (m Mask) between(least, most MSat) MSat {
-	return least.Plus(mulDivCeil(most.Minus(least), uint64(m.Slack), slackUnit))
+func partWay(least, most MSat, slack uint32) MSat {
+	return least.Plus(mulDivCeil(most.Minus(least), uint64(slack), slackUnit))
 }
 
 // padding pretends that up to MaxMaskHops more channels follow the last. fee is

@@ -40,8 +40,10 @@ func (f rentFlow) peel(in *channel.Lock, packet []byte) (*onion.Peeled, error) {
 	return f.cfg.Peeler.PeelLease(packet, in.Hashes.Payment, in.Hashes.Cancel)
 }
 
-func (rentFlow) checkIn(in *leg) onion.Code {
+func (f rentFlow) checkIn(in *leg) onion.Code {
 	switch t := in.tenancy(); {
+	case len(f.circuits) >= maxCircuits:
+		return onion.TemporaryNodeFailure
 	case t.Refused:
 		return onion.LeaseRefused
 	case t.Outmined || t.GraceLeft() <= cancelMargin:
@@ -155,7 +157,7 @@ func forwarderPatience(c *circuit) onion.Code {
 	t := c.In.tenancy()
 	_, enough := rent.HandDown(t.GraceLeft())
 	switch over := t.GraceLeft() <= penalty.GraceStep; {
-	case c.Out.at(proposed) && (over || !c.Out.Leased && !enough):
+	case c.Out.tenancy().Anew, c.Out.at(proposed) && (over || !c.Out.Leased && !enough):
 		return onion.TemporaryChannelFailure
 	case over || t.Outmined:
 		return onion.GraceSpent

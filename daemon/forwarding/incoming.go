@@ -21,19 +21,17 @@ func (s *Switch) Proposed(l *link.Link, lock channel.Lock, packet []byte) {
 	if s.leg(l, lock.ID) != nil || l.Channel().Newest().Lock(lock.ID) != nil {
 		return
 	}
+	if s.proposals[l.Peer()] >= maxProposalsPerPeer || len(s.circuits) >= maxCircuits {
+		l.Reject(lock.ID, nil, true)
+		return
+	}
+	l.Emit(step.Proposed, lock)
 	s.consider(newLeg(l, lock, proposed), packet)
 }
 
 // consider takes on or turns down an attempt that has locked nothing yet.
 func (s *Switch) consider(in *leg, packet []byte) {
 	l, lock := in.link, in.Lock
-	if s.proposals[l.Peer()] >= maxProposalsPerPeer || len(s.circuits) >= maxCircuits {
-		l.Reject(lock.ID, nil, true)
-		return
-	}
-	if !in.Leased {
-		l.Emit(step.Proposed, lock)
-	}
 	c := &circuit{In: in}
 	if c.Failure = s.admit(c, packet); c.Failure != nil {
 		l.Reject(lock.ID, c.reason(), false)

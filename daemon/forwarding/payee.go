@@ -102,6 +102,9 @@ func (s *Switch) SettleInvoice(x channel.Preimage) error {
 		return step.Refuse(step.Conflict, "the invoice holds no payment: it is not a hold invoice, and settles by itself once paid")
 	case inv.State != invoices.Accepted || c == nil:
 		return step.Refuse(step.Conflict, "the invoice holds no payment yet")
+	case c.MaxRent != nil && !s.env.Synced:
+		// The settle would wait for the chain, and the limit on rent might then undo it.
+		return step.Refuse(step.Unavailable, "the node has lost btcd, or is still catching up with the chain: the invoice is not settled, so try again")
 	}
 	c.Known.Preimage = &x
 	s.changed(c)

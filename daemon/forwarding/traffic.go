@@ -16,9 +16,9 @@ import (
 // stalledAfter is the age at which an attempt is no longer worth waiting for.
 const stalledAfter = 10 * time.Second
 
-// maxLeasesPerRound keeps the largest round, with its onions, within a peer's
-// frame. One that did not fit would be stored, and could never be sent.
-const maxLeasesPerRound = channel.MaxLocks / 2
+// maxLeasesPerRound keeps the largest round, with its onions, well within a
+// peer's frame. One that did not fit would be stored, and could never be sent.
+const maxLeasesPerRound = 64
 
 // due is the update that a live leg needs from us, or zero.
 func (s *Switch) due(g *leg) channel.UpdateKind {

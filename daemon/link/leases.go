@@ -78,6 +78,8 @@ type Tenancy struct {
 	Outmined bool
 	// Refused says that this node, the payee, refuses the terms.
 	Refused bool
+	// Anew says that the payee countersigned late, and that Age counts from then.
+	Anew bool
 }
 
 // GraceLeft is negative once the grace is over.
@@ -93,7 +95,7 @@ func (l *Link) Tenancy(id channel.LockID) Tenancy {
 
 func (l *Link) tenancy(lease *channel.Lease) Tenancy {
 	r, m := l.set.landlord, l.meter(lease)
-	t := Tenancy{Lease: *lease, Outgoing: l.pays(lease), Outmined: r.Outmined(m), Refused: m.Refused}
+	t := Tenancy{Lease: *lease, Outgoing: l.pays(lease), Outmined: r.Outmined(m), Refused: m.Refused, Anew: m.Anew}
 	switch t.Age, _ = r.Age(m); {
 	case t.Outgoing:
 		t.Due = r.Claim(m, lease.Terms)
@@ -178,7 +180,7 @@ func (l *Link) startMeters() {
 func (l *Link) leased(u *channel.Update) {
 	l.emit(step.Event{Kind: step.Leased, Lock: u.Lock, Lease: u.Lease})
 	if u.Lock.ID.Payer == l.local() {
-		l.set.landlord.Countersigned(l.rec.Rent.Meters.of(u.Lock.ID), u.Lease)
+		l.set.landlord.Countersigned(l.rec.Rent.Meters.of(u.Lock.ID))
 	} else if tenant, ok := l.set.traffic.(Tenant); ok {
 		tenant.Leased(l, u)
 	}

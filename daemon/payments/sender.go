@@ -109,7 +109,12 @@ func (s *Sender) mask(o Options) penalty.Mask {
 	if o.Psi != nil {
 		return penalty.FixedMask(*o.Psi)
 	}
-	return penalty.DrawMask(rand.New(s.env.Rand))
+	r := rand.New(s.env.Rand)
+	mask := penalty.DrawMask(r)
+	if s.cfg.Rent != nil {
+		mask = mask.Scattered(r)
+	}
+	return mask
 }
 
 // Order asks for a payment.

@@ -76,7 +76,7 @@ func TestDiagnoseNamesTheCause(t *testing.T) {
 		"two limits": {func(w *world) { w.req.FeeLimit, w.req.ExpiryLimit = new(penalty.MSat(0)), 119 }, true,
 			[]string{"--fee_limit 2.200 and --cltv_limit 120"}},
 		"expiry":   {func(w *world) { w.req.FinalExpiry = 1937 }, true, []string{"2017 blocks, and the limit is 2016", "--cltv_expiry_delta 1936"}},
-		"offline":  {func(w *world) { w.hinder(0, routing.PeerOffline) }, true, []string{"channel 0x0x1 with dave is not active: dave is offline", "γ or protocol"}},
+		"offline":  {func(w *world) { w.hinder(0, routing.PeerOffline) }, true, []string{"channel 0x0x1 with dave is not active: dave is offline", "protocol, γ or rent"}},
 		"full":     {func(w *world) { w.hinder(0, routing.SlotsFull) }, true, []string{"--maxlocks"}},
 		"closing":  {func(w *world) { w.hinder(0, routing.Closing) }, true, []string{"it is closing"}},
 		"pending":  {func(w *world) { w.req.Local[0].ID = 0; w.hinder(0, routing.Unconfirmed) }, true, []string{"the channel with dave is not active: it is still pending"}},

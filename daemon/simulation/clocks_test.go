@@ -163,3 +163,55 @@ func TestAClockThatIsSetBackMovesNoRent(t *testing.T) {
 	require.NoError(t, b.Settle())
 	requireRent(w, 0, hourlyRent, 2*hourlyRent+14)
 }
+
+// Bob's release was ready a minute before his first outage. Alice lets the lease lie.
+func TestOutagesThatANodeHasForgottenCostItNothing(t *testing.T) {
+	for _, restarts := range []int{31, 32} {
+		w, alice, bob, _ := tenants(t)
+		fee := invention{before: pretending(500_000_000), lastGrace: penalty.MinGrace}.send(bob.Invoice(1000), alice, bob)
+		w.RunTo(alice, bob, "revoke")
+		alice.Crash()
+		w.Pass(time.Minute)
+		bob.Crash()
+		w.Wait(3 * time.Hour)
+		bob.Start()
+		for range restarts {
+			w.Wait(5 * time.Second)
+			bob.Restart()
+		}
+		w.Heal()
+		w.Pass(2 * time.Second)
+		require.Zero(t, bob.Ledger.Total(ledger.RentPaid), "after %d more restarts; Alice paid %d msat and has gained %d", restarts, fee, ledgerGain(alice))
+	}
+}
+
+// Carol countersigns in the millisecond that HandDown cuts off: her grace is over, and Bob still waits.
+func TestACountersignAtTheEndOfTheGraceBuysNoSecondGrace(t *testing.T) {
+	const grace = 25 * time.Second
+	for _, cut := range []time.Duration{0, 100 * time.Microsecond} {
+		w, alice, bob, carol := tenants(t)
+		alice.Misbehave("no-pay")
+		invention{before: pretending(240_000_000), lastGrace: grace}.send(carol.Invoice(1000), alice, bob, carol)
+		w.RunTo(alice, bob, "revoke")
+		w.Wait(cut)
+		w.RunTo(bob, carol, "commit")
+		lease := bob.LinkTo(carol).Channel().Newest().Leases[0]
+		w.Wait(new(bob.LinkTo(carol).Tenancy(lease.Asked.ID)).GraceLeft())
+		w.Pass(2 * grace)
+		w.RequireNoClose()
+		require.GreaterOrEqual(t, ledgerGain(bob)+int64(claimOn(bob, carol)), int64(0), "with %s cut off, Alice and Carol have gained %d msat", cut, ledgerGain(alice)+ledgerGain(carol))
+	}
+}
+
+// As TestALeaseSentToADeadNodeLeavesNoDispute, but Carol is back within a grace that Alice chose.
+func TestALeaseSentToARestartingNodeLeavesNoDispute(t *testing.T) {
+	w, alice, bob, carol := tenants(t)
+	alice.Misbehave("no-pay")
+	fee := invention{lastTotal: 555_500_000_000, lastGrace: penalty.MaxGrace - penalty.GraceStep}.send(carol.Invoice(1000), alice, bob, carol)
+	w.RunTo(bob, carol, "commit")
+	carol.Crash()
+	w.Pass(116 * time.Second)
+	w.Heal()
+	w.Pass(3 * time.Minute)
+	require.Zero(t, claimOn(bob, carol), "Alice paid %d msat", fee)
+}

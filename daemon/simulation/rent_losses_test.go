@@ -176,19 +176,18 @@ func TestASmallInvoiceRisksNoHugeDeposit(t *testing.T) {
 
 // Without btcd a payee does not settle. It must not hold on at any price.
 func TestAPayeeWithoutItsChainKeepsItsLimitOnRent(t *testing.T) {
-	const limit = 1000
+	const limit = 100_000 // the default for so small an invoice
 	w, alice, bob, _ := tenants(t)
-	b := alice.Pay(bob.LimitedHoldInvoice(100_000, limit))
-	w.Drain()
+	invention{before: pretending(100_000_000)}.send(bob.Invoice(1000), alice, bob)
+	w.RunTo(alice, bob, "pay")
 	bob.LoseChain()
-	require.NoError(t, b.Settle())
 	for range 6 * 60 {
 		w.Pass(time.Second)
 	}
 	w.Pass(time.Hour)
 	w.Heal()
 	w.Pass(2 * time.Second)
-	require.LessOrEqual(t, bob.Ledger.Total(ledger.RentPaid), penalty.MSat(limit))
+	require.InDelta(t, limit-500, uint64(bob.Ledger.Total(ledger.RentPaid)), 500)
 }
 
 func TestACloseSaysThatItWaitsForABill(t *testing.T) {
@@ -216,4 +215,18 @@ func TestAPayeeConcedesAnOutageThatCameAfterItsBill(t *testing.T) {
 		w.Heal()
 		requireRent(w, 0, hourlyRent, 0)
 	}
+}
+
+// Whoever is told that a settle has worked hands over the goods.
+func TestNoSettleIsTakenThatTheLimitOnRentCouldUndo(t *testing.T) {
+	w, alice, bob, _ := tenants(t)
+	b := bob.HoldInvoice(100_000)
+	invention{before: pretending(500_000_000)}.send(b, alice, bob)
+	w.Pass(9*time.Minute + 30*time.Second) // 983 sat of a limit of 1,000
+	require.True(t, b.Is(invoices.Accepted))
+	bob.LoseChain()
+	require.ErrorContains(t, b.Settle(), "not settled")
+	w.Heal()
+	require.NoError(t, b.Settle())
+	require.True(t, b.Is(invoices.Settled))
 }

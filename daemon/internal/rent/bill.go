@@ -44,12 +44,14 @@ func (r *Landlord) Outmined(m *Meter) bool {
 	return r.Blocks && blocks >= penalty.Tolerance
 }
 
-// Countersigned notes that the payee has a lease. If that comes only after the grace,
-// the payer has rejected upstream and owes nothing, and the payee may just have got
-// the lease. So the count begins anew, or a sender could aim a dispute at a node that is down.
-func (r *Landlord) Countersigned(m *Meter, l penalty.Lease) {
-	if age, _ := r.Age(m); age >= l.Grace || r.Outmined(m) {
+// Countersigned notes that the payee has a lease. If that took longer than the step
+// by which grace is handed down, the payee may only just have got it. So the count
+// begins anew, or a sender could aim a dispute at a node that is down. A forwarder
+// must then reject upstream, where the count goes on.
+func (r *Landlord) Countersigned(m *Meter) {
+	if age, _ := r.Age(m); age > penalty.GraceStep || r.Outmined(m) {
 		*m = *r.Start()
+		m.Anew = true
 	}
 }
 

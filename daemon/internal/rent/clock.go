@@ -102,7 +102,10 @@ func (c *Clock) mark() reading {
 // downAfter is the length of the outages that began within some uptime after a reading.
 func (c *Clock) downAfter(from reading, within time.Duration) span {
 	end := c.read()
-	if i := slices.IndexFunc(c.rec.Outages, func(r reading) bool { return r.uptime().Time > from.uptime().Time+within }); i >= 0 {
+	switch i := slices.IndexFunc(c.rec.Outages, func(r reading) bool { return r.uptime().Time > from.uptime().Time+within }); {
+	case i == 0:
+		return span{} // any that are forgotten may have begun later too
+	case i > 0:
 		end = c.rec.Outages[i]
 	}
 	return end.Down.minus(from.Down)

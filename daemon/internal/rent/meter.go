@@ -7,8 +7,8 @@ import (
 )
 
 const (
-	// lastSecond is what a payer leaves out, for the round that carries the release.
-	lastSecond = time.Second
+	// leftOut is what a payer does not count, for the round that carries the release.
+	leftOut = time.Second
 	// handover is how long a payee takes to get a release to a payer that answers.
 	// It pays for an outage that begins in that time. Later it is waiting on the
 	// payer, who could otherwise leave leases lying until the payee next goes down.
@@ -27,6 +27,8 @@ type Meter struct {
 	Refused bool `cbor:"4,keyasint,omitempty"`
 	// Reason is the onion error with which the payee rejects the lease.
 	Reason []byte `cbor:"5,keyasint,omitempty"`
+	// Anew is set if the payer counts from a late countersignature.
+	Anew bool `cbor:"6,keyasint,omitempty"`
 }
 
 // Start gives a meter that runs from now.
@@ -87,5 +89,5 @@ func (c *Clock) payerHeld(m *Meter) span {
 	if m.Until != nil {
 		until = *m.Until
 	}
-	return m.known(until.uptime().minus(m.From.uptime())).minus(span{Time: lastSecond})
+	return m.known(until.uptime().minus(m.From.uptime())).minus(span{Time: leftOut})
 }
