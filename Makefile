@@ -31,8 +31,10 @@ bench: build
 
 test: test-unit test-simulation test-integration
 
+# Of the simulation only the searches start goroutines. test-simulation runs all of it.
 test-unit:
-	$(RACE_TEST) -short $$(go list ./... | grep -v /itest)
+	$(RACE_TEST) -short $$(go list ./... | grep -v -e /itest -e /daemon/simulation)
+	$(RACE_TEST) -short ./daemon/simulation -run 'TestRandomWalk|TestAdversary|TestPromises'
 
 test-simulation:
 	go test ./daemon/simulation -timeout 20m
