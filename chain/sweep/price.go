@@ -57,6 +57,10 @@ func (r *round) price(b batch, walletCoins []coins.Coin, replaces *incumbent) qu
 	}
 	// Carrying a weak sweep at first and evicting it later would waste what was paid for it.
 	q.stuck = q.stuck || r.strong(b) && slices.ContainsFunc(ancestors, r.weak)
+	if r.pins(bid, walletCoins, ancestors, q.limit) {
+		// btcd replaces a sweep only at a higher rate than each of its descendants.
+		help, q.limit = 0, min(q.limit, r.assured.Fee(b.weight(n)))
+	}
 	q.budget, q.limit = q.budget+help, q.limit+help
 	if q.aim = max(min(q.aim, q.limit), q.least); q.stuck && b.incumbent == nil {
 		q.aim = q.least
@@ -73,6 +77,16 @@ func (r *round) carry(walletCoins []coins.Coin, ancestors []batch, rate channel.
 	}
 	debt = r.debt(walletCoins, rate)
 	return debt, min(help, debt), lagging
+}
+
+// pins reports whether a sweep that is behind a strong one could not take them all to
+// the assured rate. What it paid would then only keep the strong one from raising its own fee.
+func (r *round) pins(bid bidding, walletCoins []coins.Coin, ancestors []batch, limit penalty.Sat) bool {
+	if r.strong(bid.batch) || !slices.ContainsFunc(ancestors, r.strong) {
+		return false
+	}
+	debt, help, _ := r.carry(walletCoins, ancestors, r.assured)
+	return bid.fee(r.assured)+debt > limit+help
 }
 
 // strong reports whether a batch has a deadline, and can pay the assured rate.

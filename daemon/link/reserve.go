@@ -16,7 +16,8 @@ const (
 	frameWeight = coins.OverheadWeight + coins.InputWeight + coins.OutputWeight
 	// An anchor's input, and the largest second stage's input and output.
 	anchorWeight = frameWeight + 4*41 + 116
-	claimWeight  = frameWeight + 4*41 + 440 + 4*43
+	// The sweeper pays for whole vbytes, and puts a claim first only if what is kept for it pays all of them.
+	claimWeight = (frameWeight + 4*41 + 440 + 4*43 + 3) / 4 * 4
 	// sendWeight is what a withdrawal adds to the inputs that it spends.
 	sendWeight = frameWeight + 4*43
 )

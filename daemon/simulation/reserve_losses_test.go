@@ -1,6 +1,7 @@
 package simulation
 
 import (
+	"bytes"
 	"fmt"
 	"slices"
 	"testing"
@@ -11,6 +12,7 @@ import (
 	"github.com/htlc-gp/gpd/chain/coins"
 	"github.com/htlc-gp/gpd/channel"
 	"github.com/htlc-gp/gpd/daemon/invoices"
+	"github.com/htlc-gp/gpd/daemon/link"
 	"github.com/htlc-gp/gpd/internal/adversary"
 	"github.com/htlc-gp/gpd/internal/world"
 	"github.com/htlc-gp/gpd/penalty"
@@ -304,4 +306,32 @@ func TestReserveOutlastsAReorgOfTheClose(t *testing.T) {
 			require.GreaterOrEqual(t, d.fight().Gain(), int64(0))
 		})
 	}
+}
+
+// A cancel's second stage is the largest claim. With 25 sat less kept for it, it
+// waited behind a trifle's anchor, and its deposit was lost.
+func TestTheReservePaysForEveryVbyteOfAClaim(t *testing.T) {
+	w, alice, bob, _ := script(t, gp)
+	alice.Pay(bob.HoldInvoice(1_000_000))
+	w.Drain()
+	bob.Do(func() {
+		bob.LinkTo(alice).ForceClose("to price its claims")
+		bob.Links.Flush()
+		claims, _ := bob.Links.Claims()
+		i := slices.IndexFunc(claims, func(c link.Claims) bool { return len(c.Needs) != 0 })
+		require.EqualValues(t, 304*highestMarket, claims[i].Needs[0].Sat)
+	})
+}
+
+// The anchor of a channel that holds only unasked deposits comes behind a deposit's
+// claim, on the wallet's one coin. It cannot pay for both, and must not make the claim
+// too dear to replace. A change to the adversary calls for another seed that does this.
+func TestASweepThatCannotPayDoesNotPinTheClaimBeforeIt(t *testing.T) {
+	if *rentFlag {
+		t.Skip("the seed is one of htlc-gp")
+	}
+	var transcript bytes.Buffer
+	_, failure := sieges.runSeed(200374, &transcript)
+	require.Empty(t, failure)
+	require.Regexp(t, `(?s)withdraws all.*stuffs the channel.*deposit by cancellation.*published a sweep[^\n]*anchor.*raised the fee[^\n]*deposit by cancellation`, transcript.String())
 }
