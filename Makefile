@@ -1,8 +1,5 @@
-# gpd needs no cgo; only the race detector does.
-export CGO_ENABLED := 0
-
 # Without gRPC's trace pages the linker can drop a fifth of each program.
-PROGRAMS := -tags grpcnotrace ./cmd/... github.com/btcsuite/btcd
+PROGRAMS := -tags grpcnotrace,pebblegozstd,netgo,osusergo ./cmd/... github.com/btcsuite/btcd
 
 TOOLS := $(CURDIR)/.tools
 export PATH := $(TOOLS):$(PATH)

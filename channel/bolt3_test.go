@@ -10,11 +10,11 @@ import (
 	"testing"
 
 	"github.com/btcsuite/btcd/btcec/v2"
-	"github.com/btcsuite/btcd/btcec/v2/ecdsa"
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 	"github.com/stretchr/testify/require"
 
+	"github.com/htlc-gp/gpd/internal/curve"
 	"github.com/htlc-gp/gpd/internal/shareddata"
 	"github.com/htlc-gp/gpd/penalty"
 )
@@ -60,7 +60,7 @@ func (v boltText) parse(value string) uint64 {
 func (v boltText) number(name string) uint64           { return v.parse(v.text(name)) }
 func (v boltText) key(name string) PubKey              { return PubKey(v.decode(v.text(name))) }
 func (v boltText) secret(name string) [32]byte         { return [32]byte(v.decode(v.text(name))) }
-func (v boltText) scalar(name string) btcec.ModNScalar { return scalarOf(v.secret(name)) }
+func (v boltText) scalar(name string) btcec.ModNScalar { return curve.ScalarOf(v.secret(name)) }
 
 // keyring takes the secrets that the vectors name, and makes up the others.
 func (v boltText) keyring(names map[base]string) *Keyring {
@@ -101,9 +101,9 @@ func (v boltText) htlc(n uint64) (Contract, Secrets) {
 }
 
 func (v boltText) sig(der string) Sig {
-	sig, err := ecdsa.ParseDERSignature(v.decode(der))
+	sig, err := curve.ParseDER(v.decode(der))
 	require.NoError(v.t, err)
-	return packSig(sig.R(), sig.S())
+	return Sig(sig)
 }
 
 func (v boltText) requireTx(want string, tx *wire.MsgTx) {

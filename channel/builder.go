@@ -8,6 +8,7 @@ import (
 
 	"github.com/btcsuite/btcd/wire/v2"
 
+	"github.com/htlc-gp/gpd/internal/curve"
 	"github.com/htlc-gp/gpd/penalty"
 )
 
@@ -70,7 +71,7 @@ type Builder struct {
 	each   ForEach
 
 	numberMask uint64
-	peer       [numBases]peerPoint
+	peer       [numBases]curve.Point
 	funding    lockedScript
 	paymentKey signingKey
 	// These are indexed by Side.
@@ -88,10 +89,7 @@ func NewBuilder(p *Params, local Side, keys *Keyring, each ForEach) (*Builder, e
 	if err != nil {
 		return nil, err
 	}
-	b := &Builder{params: p, local: local, keys: keys, each: each, numberMask: p.numberMask()}
-	for i := range points {
-		b.peer[i].point = points[i]
-	}
+	b := &Builder{params: p, local: local, keys: keys, each: each, peer: points, numberMask: p.numberMask()}
 	for side := range p.Parties {
 		basepoints := &p.Parties[side].Basepoints
 		b.fundingKeys[side].public = basepoints.Funding
@@ -100,10 +98,13 @@ func NewBuilder(p *Params, local Side, keys *Keyring, each ForEach) (*Builder, e
 	}
 	b.funding = fundingLock(b.fundingKeys[Opener].public, b.fundingKeys[Acceptor].public)
 	b.fundingKeys[local].secret = keys.secrets[fundingBase]
-	b.fundingKeys[local.Other()].base = &b.peer[fundingBase]
+	b.fundingKeys[local.Other()].point = b.peer[fundingBase]
 	b.paymentKey.secret = keys.secrets[paymentBase]
 	return b, nil
 }
+
+// batchSize is how many contracts or signatures are worth a call through ForEach.
+const batchSize = 8
 
 // inBatches calls f on consecutive ranges that cover 0 to n.
 func (b *Builder) inBatches(n int, f func(from, to int)) {

@@ -12,6 +12,7 @@ import (
 	"github.com/fxamacker/cbor/v2"
 	"github.com/stretchr/testify/require"
 
+	"github.com/htlc-gp/gpd/internal/curve"
 	"github.com/htlc-gp/gpd/penalty"
 )
 
@@ -33,8 +34,8 @@ func TestFault02HighSIsRefused(t *testing.T) {
 	require.Len(t, good.SecondStage, 3)
 	for i := range 4 {
 		all := slices.Concat([]Sig{good.Commitment}, good.SecondStage)
-		r, s, _ := all[i].unpack()
-		all[i] = packSig(r, *s.Negate())
+		s := curve.ScalarOf([32]byte(all[i][32:]))
+		s.Negate().PutBytesUnchecked(all[i][32:])
 		require.ErrorIs(t, pair.builders[Opener].Verify(spec, Signatures{all[0], all[1:]}), ErrBadSignature)
 	}
 }

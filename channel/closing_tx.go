@@ -62,7 +62,7 @@ func (b *Builder) Closing(balances [2]penalty.MSat, scripts [2][]byte, fee penal
 
 // SignClosing signs a transaction that Closing made.
 func (b *Builder) SignClosing(tx *wire.MsgTx) Sig {
-	return signOne(sigTask{&b.fundingKeys[b.local], b.fundingDigest(tx)})
+	return b.fundingKeys[b.local].sign(b.fundingDigest(tx))
 }
 
 // CompleteClosing checks the peer's signature on a transaction that Closing

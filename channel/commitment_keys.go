@@ -5,8 +5,16 @@ import (
 	"fmt"
 
 	"github.com/btcsuite/btcd/address/v2"
-	"github.com/btcsuite/btcd/btcec/v2"
+
+	"github.com/htlc-gp/gpd/internal/curve"
 )
+
+// signingKey has the secret if it is ours, and the parsed point if it is the peer's.
+type signingKey struct {
+	public PubKey
+	secret curve.Scalar
+	point  curve.Point
+}
 
 // commitmentKeys are the keys that change with each commitment. As in BOLT 3,
 // local is the side that holds it.
@@ -20,91 +28,62 @@ type commitmentKeys struct {
 }
 
 // hashPair is SHA256(a ‖ b) as a scalar.
-func hashPair(a, b *PubKey) btcec.ModNScalar {
+func hashPair(a, b *PubKey) curve.Scalar {
 	var both [2 * len(a)]byte
 	copy(both[copy(both[:], a[:]):], b[:])
-	return scalarOf(sha256.Sum256(both[:]))
+	return curve.ScalarOf(sha256.Sum256(both[:]))
 }
 
 func (b *Builder) deriveKeys(spec *Spec, contracts bool) (*commitmentKeys, error) {
 	if k := b.preparedKeys(spec); k != nil {
 		return new(*k), nil // Breach adds a secret to its copy
 	}
-	point, ok := spec.Point.parse()
-	if !ok {
+	point := curve.Parse(spec.Point)
+	if !point.Valid() {
 		return nil, fmt.Errorf("%w: the per-commitment point is not on the curve", ErrInvalidKey)
 	}
 	k := &commitmentKeys{point: spec.Point}
 	holder, other := spec.Holder, spec.Holder.Other()
-	keys := [...]*signingKey{&k.revocation, &k.delayed, &k.local, &k.remote, &k.remoteRefund}
-	points := append(make([]btcec.JacobianPoint, 0, len(keys)),
-		b.revocationPoint(spec, &point),
-		b.tweakKey(&k.delayed, holder, delayedBase, &spec.Point))
-	if contracts {
-		points = append(points,
-			b.tweakKey(&k.local, holder, contractBase, &spec.Point),
-			b.tweakKey(&k.remote, other, contractBase, &spec.Point),
-			b.tweakKey(&k.remoteRefund, other, refundBase, &spec.Point))
-	}
-	toAffine(points)
-	for i := range points {
-		keys[i].public = compressPoint(&points[i])
-	}
+	k.revocation.public = b.revocationPoint(spec, point).Bytes()
 	k.revocationHash = [20]byte(address.Hash160(k.revocation.public[:]))
+	k.delayed = b.tweakKey(holder, delayedBase, &spec.Point)
+	if contracts {
+		k.local = b.tweakKey(holder, contractBase, &spec.Point)
+		k.remote = b.tweakKey(other, contractBase, &spec.Point)
+		k.remoteRefund = b.tweakKey(other, refundBase, &spec.Point)
+	}
 	return k, nil
 }
 
-// tweakKey derives basepoint + SHA256(point ‖ basepoint)·G. It fills in all of
-// key but the public half, which it returns for conversion with the others.
-func (b *Builder) tweakKey(key *signingKey, owner Side, which base, point *PubKey) (public btcec.JacobianPoint) {
+// tweakKey derives basepoint + SHA256(point ‖ basepoint)·G.
+func (b *Builder) tweakKey(owner Side, which base, point *PubKey) (key signingKey) {
 	tweak := hashPair(point, b.params.Parties[owner].Basepoints.list()[which])
 	if owner == b.local {
-		btcec.ScalarBaseMultNonConst(key.secret.Add2(&b.keys.secrets[which], &tweak), &public)
-		return public
+		key.public = curve.PublicKey(key.secret.Add2(&b.keys.secrets[which], &tweak))
+	} else {
+		key.point = b.peer[which].Add(curve.BaseMul(&tweak))
+		key.public = key.point.Bytes()
 	}
-	key.base, key.tweak = &b.peer[which], tweak
-	btcec.ScalarBaseMultNonConst(&tweak, &public)
-	btcec.AddNonConst(&public, &key.base.point, &public)
-	return public
+	return key
 }
 
 // revocationPoint is R·SHA256(R ‖ P) + P·SHA256(P ‖ R), for the per-commitment
-// point P and the other side's revocation basepoint R. We know the secret of one
-// of the two, which turns that half into a cheap multiple of G.
-func (b *Builder) revocationPoint(spec *Spec, point *btcec.JacobianPoint) (sum btcec.JacobianPoint) {
+// point P and the other side's revocation basepoint R.
+func (b *Builder) revocationPoint(spec *Spec, point curve.Point) curve.Point {
 	basepoint := &b.params.Parties[spec.Holder.Other()].Basepoints.Revocation
 	baseFactor, pointFactor := hashPair(basepoint, &spec.Point), hashPair(&spec.Point, basepoint)
-
-	var half btcec.JacobianPoint
+	half := point.Mul(&pointFactor)
 	if spec.Holder == b.local {
-		b.peer[revocationBase].multiply(&baseFactor, &sum)
-	} else {
-		btcec.ScalarBaseMultNonConst(baseFactor.Mul(&b.keys.secrets[revocationBase]), &sum)
+		return half.Add(b.peer[revocationBase].Mul(&baseFactor))
 	}
-	if secret, ok := b.ownSecret(spec, point); ok {
-		btcec.ScalarBaseMultNonConst(secret.Mul(&pointFactor), &half)
-	} else {
-		btcec.ScalarMultNonConst(&pointFactor, point, &half)
-	}
-	btcec.AddNonConst(&sum, &half, &sum)
-	return sum
-}
-
-// ownSecret gives the secret of a per-commitment point that our keyring made.
-func (b *Builder) ownSecret(spec *Spec, point *btcec.JacobianPoint) (secret btcec.ModNScalar, ok bool) {
-	if spec.Holder != b.local {
-		return secret, false
-	}
-	secret = scalarOf(b.keys.Secret(spec.Number))
-	var ours btcec.JacobianPoint
-	btcec.ScalarBaseMultNonConst(&secret, &ours)
-	return secret, ours.EquivalentNonConst(point)
+	// R is ours, and a multiple of G is cheaper.
+	return half.Add(curve.BaseMul(baseFactor.Mul(&b.keys.secrets[revocationBase])))
 }
 
 // revocationSecret is the private key for revocationPoint on a commitment of the
 // peer's, once the peer has shown the secret of its point.
-func (k *Keyring) revocationSecret(point PubKey, secret [32]byte) btcec.ModNScalar {
-	basepoint, scalar := &k.basepoints.Revocation, scalarOf(secret)
+func (k *Keyring) revocationSecret(point PubKey, secret [32]byte) curve.Scalar {
+	basepoint, scalar := &k.basepoints.Revocation, curve.ScalarOf(secret)
 	ours, theirs := hashPair(basepoint, &point), hashPair(&point, basepoint)
 	return *ours.Mul(&k.secrets[revocationBase]).Add(theirs.Mul(&scalar))
 }

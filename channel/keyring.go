@@ -7,6 +7,8 @@ import (
 	"fmt"
 
 	"github.com/btcsuite/btcd/btcec/v2"
+
+	"github.com/htlc-gp/gpd/internal/curve"
 )
 
 // ErrInvalidKey means that a public key cannot be used.
@@ -33,10 +35,7 @@ func (b *Basepoints) list() [numBases]*PubKey {
 }
 
 // Valid reports whether k is a point on the curve.
-func (k PubKey) Valid() bool {
-	_, ok := k.parse()
-	return ok
-}
+func (k PubKey) Valid() bool { return curve.Parse(k).Valid() }
 
 // Validate checks the basepoints that a peer sent.
 func (b Basepoints) Validate() error {
@@ -44,10 +43,9 @@ func (b Basepoints) Validate() error {
 	return err
 }
 
-func (b *Basepoints) parse() (points [numBases]btcec.JacobianPoint, err error) {
+func (b *Basepoints) parse() (points [numBases]curve.Point, err error) {
 	for i, key := range b.list() {
-		var ok bool
-		if points[i], ok = key.parse(); !ok {
+		if points[i] = curve.Parse(*key); !points[i].Valid() {
 			return points, fmt.Errorf("%w: the %s basepoint is not on the curve", ErrInvalidKey, baseNames[i])
 		}
 	}
@@ -62,7 +60,7 @@ func (b *Basepoints) parse() (points [numBases]btcec.JacobianPoint, err error) {
 // Keyring holds one side's private keys for one channel. It never changes, so
 // any goroutine may use it.
 type Keyring struct {
-	secrets    [numBases]btcec.ModNScalar
+	secrets    [numBases]curve.Scalar
 	basepoints Basepoints
 	chainSeed  [32]byte
 }
@@ -74,22 +72,17 @@ func NewKeyring(seed [32]byte) *Keyring {
 		mac.Write([]byte("gpd channel key: " + label))
 		return [32]byte(mac.Sum(nil))
 	}
-	var secrets [numBases]btcec.ModNScalar
+	var secrets [numBases]curve.Scalar
 	for i, name := range baseNames {
-		secrets[i] = scalarOf(derive(name))
+		secrets[i] = curve.ScalarOf(derive(name))
 	}
 	return keyringOf(secrets, derive("shachain"))
 }
 
-func keyringOf(secrets [numBases]btcec.ModNScalar, chainSeed [32]byte) *Keyring {
+func keyringOf(secrets [numBases]curve.Scalar, chainSeed [32]byte) *Keyring {
 	k := &Keyring{secrets: secrets, chainSeed: chainSeed}
-	var points [numBases]btcec.JacobianPoint
-	for i := range points {
-		btcec.ScalarBaseMultNonConst(&secrets[i], &points[i])
-	}
-	toAffine(points[:])
 	for i, key := range k.basepoints.list() {
-		*key = compressPoint(&points[i])
+		*key = curve.PublicKey(&secrets[i])
 	}
 	return k
 }
@@ -110,13 +103,4 @@ func (k *Keyring) Point(n uint64) PubKey { return PointOf(k.Secret(n)) }
 
 // PointOf is the per-commitment point that secret revokes. A secret of zero
 // gives a key that is not Valid.
-func PointOf(secret [32]byte) PubKey {
-	scalar := scalarOf(secret)
-	if scalar.IsZero() {
-		return PubKey{}
-	}
-	var point btcec.JacobianPoint
-	btcec.ScalarBaseMultNonConst(&scalar, &point)
-	point.ToAffine()
-	return compressPoint(&point)
-}
+func PointOf(secret [32]byte) PubKey { return curve.PublicKey(new(curve.ScalarOf(secret))) }

@@ -10,6 +10,8 @@ import (
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/txscript/v2"
 	"github.com/btcsuite/btcd/wire/v2"
+
+	"github.com/htlc-gp/gpd/internal/curve"
 )
 
 // ErrBadSignature means that the peer's signatures would not let us spend.
@@ -22,6 +24,17 @@ const (
 	afterOneBlock = 1
 )
 
+func (k *signingKey) sign(digest [32]byte) Sig { return Sig(curve.Sign(&k.secret, digest)) }
+
+func (k *signingKey) verify(digest [32]byte, sig Sig) bool {
+	return k.point.Verify(digest, curve.Sig(sig))
+}
+
+// witnessItem is the signature as a script wants it.
+func (sig *Sig) witnessItem(hashType txscript.SigHashType) []byte {
+	return append(curve.Sig(*sig).DER(), byte(hashType))
+}
+
 // Sign signs the peer's commitment and its second-stage transactions.
 func (b *Builder) Sign(spec Spec) (Signatures, error) {
 	c, err := b.buildFor(b.local.Other(), spec)
@@ -31,8 +44,10 @@ func (b *Builder) Sign(spec Spec) (Signatures, error) {
 	slots := c.sigSlots()
 	sigs := make([]Sig, len(slots))
 	b.inBatches(len(slots), func(from, to int) {
-		var tasks [batchSize]sigTask
-		signBatch(c.sigTasks(tasks[:0], slots[from:to]), sigs[from:to])
+		for i := from; i < to; i++ {
+			key, digest := c.signed(slots[i])
+			sigs[i] = key.sign(digest)
+		}
 	})
 	if len(sigs) == 1 {
 		return Signatures{Commitment: sigs[0]}, nil
@@ -53,9 +68,9 @@ func (b *Builder) Verify(spec Spec, theirs Signatures) error {
 	sigs := slices.Concat([]Sig{theirs.Commitment}, theirs.SecondStage)
 	bad := make([]bool, len(slots))
 	b.inBatches(len(slots), func(from, to int) {
-		var tasks [batchSize]sigTask
-		if i := verifyBatch(c.sigTasks(tasks[:0], slots[from:to]), sigs[from:to]); i >= 0 {
-			bad[from+i] = true
+		for i := from; i < to; i++ {
+			key, digest := c.signed(slots[i])
+			bad[i] = !key.verify(digest, sigs[i])
 		}
 	})
 	switch i := slices.Index(bad, true); {
@@ -130,15 +145,12 @@ func checkSigCount(slots []sigSlot, theirs Signatures) error {
 	return nil
 }
 
-func (c *Commitment) sigTasks(tasks []sigTask, slots []sigSlot) []sigTask {
-	for _, slot := range slots {
-		if slot.output == nil {
-			tasks = append(tasks, sigTask{&c.builder.fundingKeys[c.Holder.Other()], c.builder.fundingDigest(c.Tx)})
-		} else {
-			tasks = append(tasks, sigTask{c.keys.remoteFor(slot.path), c.secondStageDigest(slot.output, slot.path)})
-		}
+// signed gives the key and the digest of a slot's signature.
+func (c *Commitment) signed(slot sigSlot) (*signingKey, [32]byte) {
+	if slot.output == nil {
+		return &c.builder.fundingKeys[c.Holder.Other()], c.builder.fundingDigest(c.Tx)
 	}
-	return tasks
+	return c.keys.remoteFor(slot.path), c.secondStageDigest(slot.output, slot.path)
 }
 
 // secondStageDigest is the BIP 143 hash of a second-stage transaction. That has
@@ -185,10 +197,10 @@ func (b *Builder) fundingDigest(tx *wire.MsgTx) [32]byte {
 func (b *Builder) spendFunding(tx *wire.MsgTx, theirs Sig) bool {
 	ourKey, theirKey := &b.fundingKeys[b.local], &b.fundingKeys[b.local.Other()]
 	digest := b.fundingDigest(tx)
-	if verifyBatch([]sigTask{{theirKey, digest}}, []Sig{theirs}) >= 0 {
+	if !theirKey.verify(digest, theirs) {
 		return false
 	}
-	first, second := signOne(sigTask{ourKey, digest}), theirs
+	first, second := ourKey.sign(digest), theirs
 	if bytes.Compare(ourKey.public[:], theirKey.public[:]) > 0 {
 		first, second = second, first
 	}

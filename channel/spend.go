@@ -3,7 +3,6 @@ package channel
 import (
 	"slices"
 
-	"github.com/btcsuite/btcd/btcec/v2"
 	"github.com/btcsuite/btcd/txscript/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 )
@@ -107,8 +106,7 @@ func (s *Spend) WitnessSize() int64 {
 // Witness signs input index of tx.
 func (s *Spend) Witness(tx *wire.MsgTx, index int, hashes *txscript.TxSigHashes) (wire.TxWitness, error) {
 	script := s.output.locked.script
-	sig, err := txscript.RawTxInWitnessSignature(tx, hashes, index, s.output.TxOut.Value, script,
-		txscript.SigHashAll, btcec.PrivKeyFromScalar(&s.key.secret))
+	digest, err := txscript.CalcWitnessSigHash(script, hashes, txscript.SigHashAll, tx, index, s.output.TxOut.Value)
 	if err != nil {
 		return nil, err
 	}
@@ -116,7 +114,7 @@ func (s *Spend) Witness(tx *wire.MsgTx, index int, hashes *txscript.TxSigHashes)
 	if s.peerSig != nil {
 		witness = append(witness, nil, s.peerSig.witnessItem(secondStageHashType))
 	}
-	witness = append(witness, sig)
+	witness = append(witness, new(s.key.sign([32]byte(digest))).witnessItem(txscript.SigHashAll))
 	for _, item := range s.selector {
 		witness = append(witness, slices.Clone(item))
 	}

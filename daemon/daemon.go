@@ -32,6 +32,7 @@ import (
 	"github.com/htlc-gp/gpd/daemon/routing"
 	"github.com/htlc-gp/gpd/daemon/rpc"
 	"github.com/htlc-gp/gpd/daemon/store/disk"
+	"github.com/htlc-gp/gpd/internal/curve"
 )
 
 const (
@@ -96,7 +97,7 @@ func (d *daemon) openStore(context.Context) (err error) {
 		return err
 	}
 	secret := d.seed.derive("node key")
-	d.key, _ = btcec.PrivKeyFromBytes(secret[:])
+	d.key = btcec.PrivKeyFromScalar(new(curve.ScalarOf(secret)))
 	return nil
 }
 
@@ -222,7 +223,7 @@ func (d *daemon) run(ctx context.Context) error {
 		}))
 	})
 	d.peers.Start(frames{driver: d.driver, gossip: d.gossip})
-	d.log.Info("gpd started", "pub_key", channel.NodeID(d.key.PubKey().SerializeCompressed()).String(),
+	d.log.Info("gpd started", "pub_key", channel.NodeID(curve.PublicKey(&d.key.Key)).String(),
 		"protocol", d.cfg.Payments.Protocol.String(), "peers", d.peers.Addr(), "rpc", d.api.Addr())
 
 	err := group.Wait()

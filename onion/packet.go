@@ -3,14 +3,13 @@
 package onion
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 
 	"github.com/btcsuite/btcd/btcec/v2"
-	sphinx "github.com/lightningnetwork/lightning-onion"
 
 	"github.com/htlc-gp/gpd/channel"
+	"github.com/htlc-gp/gpd/internal/curve"
 	"github.com/htlc-gp/gpd/penalty"
 )
 
@@ -23,7 +22,7 @@ const (
 	leaseRoom = penalty.MaxHops * 3 * 10
 
 	// PacketSize is the length of every packet.
-	PacketSize = 1 + btcec.PubKeyBytesLenCompressed + routingSize + sphinx.HMACSize
+	PacketSize = 1 + btcec.PubKeyBytesLenCompressed + routingSize + macSize
 	// LeasePacketSize is the same where rent is paid.
 	LeasePacketSize = PacketSize + leaseRoom
 )
@@ -64,51 +63,6 @@ func associatedData(h channel.PaymentHash, y channel.CancelHash) []byte {
 	return append(h[:], y[:]...)
 }
 
-func seal(sessionKey [32]byte, nodes []channel.NodeID, payloads [][]byte, associated []byte, size int) ([]byte, error) {
-	circuit, err := newCircuit(sessionKey, nodes)
-	if err != nil {
-		return nil, err
-	}
-	var path sphinx.PaymentPath
-	for i, key := range circuit.PaymentPath {
-		path[i].NodePub = *key
-		path[i].HopPayload = sphinx.HopPayload{Type: sphinx.PayloadTLV, Payload: payloads[i]}
-	}
-	packet, err := sphinx.NewOnionPacket(&path, circuit.SessionKey, associated,
-		sphinx.DeterministicPacketFiller, sphinx.WithMaxPayloadSize(size))
-	if err != nil {
-		return nil, err
-	}
-	return encodePacket(packet)
-}
-
-func newCircuit(sessionKey [32]byte, nodes []channel.NodeID) (*sphinx.Circuit, error) {
-	if len(nodes) == 0 || len(nodes) > penalty.MaxHops {
-		return nil, fmt.Errorf("a route has 1 to %d hops, not %d", penalty.MaxHops, len(nodes))
-	}
-	// PrivKeyFromBytes would also derive the public key, which is not needed.
-	circuit := &sphinx.Circuit{SessionKey: new(btcec.PrivateKey)}
-	if circuit.SessionKey.Key.SetBytes(&sessionKey); circuit.SessionKey.Key.IsZero() {
-		return nil, errors.New("the session key is zero")
-	}
-	for i, node := range nodes {
-		key, err := btcec.ParsePubKey(node[:])
-		if err != nil {
-			return nil, fmt.Errorf("hop %d: %w", i+1, err)
-		}
-		circuit.PaymentPath = append(circuit.PaymentPath, key)
-	}
-	return circuit, nil
-}
-
-func encodePacket(packet *sphinx.OnionPacket) ([]byte, error) {
-	buf := bytes.NewBuffer(make([]byte, 0, PacketSize))
-	if err := packet.Encode(buf); err != nil {
-		return nil, err
-	}
-	return buf.Bytes(), nil
-}
-
 // Peeled is a packet with this node's layer taken off.
 type Peeled struct {
 	Payload
@@ -120,12 +74,12 @@ type Peeled struct {
 
 // Peeler opens the packets sent to one node. It is safe for concurrent use.
 type Peeler struct {
-	key sphinx.PrivKeyECDH
+	key curve.Scalar
 }
 
 // NewPeeler makes the Peeler of the node with this key.
 func NewPeeler(nodeKey *btcec.PrivateKey) *Peeler {
-	return &Peeler{key: sphinx.PrivKeyECDH{PrivKey: nodeKey}}
+	return &Peeler{key: nodeKey.Key}
 }
 
 // Peel opens a packet. It remembers nothing, so a node may peel its own again;
@@ -151,36 +105,17 @@ func (p *Peeler) open(packet []byte, size int, associated []byte) (*Peeled, erro
 	return peeled, err
 }
 
-func (p *Peeler) peel(raw, associated []byte) (*Peeled, error) {
-	var packet sphinx.OnionPacket
-	if err := packet.Decode(bytes.NewReader(raw)); err != nil {
-		return nil, fmt.Errorf("%w: %w", ErrInvalidOnion, err)
+func (p *Peeler) peel(packet, associated []byte) (*Peeled, error) {
+	secret, payload, next, err := unseal(&p.key, packet, associated)
+	if errors.Is(err, ErrInvalidOnion) {
+		return nil, err
 	}
-	ecdh := secretKeeper{SingleKeyECDH: &p.key}
-	inner, err := sphinx.NewRouter(&ecdh, nil).ReconstructOnionPacket(&packet, associated, sphinx.WithTLVPayloadOnly())
-	if errors.Is(err, sphinx.ErrInvalidOnionHMAC) || errors.Is(err, sphinx.ErrInvalidOnionKey) {
-		return nil, fmt.Errorf("%w: %w", ErrInvalidOnion, err)
-	}
-	peeled := &Peeled{Secret: ecdh.secret}
-	if err != nil { // the HMAC held, but the payload's length did not
-		return peeled, fmt.Errorf("%w: %w", ErrInvalidPayload, err)
-	}
-	final := inner.Action == sphinx.ExitNode
-	if peeled.Payload, err = decodePayload(inner.Payload.Payload, final); err != nil || final {
+	peeled := &Peeled{Secret: secret}
+	if err != nil {
 		return peeled, err
 	}
-	peeled.Next, err = encodePacket(inner.NextPacket)
+	if peeled.Payload, err = decodePayload(payload, next == nil); err == nil {
+		peeled.Next = next
+	}
 	return peeled, err
-}
-
-// secretKeeper keeps the result of the library's ECDH, which the library
-// offers only by doing the multiplication again.
-type secretKeeper struct {
-	sphinx.SingleKeyECDH
-	secret SharedSecret
-}
-
-func (k *secretKeeper) ECDH(ephemeral *btcec.PublicKey) (_ [32]byte, err error) {
-	k.secret, err = k.SingleKeyECDH.ECDH(ephemeral)
-	return k.secret, err
 }

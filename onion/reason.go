@@ -2,14 +2,14 @@ package onion
 
 import (
 	"bytes"
+	"crypto/hmac"
 	"crypto/sha256"
 	"encoding/binary"
 	"errors"
 	"fmt"
 
-	sphinx "github.com/lightningnetwork/lightning-onion"
-
 	"github.com/htlc-gp/gpd/channel"
+	"github.com/htlc-gp/gpd/penalty"
 )
 
 const (
@@ -17,7 +17,7 @@ const (
 	failureSize = 256
 
 	// ReasonSize is the length of every onion error.
-	ReasonSize = sphinx.HMACSize + 2 + failureSize + 2
+	ReasonSize = macSize + 2 + failureSize + 2
 )
 
 // ErrUnreadableReason reports an onion error that tells the sender nothing.
@@ -40,7 +40,7 @@ func (s SharedSecret) Fail(f *Failure) []byte {
 		short.Update = nil
 		message = short.encode()
 	}
-	return s.encrypter().EncryptError(true, pad(message))
+	return s.originate(pad(message))
 }
 
 // Wrap adds this hop's layer to an onion error from downstream. One of the wrong
@@ -50,7 +50,7 @@ func (s SharedSecret) Fail(f *Failure) []byte {
 func (s SharedSecret) Wrap(reason []byte) []byte {
 	switch len(reason) {
 	case ReasonSize:
-		return s.encrypter().EncryptError(false, reason)
+		return s.layer(bytes.Clone(reason))
 	case 0:
 		return s.Fail(&Failure{Code: InvalidOnion})
 	default:
@@ -58,10 +58,14 @@ func (s SharedSecret) Wrap(reason []byte) []byte {
 	}
 }
 
-func (s SharedSecret) encrypter() *sphinx.OnionErrorEncrypter {
-	var e sphinx.OnionErrorEncrypter
-	_ = e.Decode(bytes.NewReader(s[:])) // reads exactly these 32 bytes
-	return &e
+func (s SharedSecret) originate(padded []byte) []byte {
+	return s.layer(append(mac(s.key("um"), padded), padded...))
+}
+
+// layer adds this hop's layer in place, or takes it off.
+func (s SharedSecret) layer(reason []byte) []byte {
+	s.mask("ammag", 0, reason)
+	return reason
 }
 
 // Decrypt reads an onion error at the sender. hop is the index in nodes of the
@@ -71,16 +75,24 @@ func Decrypt(sessionKey [32]byte, nodes []channel.NodeID, reason []byte) (hop in
 	if len(reason) != ReasonSize {
 		return -1, nil, fmt.Errorf("%w: %d bytes instead of %d", ErrUnreadableReason, len(reason), ReasonSize)
 	}
-	circuit, err := newCircuit(sessionKey, nodes)
+	_, secrets, err := shareSecrets(sessionKey, nodes)
 	if err != nil {
 		return -1, nil, err
 	}
-	opened, err := sphinx.NewOnionErrorDecrypter(circuit).DecryptError(reason)
-	if err != nil {
+	// Going on to the longest route keeps the time from telling a node its place.
+	var message []byte
+	hop, reason = -1, bytes.Clone(reason)
+	for i := range penalty.MaxHops {
+		secret := secrets[min(i, len(secrets)-1)]
+		secret.layer(reason)
+		if hmac.Equal(reason[:macSize], mac(secret.key("um"), reason[macSize:])) && hop < 0 && i < len(secrets) {
+			hop, message = i, bytes.Clone(reason[macSize:])
+		}
+	}
+	if hop < 0 {
 		return -1, nil, fmt.Errorf("%w: no node of the route made it", ErrUnreadableReason)
 	}
-	hop = opened.SenderIdx - 1
-	if f, err = decodePadded(opened.Message); err != nil {
+	if f, err = decodePadded(message); err != nil {
 		return hop, nil, fmt.Errorf("%w: %w", ErrUnreadableReason, err)
 	}
 	return hop, f, nil

@@ -101,7 +101,7 @@ func TestFault31HostileReasons(t *testing.T) {
 	overlong := pad(nil)
 	overlong[0] = 0xff
 	for _, padded := range [][]byte{overlong, pad([]byte{1}), pad(unhex(t, "100707feffffffff")), pad(unhex(t, "100707fdffff"))} {
-		hop, _, err := Decrypt(session, nodes, secrets[0].Wrap(secrets[1].encrypter().EncryptError(true, padded)))
+		hop, _, err := Decrypt(session, nodes, secrets[0].Wrap(secrets[1].originate(padded)))
 		require.ErrorIs(t, err, ErrUnreadableReason)
 		require.Equal(t, 1, hop)
 	}

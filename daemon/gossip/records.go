@@ -6,11 +6,11 @@ import (
 	"slices"
 
 	"github.com/btcsuite/btcd/btcec/v2"
-	"github.com/btcsuite/btcd/btcec/v2/ecdsa"
 	"github.com/btcsuite/btcd/chainhash/v2"
 
 	"github.com/htlc-gp/gpd/channel"
 	"github.com/htlc-gp/gpd/daemon/routing"
+	"github.com/htlc-gp/gpd/internal/curve"
 )
 
 // The tags keep a signature of one kind from passing as another, or as a
@@ -137,21 +137,10 @@ func (n *signedNode) digest() digest {
 
 func (n *signedNode) signed() bool { return verify(n.Node.ID, n.digest(), n.Sig) }
 
-func sign(key *btcec.PrivateKey, d digest) (sig channel.Sig) {
-	signature := ecdsa.Sign(key, d[:])
-	r, s := signature.R(), signature.S()
-	r.PutBytesUnchecked(sig[:32])
-	s.PutBytesUnchecked(sig[32:])
-	return sig
-}
+func sign(key *btcec.PrivateKey, d digest) channel.Sig { return channel.Sig(curve.Sign(&key.Key, d)) }
 
 func verify(key [33]byte, d digest, sig channel.Sig) bool {
-	var r, s btcec.ModNScalar
-	if r.SetByteSlice(sig[:32]) || s.SetByteSlice(sig[32:]) || s.IsOverHalfOrder() {
-		return false
-	}
-	public, err := btcec.ParsePubKey(key[:])
-	return err == nil && ecdsa.NewSignature(&r, &s).Verify(d[:], public)
+	return curve.Parse(key).Verify(d, curve.Sig(sig))
 }
 
-func publicKey(key *btcec.PrivateKey) [33]byte { return [33]byte(key.PubKey().SerializeCompressed()) }
+func publicKey(key *btcec.PrivateKey) [33]byte { return curve.PublicKey(&key.Key) }

@@ -11,10 +11,9 @@ import (
 	"unicode/utf8"
 
 	"github.com/btcsuite/btcd/address/v2/bech32"
-	"github.com/btcsuite/btcd/btcec/v2"
-	"github.com/btcsuite/btcd/btcec/v2/ecdsa"
 
 	"github.com/htlc-gp/gpd/channel"
+	"github.com/htlc-gp/gpd/internal/curve"
 	"github.com/htlc-gp/gpd/penalty"
 )
 
@@ -166,7 +165,7 @@ func (r *Request) readHint(data []byte) error {
 	}
 	var route []HintHop
 	for hop := range slices.Chunk(data, hintHopSize) {
-		if _, err := btcec.ParsePubKey(hop[:33]); err != nil {
+		if !curve.Valid(hop[:33]) {
 			return errors.New("a route hint has an invalid node key")
 		}
 		route = append(route, HintHop{
@@ -205,24 +204,17 @@ func (r *Request) checkComplete(seen map[byte]bool) error {
 
 // checkSignature finds the payee, or if the request named one, checks it.
 func (r *Request) checkSignature(digest, signature []byte, named bool) error {
-	invalid := errors.New("the signature is invalid")
+	invalid, sig := errors.New("the signature is invalid"), curve.Sig(signature)
 	if named {
-		var sigR, sigS btcec.ModNScalar
-		key, err := btcec.ParsePubKey(r.Payee[:])
-		if err != nil || sigR.SetByteSlice(signature[:32]) || sigS.SetByteSlice(signature[32:64]) ||
-			sigS.IsOverHalfOrder() || !ecdsa.NewSignature(&sigR, &sigS).Verify(digest, key) {
+		if !curve.Parse(r.Payee).Verify([32]byte(digest), sig) {
 			return invalid
 		}
 		return nil
 	}
-	recovery := signature[64]
-	if recovery > 3 {
+	key := curve.Recover([32]byte(digest), sig, signature[len(sig)])
+	if !key.Valid() {
 		return invalid
 	}
-	key, _, err := ecdsa.RecoverCompact(append([]byte{compactHeader + recovery}, signature[:64]...), digest)
-	if err != nil {
-		return invalid
-	}
-	r.Payee = channel.NodeID(key.SerializeCompressed())
+	r.Payee = key.Bytes()
 	return nil
 }

@@ -14,9 +14,9 @@ import (
 
 	"github.com/btcsuite/btcd/address/v2/bech32"
 	"github.com/btcsuite/btcd/btcec/v2"
-	"github.com/btcsuite/btcd/btcec/v2/ecdsa"
 
 	"github.com/htlc-gp/gpd/channel"
+	"github.com/htlc-gp/gpd/internal/curve"
 )
 
 // Encode signs the request and gives its text.
@@ -36,9 +36,8 @@ func (r *Request) Encode(nodeKey *btcec.PrivateKey) (string, error) {
 }
 
 func sign(prefix string, words []byte, nodeKey *btcec.PrivateKey) (string, error) {
-	compact := ecdsa.SignCompact(nodeKey, signedDigest(prefix, words), true)
-	signature := append(compact[1:], compact[0]-compactHeader)
-	return bech32.Encode(prefix, append(words, toWords(signature)...))
+	sig, recovery := curve.SignRecoverable(&nodeKey.Key, [32]byte(signedDigest(prefix, words)))
+	return bech32.Encode(prefix, append(words, toWords(append(sig[:], recovery))...))
 }
 
 func (r *Request) validate() error {

@@ -15,9 +15,6 @@ const (
 	// alphabet gives the letter by which a field's tag is known.
 	alphabet = "qpzry9x8gf2tvdw0s3jn54khce6mua7l"
 
-	// compactHeader is what btcec adds to a recovery id, for a compressed key.
-	compactHeader = 27 + 4
-
 	hintHopSize = 33 + 8 + 4 + 4 + 2
 )
 

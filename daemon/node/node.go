@@ -26,6 +26,7 @@ import (
 	"github.com/htlc-gp/gpd/daemon/routing"
 	"github.com/htlc-gp/gpd/daemon/step"
 	"github.com/htlc-gp/gpd/daemon/store"
+	"github.com/htlc-gp/gpd/internal/curve"
 	"github.com/htlc-gp/gpd/onion"
 	"github.com/htlc-gp/gpd/penalty"
 	peerv1 "github.com/htlc-gp/gpd/proto/gpd/peer/v1"
@@ -116,7 +117,7 @@ func (n *Node) load(w World) (err error) {
 		return err
 	}
 	n.Payments, err = payments.Load(n.env, payments.Config{
-		Self: channel.NodeID(n.cfg.Key.PubKey().SerializeCompressed()), Protocol: protocol, Gamma: gamma, Rent: n.Rent(),
+		Self: channel.NodeID(curve.PublicKey(&n.cfg.Key.Key)), Protocol: protocol, Gamma: gamma, Rent: n.Rent(),
 		Limits: n.cfg.Channels.Limits, Router: w.Router, Reprice: w.Gossip.Reprice,
 	}, n.Switch)
 	return err

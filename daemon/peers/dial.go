@@ -11,16 +11,15 @@ import (
 	"net"
 	"time"
 
-	"github.com/btcsuite/btcd/btcec/v2"
-
 	"github.com/htlc-gp/gpd/channel"
+	"github.com/htlc-gp/gpd/internal/curve"
 )
 
 // Connect dials a peer and returns once Handler.Up has, or at once if there is
 // a link already. From then on the peer is redialled whenever the link is lost,
 // also after a restart. After a failure nothing is remembered.
 func (m *Manager) Connect(ctx context.Context, id channel.NodeID, address string) error {
-	if _, err := btcec.ParsePubKey(id[:]); err != nil {
+	if !curve.Valid(id[:]) {
 		return fmt.Errorf("%s is not a valid node key", id)
 	}
 	if id == m.self {

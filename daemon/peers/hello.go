@@ -8,11 +8,10 @@ import (
 	"net"
 	"strconv"
 
-	"github.com/btcsuite/btcd/btcec/v2"
-	"github.com/btcsuite/btcd/btcec/v2/ecdsa"
 	"github.com/btcsuite/btcd/chainhash/v2"
 
 	"github.com/htlc-gp/gpd/channel"
+	"github.com/htlc-gp/gpd/internal/curve"
 	"github.com/htlc-gp/gpd/penalty"
 	peerv1 "github.com/htlc-gp/gpd/proto/gpd/peer/v1"
 )
@@ -53,7 +52,7 @@ func (m *Manager) hello(c *conn, r role) (*peerv1.Hello, error) {
 	hello := &peerv1.Hello{
 		Version:          version,
 		NodeId:           m.self[:],
-		Signature:        ecdsa.Sign(m.cfg.Key, proofDigest(r, binding, m.self[:])).Serialize(),
+		Signature:        curve.Sign(&m.cfg.Key.Key, [32]byte(proofDigest(r, binding, m.self[:]))).DER(),
 		RequiredFeatures: uint64(m.cfg.Required),
 		OptionalFeatures: uint64(m.cfg.Optional),
 		GenesisHash:      m.cfg.Genesis[:],
@@ -108,9 +107,8 @@ func checkProof(hello *peerv1.Hello, c *conn, r role) error {
 		return err
 	}
 	id := hello.GetNodeId()
-	key, keyErr := btcec.ParsePubKey(id)
-	sig, sigErr := ecdsa.ParseDERSignature(hello.GetSignature())
-	if len(id) != len(channel.NodeID{}) || keyErr != nil || sigErr != nil || !sig.Verify(proofDigest(r, binding, id), key) {
+	sig, err := curve.ParseDER(hello.GetSignature())
+	if len(id) != len(channel.NodeID{}) || err != nil || !curve.Parse([33]byte(id)).Verify([32]byte(proofDigest(r, binding, id)), sig) {
 		return ErrBadProof
 	}
 	return nil

@@ -23,6 +23,7 @@ import (
 
 	"github.com/htlc-gp/gpd/channel"
 	"github.com/htlc-gp/gpd/daemon/store"
+	"github.com/htlc-gp/gpd/internal/curve"
 	"github.com/htlc-gp/gpd/penalty"
 )
 
@@ -79,7 +80,7 @@ func New(cfg Config) (*Manager, error) {
 	cfg.Log = cmp.Or(cfg.Log, slog.New(slog.DiscardHandler))
 	m := &Manager{
 		cfg: cfg, limits: defaultLimits, instance: rand.Uint64(),
-		self:  channel.NodeID(cfg.Key.PubKey().SerializeCompressed()),
+		self:  channel.NodeID(curve.PublicKey(&cfg.Key.Key)),
 		peers: map[channel.NodeID]*peer{},
 	}
 	if err := m.load(); err != nil {

@@ -6,13 +6,13 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/btcsuite/btcd/btcec/v2"
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/htlc-gp/gpd/channel"
 	"github.com/htlc-gp/gpd/daemon/config"
 	"github.com/htlc-gp/gpd/daemon/step"
+	"github.com/htlc-gp/gpd/internal/curve"
 	"github.com/htlc-gp/gpd/penalty"
 	pb "github.com/htlc-gp/gpd/proto/gpd/control/v1"
 )
@@ -38,7 +38,7 @@ func parseNode(text string) (channel.NodeID, error) {
 	if err != nil || len(data) != len(channel.NodeID{}) {
 		return channel.NodeID{}, invalid("%.70q is not a public key of 66 hex digits", text)
 	}
-	if _, err := btcec.ParsePubKey(data); err != nil {
+	if !curve.Valid(data) {
 		return channel.NodeID{}, invalid("%x is not a valid public key", data)
 	}
 	return channel.NodeID(data), nil

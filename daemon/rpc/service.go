@@ -21,6 +21,7 @@ import (
 	"github.com/htlc-gp/gpd/daemon/routing"
 	"github.com/htlc-gp/gpd/daemon/step"
 	"github.com/htlc-gp/gpd/daemon/store"
+	"github.com/htlc-gp/gpd/internal/curve"
 	"github.com/htlc-gp/gpd/internal/fees"
 	pb "github.com/htlc-gp/gpd/proto/gpd/control/v1"
 )
@@ -54,7 +55,7 @@ type service struct {
 func New(deps Deps) pb.ControlServiceServer {
 	return &service{
 		deps:   deps,
-		self:   channel.NodeID(deps.Key.PubKey().SerializeCompressed()),
+		self:   channel.NodeID(curve.PublicKey(&deps.Key.Key)),
 		issuer: invoices.Issuer{Key: deps.Key, Protocol: deps.Config.Payments.Protocol, Rand: rand.Reader},
 	}
 }
