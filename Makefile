@@ -1,5 +1,5 @@
 # Without gRPC's trace pages the linker can drop a fifth of each program.
-PROGRAMS := -tags grpcnotrace,pebblegozstd,netgo,osusergo ./cmd/... github.com/btcsuite/btcd
+PROGRAMS := -tags grpcnotrace,pebblegozstd ./cmd/... github.com/btcsuite/btcd
 
 TOOLS := $(CURDIR)/.tools
 export PATH := $(TOOLS):$(PATH)
