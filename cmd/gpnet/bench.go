@@ -23,7 +23,8 @@ func benchCommand(a *app) *cobra.Command {
 		Use:   "bench",
 		Short: "Measure payments on a network of its own",
 		Example: `  gpnet bench --concurrency 1,100 --seconds 15
-  gpnet bench --protocol htlc --hops 20`,
+  gpnet bench --protocol htlc --hops 20
+  gpnet bench --held 200`,
 		Args: arguments(0, 0),
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			p, err := channel.ParseProtocol(protocol)
@@ -45,18 +46,20 @@ func benchCommand(a *app) *cobra.Command {
 	flags.IntVar(&options.Hops, "hops", 2, "the length of the line")
 	flags.IntVar(&options.Hub, "hub", 0, "measure a hub with this many `channels` instead of a line")
 	flags.IntVar(&options.After, "after", 0, "send this many `payments` before measuring")
+	flags.IntVar(&options.Held, "held", 0, "measure while the payee holds this many `payments`, as a jammer would")
 	flags.StringVar(&options.ProfileDir, "profile", "", "save CPU profiles of each phase in this `directory`")
 	cmd.MarkFlagsMutuallyExclusive("hops", "hub")
 	return cmd
 }
 
 func benchText(r *bench.Report, order []int) []any {
-	table := report.Table{{"AT ONCE", "SETTLED", "FAILED", "PER SECOND", "P50 ms", "P99 ms", "CPU ms EACH", "PEAK MiB", "STORED B EACH"}}
+	table := report.Table{{"AT ONCE", "SETTLED", "FAILED", "PER SECOND", "P50 ms", "P99 ms", "CPU ms EACH", "SIGNATURES EACH", "THEIR CPU ms", "PEAK MiB", "STORED B EACH"}}
 	text := []any{nil}
 	for _, concurrency := range order {
 		p := r.Phases[concurrency]
 		table.Add(amount.Group(concurrency), amount.Group(p.Settled), amount.Group(p.Failed), fmt.Sprint(p.PerSecond),
-			fmt.Sprint(p.P50), fmt.Sprint(p.P99), fmt.Sprint(p.CPU), fmt.Sprint(p.PeakRSS), fmt.Sprint(p.Stored))
+			fmt.Sprint(p.P50), fmt.Sprint(p.P99), fmt.Sprint(p.CPU), fmt.Sprint(p.Signatures), fmt.Sprint(p.SignatureCPU),
+			fmt.Sprint(p.PeakRSS), fmt.Sprint(p.Stored))
 		if p.Failed != 0 {
 			text = append(text, fmt.Sprintf("At %d at once, a payment failed: %s", concurrency, p.Errors[0]))
 		}

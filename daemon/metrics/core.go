@@ -10,6 +10,7 @@ import (
 	"github.com/htlc-gp/gpd/daemon/link"
 	"github.com/htlc-gp/gpd/daemon/node"
 	"github.com/htlc-gp/gpd/daemon/payments"
+	"github.com/htlc-gp/gpd/internal/curve"
 	"github.com/htlc-gp/gpd/penalty"
 )
 
@@ -24,6 +25,9 @@ var (
 	paymentsLocked   = describe("gpd_payments_locked_msat", "Payments that are locked.", "direction")
 	channelCount     = describe("gpd_channels", "Channels that are not closed.", "state")
 	blockHeight      = describe("gpd_block_height", "The last block that the node has acted on.")
+
+	signaturesMade     = describe("gpd_signatures_made_total", "Signatures made for channels, invoices, gossip and peers.")
+	signaturesVerified = describe("gpd_signatures_verified_total", "Signatures checked for the same.")
 
 	walletReserve  = describe("gpd_wallet_reserve_sat", "What the wallet keeps for forced closes.")
 	walletCover    = describe("gpd_wallet_contracts_sat", "What the wallet has reserved for live contracts, has available for new ones, and is missing.", "state")
@@ -81,6 +85,9 @@ func (s *samples) read(n *node.Node) {
 	for kind, desc := range ledgerTotals {
 		s.counter(desc, uint64(n.Ledger.Total(kind)))
 	}
+	made, verified := curve.Signatures()
+	s.counter(signaturesMade, made)
+	s.counter(signaturesVerified, verified)
 	s.readChannels(n.Links.All())
 	s.readWallet(n.Links)
 	s.counter(walletRefusals, n.Switch.WalletRefusals())

@@ -9,6 +9,7 @@ import (
 	"runtime"
 	"time"
 
+	"github.com/htlc-gp/gpd/channel"
 	"github.com/htlc-gp/gpd/devnet"
 	narration "github.com/htlc-gp/gpd/devnet/report"
 	"github.com/htlc-gp/gpd/devnet/topology"
@@ -42,6 +43,8 @@ type Options struct {
 	Duration    time.Duration
 	// After is how many payments the channels carry before the phases start.
 	After int
+	// Held is how many payments the payee holds on the line throughout the phases.
+	Held int
 	// ProfileDir, if set, receives CPU profiles of each phase.
 	ProfileDir string
 }
@@ -52,6 +55,10 @@ func (o Options) check() error {
 		return fmt.Errorf("a route has 1 to %d hops, not %d", penalty.MaxHops, o.Hops)
 	case o.Hub != 0 && (o.Hub < 2 || o.Hub >= topology.MaxNodes):
 		return fmt.Errorf("a hub has 2 to %d channels, not %d", topology.MaxNodes-1, o.Hub)
+	case o.Held < 0 || o.Held >= channel.MaxLocks:
+		return fmt.Errorf("a channel has %d slots and one must stay free, so 0 to %d payments can be held, not %d", channel.MaxLocks, channel.MaxLocks-1, o.Held)
+	case o.Held != 0 && o.Hub != 0:
+		return errors.New("payments can be held on a line, and not on a hub")
 	case o.Duration <= 0 || o.After < 0 || len(o.Concurrency) == 0:
 		return errors.New("a benchmark needs a time above zero and at least one concurrency")
 	}
@@ -73,6 +80,8 @@ type Report struct {
 	FirstPayment float64 `json:"first_payment_s"`
 	// Aged counts the payments made before the phases.
 	Aged int `json:"payments_before"`
+	// Held counts the payments that were held throughout the phases.
+	Held int `json:"payments_held"`
 	// IdleRSS is the largest node's, before the phases.
 	IdleRSS float64 `json:"rss_idle_mib"`
 	// Phases is keyed by concurrency.
@@ -114,7 +123,7 @@ func (o Options) measure(ctx context.Context, network *devnet.Network, names [][
 	}
 	report = &Report{
 		Protocol: network.Topology.Protocol.String(), Hops: o.Hops, Nodes: len(network.Nodes()), CPUs: runtime.NumCPU(),
-		FirstPayment: round(time.Since(began).Seconds(), 2), Aged: o.After, Phases: map[int]*Phase{},
+		FirstPayment: round(time.Since(began).Seconds(), 2), Aged: o.After, Held: o.Held, Phases: map[int]*Phase{},
 	}
 	if o.Hub != 0 {
 		report.Hops = 2
@@ -125,6 +134,12 @@ func (o Options) measure(ctx context.Context, network *devnet.Network, names [][
 	if err := b.age(ctx, o.After); err != nil {
 		return nil, err
 	}
+	if o.Held != 0 {
+		tell.Step("Jamming the line with %d held payments", o.Held)
+	}
+	if err := b.jam(ctx, o.Held); err != nil {
+		return nil, err
+	}
 	report.IdleRSS = b.usage().largestRSS()
 	for _, concurrency := range o.Concurrency {
 		tell.Step("Paying %d at once for %s", concurrency, o.Duration)
@@ -133,6 +148,12 @@ func (o Options) measure(ctx context.Context, network *devnet.Network, names [][
 		if err = errors.Join(err, profiled()); err != nil {
 			return nil, err
 		}
+	}
+	if err := b.release(ctx); err != nil {
+		return nil, err
+	}
+	if err := devnet.Wait(ctx, "the jam to clear", b.quiet); err != nil {
+		return nil, err
 	}
 	if report.Restart, err = b.restart(ctx); err != nil {
 		return nil, err

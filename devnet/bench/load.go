@@ -32,6 +32,10 @@ type Phase struct {
 	CPU       float64 `json:"cpu_ms_per_payment"`
 	MiddleCPU float64 `json:"middle_cpu_ms_per_payment"`
 	PeakRSS   float64 `json:"rss_peak_mib"`
+	// Signatures are those that all nodes made, and SignatureCPU is what making and
+	// verifying them would cost alone.
+	Signatures   float64 `json:"signatures_per_payment"`
+	SignatureCPU float64 `json:"signature_cpu_ms_per_payment"`
 	// Stored is the growth of the middle node's keys and values.
 	Stored float64 `json:"stored_bytes_per_payment"`
 }
@@ -42,6 +46,9 @@ type bench struct {
 	network *devnet.Network
 	middle  *devnet.Node
 	pairs   []pair
+	// metrics has each node's address, and held the hashes of the jam.
+	metrics map[string]string
+	held    []string
 
 	mu      sync.Mutex
 	settled int
@@ -50,7 +57,14 @@ type bench struct {
 }
 
 func newBench(ctx context.Context, network *devnet.Network, names [][2]string) (*bench, error) {
-	b := &bench{network: network, middle: network.Nodes()[1], expected: map[*devnet.Node]int64{}}
+	b := &bench{network: network, middle: network.Nodes()[1], metrics: map[string]string{}, expected: map[*devnet.Node]int64{}}
+	status, err := network.Status(ctx)
+	if err != nil {
+		return nil, err
+	}
+	for _, node := range status.Nodes {
+		b.metrics[node.Name] = node.Metrics
+	}
 	for _, name := range names {
 		p := pair{network.Node(name[0]), network.Node(name[1])}
 		b.pairs = append(b.pairs, p)
@@ -131,6 +145,10 @@ func (b *bench) phase(ctx context.Context, concurrency int, duration time.Durati
 	if err != nil {
 		return nil, err
 	}
+	signed, err := b.signatures(ctx)
+	if err != nil {
+		return nil, err
+	}
 	before, began := b.usage(), time.Now()
 	times, failures := b.loop(ctx, b.pairs, concurrency, maxPayments, began.Add(duration))
 	took, after := time.Since(began).Seconds(), b.usage()
@@ -141,6 +159,11 @@ func (b *bench) phase(ctx context.Context, concurrency int, duration time.Durati
 	if err != nil {
 		return nil, err
 	}
+	signedAfter, err := b.signatures(ctx)
+	if err != nil {
+		return nil, err
+	}
+	signed = signatures{made: signedAfter.made - signed.made, verified: signedAfter.verified - signed.verified}
 	slices.Sort(times)
 	slices.Sort(failures)
 	n := float64(len(times))
@@ -148,9 +171,10 @@ func (b *bench) phase(ctx context.Context, concurrency int, duration time.Durati
 	return &Phase{
 		Settled: len(times), Failed: len(failures), Errors: append([]string{}, slices.Compact(failures)...),
 		Seconds: round(took, 2), PerSecond: round(n/took, 1), P50: percentile(0.5), P99: percentile(0.99),
-		CPU:       round((after.totalCPU()-before.totalCPU())*1000/n, 2),
-		MiddleCPU: round((after[b.middle.Name].cpu-before[b.middle.Name].cpu)*1000/n, 2),
-		PeakRSS:   after.largestPeak(), Stored: round((storedAfter-stored)/n, 0),
+		CPU:        round((after.totalCPU()-before.totalCPU())*1000/n, 2),
+		MiddleCPU:  round((after[b.middle.Name].cpu-before[b.middle.Name].cpu)*1000/n, 2),
+		Signatures: round(signed.made/n, 1), SignatureCPU: round(signed.milliseconds()/n, 2),
+		PeakRSS: after.largestPeak(), Stored: round((storedAfter-stored)/n, 0),
 	}, nil
 }
 
@@ -183,10 +207,7 @@ func (b *bench) restart(ctx context.Context) (seconds float64, err error) {
 }
 
 func (b *bench) storedBytes(ctx context.Context) (float64, error) {
-	if err := devnet.Wait(ctx, "the contracts to clear", b.middle.HasContracts(0)); err != nil {
-		return 0, err
-	}
-	if err := devnet.Wait(ctx, "the bills to be paid", b.middle.HasNoLeases); err != nil {
+	if err := devnet.Wait(ctx, "the contracts and bills to clear", b.quiet); err != nil {
 		return 0, err
 	}
 	info, err := b.middle.GetInfo(ctx, &controlv1.GetInfoRequest{WithStoredBytes: true})

@@ -2,12 +2,12 @@ package bench
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"io"
 	"net/http"
 	"os"
 	"path/filepath"
+	"slices"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -20,37 +20,33 @@ func (b *bench) profile(ctx context.Context, dir string, concurrency int, durati
 	if dir == "" {
 		return group.Wait
 	}
-	status, err := b.network.Status(ctx)
-	if err = errors.Join(err, os.MkdirAll(dir, 0o755)); err != nil {
+	if err := os.MkdirAll(dir, 0o755); err != nil {
 		return func() error { return err }
 	}
-	for _, node := range status.Nodes {
-		if name := node.Name; name == b.middle.Name || name == b.pairs[0].payer.Name || name == b.pairs[0].payee.Name {
-			url := fmt.Sprintf("http://%s/debug/pprof/profile?seconds=%d", node.Metrics, max(1, duration/time.Second))
-			group.Go(func() error {
-				return download(ctx, url, filepath.Join(dir, fmt.Sprintf("%s-%d.pprof", name, concurrency)))
-			})
-		}
+	for _, name := range slices.Compact([]string{b.pairs[0].payer.Name, b.middle.Name, b.pairs[0].payee.Name}) {
+		group.Go(func() error {
+			data, err := fetch(ctx, fmt.Sprintf("http://%s/debug/pprof/profile?seconds=%d", b.metrics[name], max(1, duration/time.Second)))
+			if err != nil {
+				return err
+			}
+			return os.WriteFile(filepath.Join(dir, fmt.Sprintf("%s-%d.pprof", name, concurrency)), data, 0o644)
+		})
 	}
 	return group.Wait
 }
 
-func download(ctx context.Context, url, path string) error {
+func fetch(ctx context.Context, url string) ([]byte, error) {
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, url, nil)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	response, err := http.DefaultClient.Do(request)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	defer response.Body.Close()
 	if response.StatusCode != http.StatusOK {
-		return fmt.Errorf("%s: %s", url, response.Status)
+		return nil, fmt.Errorf("%s: %s", url, response.Status)
 	}
-	data, err := io.ReadAll(response.Body)
-	if err != nil {
-		return err
-	}
-	return os.WriteFile(path, data, 0o644)
+	return io.ReadAll(response.Body)
 }

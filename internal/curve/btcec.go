@@ -76,27 +76,18 @@ func (p Point) Add(q Point) (sum Point) {
 
 func (p Point) mulSecret(k *Scalar) [33]byte { return p.Mul(k).Bytes() }
 
-// SignRecoverable is Sign, with the number from 0 to 3 that Recover needs.
-func SignRecoverable(k *Scalar, digest [32]byte) (sig Sig, recovery byte) {
-	if k.IsZero() {
-		panic(zeroKey)
-	}
+func sign(k *Scalar, digest [32]byte) (sig Sig, recovery byte) {
 	digest = new(ScalarOf(digest)).Bytes() // RFC 6979 reduces it, and btcec does not
 	compact := ecdsa.SignCompact(btcec.PrivKeyFromScalar(k), digest[:], true)
 	return Sig(compact[1:]), compact[0] - compactHeader
 }
 
-// Verify refuses a high s too, as every mempool does.
-func (p Point) Verify(digest [32]byte, sig Sig) bool {
+func (p Point) verify(digest [32]byte, sig Sig) bool {
 	r, s, ok := sig.unpack()
-	return ok && !s.IsOverHalfOrder() && p.Valid() && ecdsa.NewSignature(&r, &s).Verify(digest[:], p.key())
+	return ok && !s.IsOverHalfOrder() && ecdsa.NewSignature(&r, &s).Verify(digest[:], p.key())
 }
 
-// Recover gives the key that made a signature, whose s may be high.
-func Recover(digest [32]byte, sig Sig, recovery byte) Point {
-	if recovery > maxRecovery {
-		return Point{}
-	}
+func recoverKey(digest [32]byte, sig Sig, recovery byte) Point {
 	key, _, err := ecdsa.RecoverCompact(append([]byte{compactHeader + recovery}, sig[:]...), digest[:])
 	return pointOf(key, err)
 }

@@ -8,6 +8,7 @@ package curve
 
 import (
 	"crypto/sha256"
+	"sync/atomic"
 
 	"github.com/btcsuite/btcd/btcec/v2"
 	"github.com/btcsuite/btcd/btcec/v2/ecdsa"
@@ -37,10 +38,39 @@ func SharedSecret(secret *Scalar, p Point) [32]byte {
 // Sig is an ECDSA signature: r, then s.
 type Sig [64]byte
 
+var made, verified atomic.Uint64
+
+// Signatures counts those that this process has made, and verified or recovered a key from.
+func Signatures() (uint64, uint64) { return made.Load(), verified.Load() }
+
 // Sign makes RFC 6979's signature, with the lower s. secret must not be zero.
 func Sign(secret *Scalar, digest [32]byte) Sig {
 	sig, _ := SignRecoverable(secret, digest)
 	return sig
+}
+
+// SignRecoverable is Sign, with the number from 0 to 3 that Recover needs.
+func SignRecoverable(secret *Scalar, digest [32]byte) (sig Sig, recovery byte) {
+	if secret.IsZero() {
+		panic("curve: a key of zero cannot sign")
+	}
+	made.Add(1)
+	return sign(secret, digest)
+}
+
+// Verify refuses a high s too, as every mempool does.
+func (p Point) Verify(digest [32]byte, sig Sig) bool {
+	verified.Add(1)
+	return p.Valid() && p.verify(digest, sig)
+}
+
+// Recover gives the key that made a signature, whose s may be high.
+func Recover(digest [32]byte, sig Sig, recovery byte) Point {
+	if recovery > 3 {
+		return Point{}
+	}
+	verified.Add(1)
+	return recoverKey(digest, sig, recovery)
 }
 
 func pack(r, s Scalar) (sig Sig) {
@@ -68,8 +98,3 @@ func ParseDER(der []byte) (Sig, error) {
 	}
 	return pack(sig.R(), sig.S()), nil
 }
-
-const (
-	maxRecovery = 3
-	zeroKey     = "curve: a key of zero cannot sign"
-)

@@ -97,7 +97,7 @@ func TestNoPointStaysNoPoint(t *testing.T) {
 	}
 	require.True(t, Valid([]byte{2, 32: 1}))
 	require.False(t, Valid(theirKey(k).PubKey().SerializeUncompressed()))
-	require.PanicsWithValue(t, zeroKey, func() { Sign(new(Scalar), digest) })
+	require.PanicsWithValue(t, "curve: a key of zero cannot sign", func() { Sign(new(Scalar), digest) })
 }
 
 // FuzzVerdicts holds Parse, Verify and Recover to btcec, which differs only in verifying a high s.

@@ -105,24 +105,21 @@ func (p Point) mulSecret(k *Scalar) (key [33]byte) {
 	return key
 }
 
-// SignRecoverable is Sign, with the number from 0 to 3 that Recover needs.
-func SignRecoverable(k *Scalar, digest [32]byte) (sig Sig, recovery byte) {
+func sign(k *Scalar, digest [32]byte) (sig Sig, recovery byte) {
 	secret := k.Bytes()
 	defer clear(secret[:])
 	id := C.curve_sign(raw(sig[:]), raw(digest[:]), raw(secret[:]))
 	if id < 0 {
-		panic(zeroKey)
+		panic("curve: libsecp256k1 refused to sign")
 	}
 	return sig, byte(id)
 }
 
-// Verify refuses a high s too, as every mempool does.
-func (p Point) Verify(digest [32]byte, sig Sig) bool {
-	return p.valid && C.curve_verify(raw(sig[:]), raw(digest[:]), &p.key) != 0
+func (p Point) verify(digest [32]byte, sig Sig) bool {
+	return C.curve_verify(raw(sig[:]), raw(digest[:]), &p.key) != 0
 }
 
-// Recover gives the key that made a signature, whose s may be high.
-func Recover(digest [32]byte, sig Sig, recovery byte) (p Point) {
-	p.valid = recovery <= maxRecovery && C.curve_recover(&p.key, raw(sig[:]), C.int(recovery), raw(digest[:])) != 0
+func recoverKey(digest [32]byte, sig Sig, recovery byte) (p Point) {
+	p.valid = C.curve_recover(&p.key, raw(sig[:]), C.int(recovery), raw(digest[:])) != 0
 	return p
 }
