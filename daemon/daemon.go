@@ -224,7 +224,7 @@ func (d *daemon) run(ctx context.Context) error {
 	})
 	d.peers.Start(frames{driver: d.driver, gossip: d.gossip})
 	d.log.Info("gpd started", "pub_key", channel.NodeID(curve.PublicKey(&d.key.Key)).String(),
-		"protocol", d.cfg.Payments.Protocol.String(), "peers", d.peers.Addr(), "rpc", d.api.Addr())
+		"protocol", d.cfg.Payments.Protocol.String(), "peers", d.peers.Addr(), "rpc", d.api.Addr(), "curve_library", curve.Library)
 
 	err := group.Wait()
 	d.peers.Close() // before gossip, which its links feed

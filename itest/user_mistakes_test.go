@@ -2,11 +2,14 @@ package itest
 
 import (
 	"bufio"
+	"debug/buildinfo"
 	"encoding/json"
 	"io"
 	"net"
 	"os"
 	"path/filepath"
+	"runtime/debug"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -138,6 +141,16 @@ func (h *harness) daemonFlags(dir string, more ...string) []string {
 	}, more...)
 }
 
+// curveLibraryOf goes by how a program was built, and not by what it says.
+func curveLibraryOf(t testing.TB, program string) string {
+	info, err := buildinfo.ReadFile(program)
+	require.NoError(t, err)
+	if slices.Contains(info.Settings, debug.BuildSetting{Key: "CGO_ENABLED", Value: "1"}) {
+		return "libsecp256k1"
+	}
+	return "btcec"
+}
+
 func checkDaemonByHand(h *harness) {
 	dir := h.t.TempDir()
 	h.must(os.WriteFile(filepath.Join(dir, "gpd.conf"), []byte("alias = file\ngamma = 0.002\nfeerate = 3\nconfirmations = 1\n"), 0o600))
@@ -147,13 +160,18 @@ func checkDaemonByHand(h *harness) {
 	h.must(err)
 	h.must(cmd.Start())
 	log := bufio.NewReader(stderr)
-	for entry := ""; !strings.Contains(entry, "gpd started"); {
-		entry, err = log.ReadString('\n')
+	var started string
+	for !strings.Contains(started, "gpd started") {
+		started, err = log.ReadString('\n')
 		h.must(err)
 	}
 
 	info := h.reply(h.run("gpcli", "--datadir", dir, "getinfo", "--json"))
 	require.Equal(h.t, "flag 7 0.002", info.row("alias", "sat_per_vbyte", "gamma"))
+	library := curveLibraryOf(h.t, cmd.Path)
+	require.Equal(h.t, library, info.str("curve_library"))
+	require.Regexp(h.t, `Curve library +`+library+`\n`, h.run("gpcli", "--datadir", dir, "getinfo"))
+	require.Contains(h.t, started, "curve_library="+library)
 	require.Contains(h.t, h.as("loner").refused("connect", info.str("uris.0")), "0.001 at the dialling node, 0.002 at the listening node")
 
 	h.must(cmd.Process.Signal(syscall.SIGTERM))

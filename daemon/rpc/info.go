@@ -10,6 +10,7 @@ import (
 	"github.com/htlc-gp/gpd/daemon/routing"
 	"github.com/htlc-gp/gpd/daemon/store"
 	"github.com/htlc-gp/gpd/internal/buildinfo"
+	"github.com/htlc-gp/gpd/internal/curve"
 	"github.com/htlc-gp/gpd/internal/fees"
 	"github.com/htlc-gp/gpd/penalty"
 	pb "github.com/htlc-gp/gpd/proto/gpd/control/v1"
@@ -22,6 +23,7 @@ func (s *service) GetInfo(ctx context.Context, r *pb.GetInfoRequest) (*pb.GetInf
 		Uris:     []string{fmt.Sprintf("%s@%s", s.self, s.deps.Peers.Advertised())},
 		Protocol: cfg.Payments.Protocol.String(), Gamma: cfg.Payments.Gamma.String(),
 		Confirmations: uint32(cfg.Chain.Confirmations), NumPeers: uint32(len(s.deps.Peers.List())),
+		CurveLibrary: curve.Library,
 	}
 	if cfg.Payments.Protocol.Leases() {
 		info.Rent, info.RentBlocks = cfg.Rent.Rate.String(), cfg.Rent.Blocks

@@ -24,6 +24,7 @@ var getInfo = command{
 					"Public key", info.IdentityPubkey,
 					"URI", strings.Join(info.Uris, " "),
 					"Version", info.Version,
+					"Curve library", info.CurveLibrary,
 					"Protocol", fmt.Sprintf("%s on %s, γ = %s per minute", info.Protocol, info.Network, info.Gamma),
 					"Rent", when(info.Rent != "", "ρ = "+info.Rent+" per minute"+when(info.RentBlocks, ", and mining counts as time")),
 					"Height", fmt.Sprint(info.BlockHeight, when(!info.SyncedToChain, " (not synced"+when(info.StaleReason != "", ": "+info.StaleReason)+")")),

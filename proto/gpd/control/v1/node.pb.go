@@ -111,7 +111,9 @@ type GetInfoResponse struct {
 	// The rent per minute, as a decimal such as "0.0000002". Empty unless the protocol has rent.
 	Rent string `protobuf:"bytes,25,opt,name=rent,proto3" json:"rent,omitempty"`
 	// Mining counts as time.
-	RentBlocks    bool `protobuf:"varint,26,opt,name=rent_blocks,json=rentBlocks,proto3" json:"rent_blocks,omitempty"`
+	RentBlocks bool `protobuf:"varint,26,opt,name=rent_blocks,json=rentBlocks,proto3" json:"rent_blocks,omitempty"`
+	// What does the curve arithmetic: "libsecp256k1", or the slower "btcec" in a build without a C compiler.
+	CurveLibrary  string `protobuf:"bytes,27,opt,name=curve_library,json=curveLibrary,proto3" json:"curve_library,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -326,6 +328,13 @@ func (x *GetInfoResponse) GetRentBlocks() bool {
 		return x.RentBlocks
 	}
 	return false
+}
+
+func (x *GetInfoResponse) GetCurveLibrary() string {
+	if x != nil {
+		return x.CurveLibrary
+	}
+	return ""
 }
 
 // StopRequest asks the daemon to exit.
@@ -1287,7 +1296,7 @@ const file_gpd_control_v1_node_proto_rawDesc = "" +
 	"\n" +
 	"\x19gpd/control/v1/node.proto\x12\x0egpd.control.v1\"<\n" +
 	"\x0eGetInfoRequest\x12*\n" +
-	"\x11with_stored_bytes\x18\x01 \x01(\bR\x0fwithStoredBytes\"\x84\a\n" +
+	"\x11with_stored_bytes\x18\x01 \x01(\bR\x0fwithStoredBytes\"\xa9\a\n" +
 	"\x0fGetInfoResponse\x12'\n" +
 	"\x0fidentity_pubkey\x18\x01 \x01(\tR\x0eidentityPubkey\x12\x14\n" +
 	"\x05alias\x18\x02 \x01(\tR\x05alias\x12\x18\n" +
@@ -1316,7 +1325,8 @@ const file_gpd_control_v1_node_proto_rawDesc = "" +
 	"\fstale_reason\x18\x18 \x01(\tR\vstaleReason\x12\x12\n" +
 	"\x04rent\x18\x19 \x01(\tR\x04rent\x12\x1f\n" +
 	"\vrent_blocks\x18\x1a \x01(\bR\n" +
-	"rentBlocks\"\r\n" +
+	"rentBlocks\x12#\n" +
+	"\rcurve_library\x18\x1b \x01(\tR\fcurveLibrary\"\r\n" +
 	"\vStopRequest\"\x0e\n" +
 	"\fStopResponse\"&\n" +
 	"\x10MisbehaveRequest\x12\x12\n" +
