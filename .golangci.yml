@@ -3,6 +3,7 @@ run:
   build-tags:
     - docker
     - install
+    - mixed
     - release
 linters:
   default: standard

@@ -16,10 +16,11 @@ compose: build
 	bin/gpnet compose > docker-compose.yml
 
 test-docker: $(TOOLS)/compose
-	go test -tags docker -count=1 -timeout 25m -v ./itest/docker
+	go test -tags $(TAGS),docker -count=1 -timeout 25m -v ./itest/docker
 
+# A user's `go install` has none of the Makefile's tags.
 test-install:
-	go test -tags install -count=1 -timeout 20m -v ./itest/install
+	GOFLAGS='$(USER_GOFLAGS)' go test -tags install -count=1 -timeout 20m -v ./itest/install
 
 # Today's Compose. Its go.mod has exclude lines, which `go install` refuses, so it
 # is built where it lies. The name leaves docker-compose 1.29 visible in PATH.

@@ -65,7 +65,6 @@ func provideBinaries() (remove func(), err error) {
 	}
 	build := exec.CommandContext(interrupted, "go", "build", "-o", binDir+"/",
 		"../cmd/gpd", "../cmd/gpcli", "../cmd/gpnet", "../cmd/gpsim", "github.com/btcsuite/btcd")
-	build.Env = append(os.Environ(), "CGO_ENABLED=0") // as the Makefile does, to share its cache
 	build.Stderr = os.Stderr
 	return func() { os.RemoveAll(binDir) }, build.Run()
 }
@@ -137,6 +136,13 @@ func (h *harness) attach() {
 	var err error
 	h.Network, err = devnet.Open(h.dir)
 	require.NoError(h.t, err)
+}
+
+// using is a view of the same network through other programs.
+func (h *harness) using(programs string) *harness {
+	other := *h
+	other.bin = programs
+	return &other
 }
 
 func (h *harness) showLogs() {

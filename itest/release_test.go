@@ -35,12 +35,6 @@ func upWithRelease(t *testing.T, r release.Release, network string) (old, now *h
 	return now.using(programs), now
 }
 
-func (h *harness) using(programs string) *harness {
-	other := *h
-	other.bin = programs
-	return &other
-}
-
 // requireRuns checks that the nodes' processes are this view's gpd.
 func (h *harness) requireRuns(names ...string) {
 	h.t.Helper()

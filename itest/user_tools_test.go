@@ -76,7 +76,6 @@ func checkGrpcurl(h *harness) {
 func checkGoExample(h *harness) {
 	program := filepath.Join(h.t.TempDir(), "pay")
 	build := exec.CommandContext(h.ctx, "go", "build", "-o", program, "../examples/pay")
-	build.Env = append(os.Environ(), "CGO_ENABLED=0")
 	_, stderr, err := output(build)
 	require.NoError(h.t, err, stderr)
 

@@ -60,7 +60,7 @@ func run(t *testing.T, dir, gobin, program string, args ...string) string {
 	var diagnostics strings.Builder
 	cmd := exec.CommandContext(t.Context(), program, args...)
 	cmd.Dir, cmd.Stderr = dir, &diagnostics
-	cmd.Env = append(os.Environ(), "GOBIN="+gobin, "CGO_ENABLED=0") // as the Makefile does, to share its cache
+	cmd.Env = append(os.Environ(), "GOBIN="+gobin)
 	out, err := cmd.Output()
 	require.NoError(t, err, "%s %v\n%s", program, args, &diagnostics)
 	return string(out)

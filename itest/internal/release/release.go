@@ -86,6 +86,5 @@ func Run(t *testing.T, dir, program string, args ...string) string {
 func command(t *testing.T, dir, program string, args ...string) *exec.Cmd {
 	cmd := exec.CommandContext(t.Context(), program, args...)
 	cmd.Dir = dir
-	cmd.Env = append(os.Environ(), "CGO_ENABLED=0") // as the Makefile does, to share its cache
 	return cmd
 }
