@@ -5,9 +5,12 @@
 ARG BUILD_IMAGE=golang:1.26
 
 FROM ${BUILD_IMAGE} AS build
-ENV CGO_ENABLED=0 GOTOOLCHAIN=auto
+ENV GOTOOLCHAIN=auto
 COPY . /src
-RUN ["go", "build", "-C", "/src", "-tags=grpcnotrace", "-ldflags=-s -w", "-o", "/out/", \
+# With a C compiler this has libsecp256k1, and without one btcec. The image has no
+# libc, so the link is static, and Go itself looks up names and users.
+RUN ["go", "build", "-C", "/src", "-tags=grpcnotrace,pebblegozstd,netgo,osusergo", \
+     "-ldflags=-s -w -extldflags=-static", "-o", "/out/", \
      "./cmd/gpd", "./cmd/gpcli", "./cmd/gpnet", "github.com/btcsuite/btcd"]
 
 # WORKDIR is the way to make a directory where there is no mkdir. The label

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -25,6 +26,19 @@ func TestCompose(t *testing.T) {
 		p.step("generated files on "+name, func(p *project) { p.tool = tool; generated(p) })
 	}
 	p.step("a released volume", releasedVolume)
+	p.step("a build image without a C compiler", withoutCompiler)
+}
+
+func withoutCompiler(p *project) {
+	if os.Getenv("GPD_BUILD_IMAGE") != "" {
+		p.Skip("GPD_BUILD_IMAGE names the only build image")
+	}
+	p.Setenv("CGO_ENABLED", "0") // build-image.sh then leaves gcc out. No container sees the variable.
+	p.buildFrom(p.dir)
+	p.fresh()
+	p.up()
+	require.Equal(p, "btcec", p.curveLibrary())
+	p.pay()
 }
 
 func everything(p *project) {
@@ -46,6 +60,7 @@ func firstStart(p *project) {
 	require.Equal(p, amounts{"alice": side, "dave": 2 * side, "charlie": 2 * side, "bob": side}, p.balances())
 	info := decode[struct{ Alias string }](p, p.compose("exec", "-T", "alice", "gpcli", "getinfo", "--json"))
 	require.Equal(p, "alice", info.Alias)
+	require.Equal(p, "libsecp256k1", p.curveLibrary())
 
 	// Credentials are in the volume, and none is in the image.
 	_, err := p.try("docker", "run", "--rm", "--network", "none", p.image, "gpnet", "status")

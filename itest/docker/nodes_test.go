@@ -92,6 +92,13 @@ func (p *project) status() devnet.Status {
 	return decode[devnet.Status](p, p.run(p.in("alice", "gpnet", "status", "--json")...))
 }
 
+func (p *project) curveLibrary() string {
+	p.Helper()
+	return gpcli[struct {
+		Library string `json:"curve_library"`
+	}](p, "alice", "getinfo").Library
+}
+
 func (p *project) mine(blocks int) {
 	p.Helper()
 	p.run(p.in("alice", "gpnet", "mine", fmt.Sprint(blocks))...)
