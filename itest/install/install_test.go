@@ -22,6 +22,11 @@ func TestInstall(t *testing.T) {
 	viaGo, viaMake := t.TempDir(), t.TempDir()
 	run(t, clone, viaGo, "go", "install", "./cmd/...")
 	run(t, clone, viaMake, "make", "install")
+	cgo := run(t, clone, "", "go", "env", "CGO_ENABLED") == "1\n"
+	for _, gobin := range []string{viaGo, viaMake} {
+		symbols := run(t, clone, "", "go", "tool", "nm", filepath.Join(gobin, "gpd"))
+		require.Equal(t, cgo, strings.Contains(symbols, "secp256k1_ecdsa_verify"), "gpd has libsecp256k1 wherever Go has cgo")
+	}
 	// Nothing may be read from the source tree afterwards.
 	require.NoError(t, os.RemoveAll(clone))
 
