@@ -119,26 +119,33 @@ type usage struct {
 }
 
 func (r *Rules) usage(s *State) (u usage) {
-	for i := range s.Locks {
-		r.count(&u, s.Locks[i])
-	}
+	r.count(&u, s.Locks...)
 	if !r.Params.Trimmed(s.Burn()) {
 		u.outputs++
 	}
 	return u
 }
 
-func (r *Rules) count(u *usage, l Lock) {
-	var room [2]Contract
-	l.Paid = true
-	for _, c := range r.Protocol.Contracts(room[:0], &l) {
-		if r.Params.Trimmed(c.Amount) {
-			u.dust += c.Amount
+// count sees the contracts that Protocol.Contracts would make. It makes none,
+// since each update counts all locks.
+func (r *Rules) count(u *usage, locks ...Lock) {
+	contract := func(amount penalty.MSat) {
+		if r.Params.Trimmed(amount) {
+			u.dust += amount
 		} else {
 			u.outputs++
 		}
 	}
-	u.deposits[l.ID.Payer.Other()] += l.Deposit
+	apart := r.Protocol.TwoRounds()
+	for i := range locks {
+		l := &locks[i]
+		if u.deposits[l.ID.Payer.Other()] += l.Deposit; apart {
+			contract(l.Deposit)
+			contract(l.Amount)
+		} else {
+			contract(l.Amount + l.Deposit)
+		}
+	}
 }
 
 // spendable is what side can still lock. The opener holds back enough for a
