@@ -93,6 +93,9 @@ func (m *Memory) Apply(batch []Write) error {
 	return nil
 }
 
+// CopiesWrites implements Copier.
+func (*Memory) CopiesWrites() {}
+
 // Close implements Backend.
 func (m *Memory) Close() error {
 	m.mu.Lock()

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"bytes"
 	"fmt"
 
 	"github.com/fxamacker/cbor/v2"
@@ -17,7 +18,7 @@ var (
 	encoding = must(cbor.EncOptions{
 		Sort: cbor.SortCoreDeterministic,
 		Time: cbor.TimeRFC3339NanoUTC, // the numeric forms lose precision
-	}.EncMode())
+	}.UserBufferEncMode())
 
 	decoding = must(cbor.DecOptions{
 		MaxArrayElements: maxElements,
@@ -36,13 +37,14 @@ func must[T any](mode T, err error) T {
 	return mode
 }
 
-// encodeRecord refuses what decodeRecord would, since a record that is stored
-// and cannot be read keeps the node from starting.
-func encodeRecord(record any) ([]byte, error) {
-	data, err := encoding.Marshal(record)
-	if err != nil {
+// appendRecord refuses what decodeRecord would, since a record that is stored
+// and cannot be read keeps the node from starting. It gives what it has appended.
+func appendRecord(to *bytes.Buffer, record any) ([]byte, error) {
+	start := to.Len()
+	if err := encoding.MarshalToBuffer(record, to); err != nil {
 		return nil, err
 	}
+	data := to.Bytes()[start:to.Len():to.Len()]
 	if err := checkSize(data); err != nil {
 		return nil, err
 	}

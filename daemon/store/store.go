@@ -28,6 +28,12 @@ type Backend interface {
 	Close() error
 }
 
+// Copier is a Backend whose Apply keeps no part of its batch, so that a Tx can
+// use the same memory for the next.
+type Copier interface {
+	CopiesWrites()
+}
+
 // Write is one change in a batch.
 type Write struct {
 	Key, Value []byte

@@ -13,13 +13,21 @@ import (
 // fails, so a caller that acts only after Commit need check nothing else.
 type Tx struct {
 	backend Backend
-	// pending holds nil for a deleted key. An encoded record is never nil.
-	pending map[string][]byte
+	// pending has one write for each key, at its index. records holds their values.
+	pending []Write
+	index   map[string]int
+	records bytes.Buffer
 	err     error
 }
 
+// A Tx keeps its memory for the next batch, unless this one had more bytes or writes.
+const (
+	maxKept       = 256 << 10
+	maxKeptWrites = 1024
+)
+
 // NewTx starts an empty buffer over b.
-func NewTx(b Backend) *Tx { return &Tx{backend: b, pending: map[string][]byte{}} }
+func NewTx(b Backend) *Tx { return &Tx{backend: b, index: map[string]int{}} }
 
 // Err gives the first error.
 func (tx *Tx) Err() error { return tx.err }
@@ -32,14 +40,24 @@ func (tx *Tx) check(verb string, key []byte, err error) {
 
 // Put encodes record as it is now.
 func (tx *Tx) Put(key []byte, record any) {
-	data, err := encodeRecord(record)
+	data, err := appendRecord(&tx.records, record)
 	if tx.check("encode", key, err); tx.err == nil {
-		tx.pending[string(key)] = data
+		tx.write(key, data)
 	}
 }
 
 // Delete removes key, if it is there.
-func (tx *Tx) Delete(key []byte) { tx.pending[string(key)] = nil }
+func (tx *Tx) Delete(key []byte) { tx.write(key, nil) }
+
+// write deletes if data is nil. An encoded record never is.
+func (tx *Tx) write(key, data []byte) {
+	i, ok := tx.index[string(key)]
+	if !ok {
+		i, tx.index[string(key)] = len(tx.pending), len(tx.pending)
+		tx.pending = append(tx.pending, Write{Key: bytes.Clone(key)})
+	}
+	tx.pending[i].Value, tx.pending[i].Delete = data, data == nil
+}
 
 // Get decodes the record under key and reports whether there is one. Fields
 // that the record leaves out keep the value that they had in into.
@@ -61,8 +79,8 @@ func (tx *Tx) read(key []byte) ([]byte, bool) {
 	if tx.err != nil {
 		return nil, false
 	}
-	if data, ok := tx.pending[string(key)]; ok {
-		return data, data != nil
+	if i, ok := tx.index[string(key)]; ok {
+		return tx.pending[i].Value, !tx.pending[i].Delete
 	}
 	data, found, err := tx.backend.Get(key)
 	tx.check("read", key, err)
@@ -109,17 +127,19 @@ func (tx *Tx) Scan(from, to []byte, reverse bool, visit func(key []byte, decode 
 	}
 }
 
-// writes gives the buffered writes in a range, sorted.
+// writes copies the buffered writes in a range, sorted.
 func (tx *Tx) writes(from, to []byte) []Write {
 	var writes []Write
-	for key, data := range tx.pending {
-		if key >= string(from) && (to == nil || key < string(to)) {
-			writes = append(writes, Write{Key: []byte(key), Value: data, Delete: data == nil})
+	for _, w := range tx.pending {
+		if bytes.Compare(w.Key, from) >= 0 && (to == nil || bytes.Compare(w.Key, to) < 0) {
+			writes = append(writes, Write{Key: bytes.Clone(w.Key), Value: bytes.Clone(w.Value), Delete: w.Delete})
 		}
 	}
-	slices.SortFunc(writes, func(a, b Write) int { return bytes.Compare(a.Key, b.Key) })
+	slices.SortFunc(writes, byKey)
 	return writes
 }
+
+func byKey(a, b Write) int { return bytes.Compare(a.Key, b.Key) }
 
 // Commit makes the buffered writes durable, all or none, and empties the buffer
 // for more. With nothing buffered it does not touch the Backend.
@@ -127,10 +147,18 @@ func (tx *Tx) Commit() error {
 	if tx.err != nil || len(tx.pending) == 0 {
 		return tx.err
 	}
-	if err := tx.backend.Apply(tx.writes(nil, nil)); err != nil {
+	slices.SortFunc(tx.pending, byKey)
+	if err := tx.backend.Apply(tx.pending); err != nil {
 		tx.err = fmt.Errorf("store: write failed: %w", err)
 		return tx.err
 	}
-	tx.pending = map[string][]byte{}
+	if _, copies := tx.backend.(Copier); !copies || tx.records.Len() > maxKept || len(tx.pending) > maxKeptWrites {
+		*tx = *NewTx(tx.backend)
+		return nil
+	}
+	clear(tx.pending)
+	clear(tx.index)
+	tx.pending = tx.pending[:0]
+	tx.records.Reset()
 	return nil
 }

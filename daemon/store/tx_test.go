@@ -152,7 +152,7 @@ func TestUpgrade(t *testing.T) {
 }
 
 func FuzzRecord(f *testing.F) {
-	valid, err := encodeRecord(sample{Name: "n", Items: map[uint8]bool{1: true}})
+	valid, err := appendRecord(new(bytes.Buffer), sample{Name: "n", Items: map[uint8]bool{1: true}})
 	require.NoError(f, err)
 	f.Add(valid)
 	f.Add([]byte{0xa1, 4, 0xbb, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff})
@@ -163,4 +163,25 @@ func FuzzRecord(f *testing.F) {
 		tx := NewTx(backend)
 		require.Equal(t, tx.Get(keyA, new(sample)), tx.Commit() == nil, "a record decodes, or fails the commit")
 	})
+}
+
+// keeper is a Backend that holds on to what it is given, as one outside this module may.
+type keeper struct {
+	Backend
+	kept []Write
+}
+
+func (k *keeper) Apply(batch []Write) error {
+	k.kept = append(k.kept, batch...)
+	return nil
+}
+
+func TestOnlyACopiersBatchIsReused(t *testing.T) {
+	k := &keeper{Backend: NewMemory()}
+	tx := NewTx(k)
+	for _, name := range []string{"a", "b"} {
+		tx.Put([]byte(name), name)
+		require.NoError(t, tx.Commit())
+	}
+	require.Equal(t, []Write{{Key: []byte("a"), Value: []byte("\x61a")}, {Key: []byte("b"), Value: []byte("\x61b")}}, k.kept)
 }

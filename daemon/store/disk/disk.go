@@ -19,8 +19,8 @@ import (
 
 // Pebble counts its memtables against the cache, so cacheSize bounds both.
 const (
-	cacheSize    = 4 << 20
-	memTableSize = 1 << 20
+	cacheSize    = 6 << 20
+	memTableSize = 2 << 20
 	maxOpenFiles = 200
 )
 
@@ -67,7 +67,7 @@ func open(dir string, files vfs.FS, log *slog.Logger) (*DB, error) {
 		FormatMajorVersion: pebble.FormatWALSyncChunks, // tells a damaged log from a torn tail
 		// Flushes are small and span all tables, so each compaction of them rewrites
 		// the next level whole. At the default 64 MiB that slows an old node by a third.
-		LBaseMaxBytes:         2 << 20,
+		LBaseMaxBytes:         8 << 20,
 		L0CompactionThreshold: 8,
 		L0StopWritesThreshold: 32,
 		// Pebble would retry a failed flush for ever, and stall every writer.
@@ -75,6 +75,10 @@ func open(dir string, files vfs.FS, log *slog.Logger) (*DB, error) {
 	}
 	// Most reads ask for a key that is not there, such as a new onion's tag.
 	options.Levels[0].FilterPolicy = bloom.FilterPolicy(10)
+	// Invoices and payments come in random order, so history is rewritten at each
+	// level. Large blocks and small steps between levels halve what that costs.
+	options.Levels[0].BlockSize = 16 << 10
+	options.Experimental.LevelMultiplier = 4
 	if d.db, err = pebble.Open(dir, options); err != nil {
 		return nil, errors.Join(err, lock.Close())
 	}
@@ -177,7 +181,12 @@ func (d *DB) Apply(writes []store.Write) (err error) {
 		return err
 	}
 	defer d.calls.Done()
-	batch := d.db.NewBatch()
+	const overhead = 16 // of the batch, and at most of each write
+	size := overhead
+	for _, w := range writes {
+		size += overhead + len(w.Key) + len(w.Value)
+	}
+	batch := d.db.NewBatchWithSize(size)
 	defer batch.Close()
 	for _, w := range writes {
 		if w.Delete {
@@ -191,6 +200,9 @@ func (d *DB) Apply(writes []store.Write) (err error) {
 	}
 	return batch.Commit(pebble.Sync)
 }
+
+// CopiesWrites implements store.Copier.
+func (*DB) CopiesWrites() {}
 
 // Close waits for the calls in progress and releases the directory.
 func (d *DB) Close() error {
