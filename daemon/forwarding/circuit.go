@@ -47,6 +47,8 @@ type leg struct {
 	link *link.Link
 	// told is set while the leg's abort or release is on its way.
 	told bool
+	// missed is set once a round has not waited for the next update. No other will.
+	missed bool
 }
 
 // Role is a node's place on a route. The numbers are stored.

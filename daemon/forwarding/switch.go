@@ -184,7 +184,7 @@ func (s *Switch) move(g *leg, to stage) {
 			delete(s.proposals, peer)
 		}
 	}
-	if g.Stage = to; to == ended {
+	if g.Stage, g.missed = to, false; to == ended {
 		s.legs[g.Channel] = slices.DeleteFunc(s.legs[g.Channel], func(other *leg) bool { return other == g })
 		if len(s.legs[g.Channel]) == 0 {
 			delete(s.legs, g.Channel)

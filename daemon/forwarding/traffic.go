@@ -58,27 +58,47 @@ func (s *Switch) Fill(l *link.Link, d *channel.Draft) (backlog bool) {
 			}
 		}
 	}
+	for _, g := range legs {
+		g.missed = g.missed || g.awaited()
+	}
 	return backlog
 }
 
-// Expected implements link.Traffic. It counts the locks whose next update waits
-// only for another channel. We do not wait with a payment of ours, while the peer
-// may have one to settle, or near a deadline.
+// awaited reports whether a leg's next update waits only for another channel.
+func (g *leg) awaited() bool {
+	switch c := g.circuit; {
+	case c.Role != Forwarder || c.Stopped:
+		return false
+	case g == c.In:
+		return g.Stage == paid || g.Stage == proposed && c.Out.at(proposed)
+	default:
+		return g.Stage == deposited && !c.In.at(proposed)
+	}
+}
+
+// Expected implements link.Traffic. We do not wait with a payment of ours, while
+// the peer may have one to settle, or near a deadline.
+//
+// A deposit or a release that misses a round costs another, which signs every
+// lock. A payment counts only for itself: upstream may hold it back for the very
+// deposits that our wait keeps out.
 func (s *Switch) Expected(l *link.Link) (n int) {
-	for _, g := range s.legs[l.ID()] {
+	legs, young := s.legs[l.ID()], s.env.Now.Add(-stalledAfter).UnixMilli()
+	for _, g := range legs {
 		switch c := g.circuit; {
 		case g == c.Out && s.due(g) != 0, s.within(g, s.holdMargin()):
 			return 0
-		case s.env.Now.Sub(time.UnixMilli(c.SinceMS)) > stalledAfter:
+		case c.SinceMS < young:
 		case g == c.Out && g.Stage == paid:
 			return 0
-		case c.Role != Forwarder || c.Stopped:
-		case g == c.In && (g.Stage == paid || g.Stage == proposed && c.Out.at(proposed)),
-			g == c.Out && g.Stage == deposited && !c.In.at(proposed):
+		case g.missed || !g.awaited():
+		case g == c.In:
+			n += len(legs)
+		default:
 			n++
 		}
 	}
-	return n
+	return min(n, len(legs))
 }
 
 // apply reports false if the update has to wait for a free slot.

@@ -30,8 +30,8 @@ type Traffic interface {
 	// Fill applies the updates that are due, and reports whether some must
 	// wait for a free slot.
 	Fill(l *Link, d *channel.Draft) (backlog bool)
-	// Expected counts the locks that will soon need an update from us, if the
-	// turn can wait for them.
+	// Expected counts the locks that need not be signed again if the turn waits
+	// for updates that are on their way. It is zero if the turn cannot wait.
 	Expected(l *Link) int
 	// Locked says that a deposit, a payment or an offer is irrevocable.
 	Locked(l *Link, u *channel.Update)

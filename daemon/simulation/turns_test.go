@@ -43,7 +43,7 @@ func TestAHeldPaymentDelaysAnotherOnlyBriefly(t *testing.T) {
 		heldFor, delay time.Duration
 		blocks         int
 	}{
-		"just locked":     {delay: 2 * time.Millisecond},
+		"just locked":     {delay: 4 * time.Millisecond},
 		"stalled":         {heldFor: 11 * time.Second},
 		"near a deadline": {blocks: int(finalExpiry + expiryDelta - 12)},
 	} {
@@ -59,6 +59,18 @@ func TestAHeldPaymentDelaysAnotherOnlyBriefly(t *testing.T) {
 			require.Equal(t, payments.Succeeded, alice.Payment(first).Status)
 			require.Equal(t, c.delay, w.Now.Sub(began))
 		})
+	}
+}
+
+func TestAHeldPaymentIsWaitedForOnce(t *testing.T) {
+	w, alice, _, carol := script(t, gp)
+	alice.Pay(carol.HoldInvoice(10_000))
+	w.Drain()
+	for _, delay := range []time.Duration{4 * time.Millisecond, 0} {
+		began, b := w.Now, alice.Pay(carol.Invoice(10_000))
+		w.Drain()
+		require.Equal(t, payments.Succeeded, alice.Payment(b).Status)
+		require.Equal(t, delay, w.Now.Sub(began))
 	}
 }
 
