@@ -25,6 +25,7 @@ import (
 	"github.com/htlc-gp/gpd/daemon/config"
 	"github.com/htlc-gp/gpd/daemon/driver"
 	"github.com/htlc-gp/gpd/daemon/gossip"
+	"github.com/htlc-gp/gpd/daemon/internal/cores"
 	"github.com/htlc-gp/gpd/daemon/link"
 	"github.com/htlc-gp/gpd/daemon/metrics"
 	"github.com/htlc-gp/gpd/daemon/node"
@@ -190,7 +191,7 @@ func (d *daemon) nodeConfig() node.Config {
 			Rent:      link.Rent{Rho: cfg.Rent.Rate, Blocks: cfg.Rent.Blocks, Allowance: cfg.Rent.Allowance.MSat(), BurnShare: cfg.Rent.MaxBurn.PPM},
 			Policy:    routing.Policy{BaseFee: cfg.Policy.BaseFee, FeePPM: cfg.Policy.FeePPM, Delta: cfg.Policy.ExpiryDelta, MinAmount: 1},
 			PeerDelay: terms.ToSelfDelay, MaxContribution: terms.MaxContribution,
-			Depth: cfg.Chain.Confirmations, FeeRate: cfg.Chain.FeeRate(), PeerTimeout: cfg.Peers.Timeout, ForEach: onAllCores,
+			Depth: cfg.Chain.Confirmations, FeeRate: cfg.Chain.FeeRate(), PeerTimeout: cfg.Peers.Timeout, ForEach: cores.ForEach,
 			ReserveFeeRate: cfg.Chain.ReserveFeeRate(), Restored: cfg.Restored,
 		},
 	}

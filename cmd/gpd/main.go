@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
+	"runtime"
 	"runtime/debug"
 	"syscall"
 
@@ -34,7 +35,10 @@ func main() {
 		}
 		// Half of the live heap is btcd's buffers, which the default would double.
 		if os.Getenv("GOGC") == "" {
-			debug.SetGCPercent(50)
+			debug.SetGCPercent(85)
+		}
+		if !cfg.Metrics.Pprof {
+			runtime.MemProfileRate = 0
 		}
 		return daemon.Run(cmd.Context(), cfg, cfg.Log.Logger(os.Stderr))
 	}
