@@ -70,10 +70,11 @@ type Builder struct {
 	keys   *Keyring
 	each   ForEach
 
-	numberMask uint64
-	peer       [numBases]curve.Point
-	funding    lockedScript
-	paymentKey signingKey
+	numberMask  uint64
+	peer        [numBases]curve.Point
+	funding     lockedScript
+	paymentKey  signingKey
+	shortHashes shortHashCache
 	// These are indexed by Side.
 	fundingKeys       [2]signingKey
 	anchors, toRemote [2]lockedScript
@@ -103,16 +104,17 @@ func NewBuilder(p *Params, local Side, keys *Keyring, each ForEach) (*Builder, e
 	return b, nil
 }
 
-// batchSize is how many contracts or signatures are worth a call through ForEach.
-const batchSize = 8
+// batchSize is how many signatures are worth a call through ForEach.
+const batchSize = 4
 
 // inBatches calls f on consecutive ranges that cover 0 to n.
 func (b *Builder) inBatches(n int, f func(from, to int)) {
-	b.all((n+batchSize-1)/batchSize, func(i int) { f(i*batchSize, min(n, (i+1)*batchSize)) })
+	b.all((n+batchSize-1)/batchSize, n > 2*batchSize, func(i int) { f(i*batchSize, min(n, (i+1)*batchSize)) })
 }
 
-func (b *Builder) all(n int, f func(i int)) {
-	if b.each != nil && n > 1 {
+// all uses other cores only if the work is worth waking them.
+func (b *Builder) all(n int, worth bool, f func(i int)) {
+	if b.each != nil && worth {
 		b.each(n, f)
 		return
 	}

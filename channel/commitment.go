@@ -144,11 +144,11 @@ func (b *Builder) newCommitment(spec *Spec, contracts []Output) (*Commitment, er
 	if err != nil {
 		return nil, err
 	}
-	b.inBatches(len(contracts), func(from, to int) {
-		for i := from; i < to; i++ {
-			contracts[i].locked = keys.contractLock(&contracts[i].Contract, spec.Holder)
-		}
-	})
+	b.shortHashes.trim(len(contracts))
+	for i := range contracts {
+		c := &contracts[i].Contract
+		contracts[i].locked = keys.contractLock(c, b.shortHashes.of(&c.Hashes), spec.Holder)
+	}
 	delayed := delayedScript.p2wsh(&scriptArgs{
 		revocation: &keys.revocation.public, local: &keys.delayed.public,
 		blocks: uint32(b.params.Parties[spec.Holder].Delay),

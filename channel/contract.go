@@ -172,14 +172,14 @@ func (c *Contract) lockTime(path Path) uint32 {
 	return 0
 }
 
-func (k *commitmentKeys) contractLock(c *Contract, holder Side) lockedScript {
+func (k *commitmentKeys) contractLock(c *Contract, hashes *shortHashes, holder Side) lockedScript {
 	template := contractKinds[c.Kind].heldByPayee
 	if holder == c.Lock.Payer {
 		template = contractKinds[c.Kind].heldByPayer
 	}
 	return template.p2wsh(&scriptArgs{
 		local: &k.local.public, remote: &k.remote.public, remoteRefund: &k.remoteRefund.public,
-		revocationHash: &k.revocationHash, hashes: &c.Hashes, blocks: uint32(c.Expiry),
+		revocationHash: &k.revocationHash, hashes: hashes, blocks: uint32(c.Expiry),
 	})
 }
 

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 )
 
 // Commit opens a round.
@@ -57,6 +58,7 @@ func (m *Machine) Follow(c *Commit) (*Countersign, error) {
 		return nil, violation("the peer signed commitment %d with %d updates after commitment %d", c.Number, len(c.Updates), m.Agreed.Number)
 	}
 	d := m.Rules.Draft(&m.Agreed, m.Local.Other())
+	d.updates = slices.Grow(d.updates, len(c.Updates))
 	for _, u := range c.Updates {
 		if err := d.Apply(u); err != nil {
 			return nil, violation("the peer's update is refused: %v", err)
@@ -68,7 +70,7 @@ func (m *Machine) Follow(c *Commit) (*Countersign, error) {
 		refused, signErr error
 	)
 	ours := m.OurSpec(&d.next)
-	m.builder.all(2, func(i int) {
+	m.builder.all(2, len(ours.Contracts) > batchSize, func(i int) {
 		if i == 0 {
 			refused = m.verify(ours, c.Signatures)
 		} else {

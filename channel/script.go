@@ -8,7 +8,6 @@ import (
 
 	"github.com/btcsuite/btcd/txscript/v2"
 	"github.com/btcsuite/btcd/wire/v2"
-	"golang.org/x/crypto/ripemd160" //nolint:staticcheck // Bitcoin's scripts use it.
 
 	"github.com/htlc-gp/gpd/penalty"
 )
@@ -41,7 +40,7 @@ var (
 type scriptArgs struct {
 	local, remote, remoteRefund, revocation *PubKey
 	revocationHash                          *[20]byte
-	hashes                                  *Hashes
+	hashes                                  *shortHashes
 	blocks                                  uint32 // a delay or an expiry
 }
 
@@ -134,11 +133,11 @@ func (a *scriptArgs) push(script []byte, arg placeholder) []byte {
 	case argRevocationHash:
 		return pushBytes(script, a.revocationHash[:])
 	case argPaymentHash:
-		return pushRipemd(script, a.hashes.Payment)
+		return pushBytes(script, a.hashes.payment[:])
 	case argCancelHash:
-		return pushRipemd(script, a.hashes.Cancel)
+		return pushBytes(script, a.hashes.cancel[:])
 	case argRefundHash:
-		return pushRipemd(script, a.hashes.Refund)
+		return pushBytes(script, a.hashes.refund[:])
 	case argBlocks:
 		return pushNumber(script, a.blocks)
 	default:
@@ -149,12 +148,6 @@ func (a *scriptArgs) push(script []byte, arg placeholder) []byte {
 // pushBytes pushes 2 to 75 bytes.
 func pushBytes(script, data []byte) []byte {
 	return append(append(script, byte(len(data))), data...)
-}
-
-func pushRipemd(script []byte, hash [32]byte) []byte {
-	h := ripemd160.New()
-	h.Write(hash[:])
-	return h.Sum(append(script, txscript.OP_DATA_20))
 }
 
 // pushNumber pushes n in the shortest form, as standardness demands.

@@ -2,6 +2,7 @@ package link
 
 import (
 	"errors"
+	"slices"
 
 	"github.com/btcsuite/btcd/chainhash/v2"
 
@@ -144,6 +145,7 @@ func (l *Link) progressed() {
 func (l *Link) finish(round *channel.Round) {
 	l.progressed()
 	l.current, l.awake = true, l.awake || l.backlog
+	l.env.Out.Events = slices.Grow(l.env.Out.Events, len(round.Updates))
 	l.bookRent(round, chainhash.Hash{})
 	for i := range round.Updates {
 		switch u := &round.Updates[i]; u.Kind {

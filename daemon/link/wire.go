@@ -2,6 +2,7 @@ package link
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/htlc-gp/gpd/channel"
@@ -147,6 +148,7 @@ func (d *decoder) signatures(s *peerv1.Signatures) channel.Signatures {
 		d.fail("%d bytes of second-stage signatures", len(packed))
 		return sigs
 	}
+	sigs.SecondStage = slices.Grow(sigs.SecondStage, len(packed)/sigSize)
 	for ; len(packed) > 0; packed = packed[sigSize:] {
 		sigs.SecondStage = append(sigs.SecondStage, channel.Sig(packed))
 	}
@@ -159,6 +161,7 @@ func (d *decoder) commit(c *peerv1.Commit) *channel.Commit {
 		d.fail("%d updates in one round", len(c.GetUpdates()))
 		return commit
 	}
+	commit.Updates = slices.Grow(commit.Updates, len(c.GetUpdates()))
 	for _, m := range c.GetUpdates() {
 		u := d.update(m)
 		if u.Kind.Bills() {
