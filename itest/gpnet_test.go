@@ -277,4 +277,16 @@ func TestBenchCountsWhatItPaid(t *testing.T) {
 		require.Equal(t, r.num("payments_before")+r.num("phases.1.settled")+r.num("phases.10.settled")+2, r.num("settled_total"))
 	}
 	require.Contains(t, h.refused("gpnet", "bench", "--hops", "21"), "1 to 20 hops")
+	require.Contains(t, h.refused("gpnet", "bench", "--held", "240"), "0 to 239 payments can be held")
+	require.Contains(t, h.refused("gpnet", "bench", "--held", "1", "--hub", "4"), "not on a hub")
+}
+
+func TestBenchCountsTheSignaturesOfAJam(t *testing.T) {
+	t.Parallel()
+	h := newHarness(t)
+	r := h.reply(h.run("gpnet", "bench", "--json", "--concurrency", "1", "--seconds", "0.2", "--held", "10"))
+	require.Equal(t, "true 0 10", r.row("payee_balance_verified", "phases.1.failed", "payments_held"))
+	// Each of two channels has three rounds. A round signs both commitments and five second stages for
+	// each held payment, and the three together seven for the honest one. The invoice is one more.
+	require.EqualValues(t, 2*(3*(2+5*10)+7)+1, r.num("phases.1.signatures_per_payment"))
 }

@@ -83,7 +83,7 @@ func TestReferenceHasEveryMetric(t *testing.T) {
 	newLocks().Describe(described)
 	close(described)
 	all := slices.AppendSeq([]*prometheus.Desc{paymentsEnded, paymentsInFlight, depositsLocked, paymentsLocked, channelCount, blockHeight, walletReserve, walletCover, walletRefusals}, maps.Values(ledgerTotals))
-	all = slices.AppendSeq(append(all, leaseCount, billCount, rentAccrued, rentDisputed, staked), maps.Values(rentTotals))
+	all = slices.AppendSeq(append(all, leaseCount, billCount, rentAccrued, rentDisputed, staked, signaturesMade, signaturesVerified), maps.Values(rentTotals))
 	for desc := range described {
 		all = append(all, desc)
 	}
