@@ -88,3 +88,22 @@ func TestALonePaymentNeitherWaitsNorAsksForATurn(t *testing.T) {
 	}
 	require.Equal(t, began, w.Now)
 }
+
+// Each deposit needs the turn that Bob keeps for the other, so neither ends his wait.
+func TestCrossingPaymentsDoNotWaitForStalledOnes(t *testing.T) {
+	w, alice, bob, carol := script(t, shape{protocol: gp.protocol, hosts: 3, slots: 30})
+	for range 20 {
+		alice.Pay(carol.HoldInvoice(10_000))
+		w.Drain()
+	}
+	carol.Pay(bob.HoldInvoice(10_000)) // leaves Bob with both turns
+	w.Drain()
+	w.Wait(11 * time.Second)
+	began, there, back := w.Now, alice.Pay(carol.Invoice(10_000)), carol.Pay(alice.Invoice(10_000))
+	w.Pipe(alice, bob).Deliver()
+	w.Pipe(carol, bob).Deliver()
+	w.Drain()
+	require.Equal(t, payments.Succeeded, alice.Payment(there).Status)
+	require.Equal(t, payments.Succeeded, carol.Payment(back).Status)
+	require.LessOrEqual(t, w.Now.Sub(began), 4*time.Millisecond)
+}
