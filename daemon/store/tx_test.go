@@ -185,3 +185,24 @@ func TestOnlyACopiersBatchIsReused(t *testing.T) {
 	}
 	require.Equal(t, []Write{{Key: []byte("a"), Value: []byte("\x61a")}, {Key: []byte("b"), Value: []byte("\x61b")}}, k.kept)
 }
+
+// heir keeps its batches too, and inherits every method of Memory.
+type heir struct {
+	*Memory
+	kept [][]Write
+}
+
+func (h *heir) Apply(batch []Write) error {
+	h.kept = append(h.kept, batch)
+	return h.Memory.Apply(batch)
+}
+
+func TestEmbeddingACopierDoesNotMakeOne(t *testing.T) {
+	h := &heir{Memory: NewMemory()}
+	tx := NewTx(h)
+	for _, name := range []string{"a", "b"} {
+		tx.Put([]byte(name), name)
+		require.NoError(t, tx.Commit())
+	}
+	require.Equal(t, [][]Write{{{Key: keyA, Value: []byte("\x61a")}}, {{Key: keyB, Value: []byte("\x61b")}}}, h.kept)
+}
