@@ -81,9 +81,13 @@ func (g *leg) awaited() bool {
 //
 // A deposit or a release that misses a round costs another, which signs every
 // lock. A payment counts only for itself: upstream may hold it back for the very
-// deposits that our wait keeps out.
+// deposits that our wait keeps out. So does a deposit while the peer has one to
+// place, since two payments that cross would each wait for the other.
 func (s *Switch) Expected(l *link.Link) (n int) {
 	legs, young := s.legs[l.ID()], s.env.Now.Add(-stalledAfter).UnixMilli()
+	crossing := slices.ContainsFunc(legs, func(g *leg) bool {
+		return g == g.circuit.Out && g.Stage == proposed && g.circuit.SinceMS >= young
+	})
 	for _, g := range legs {
 		switch c := g.circuit; {
 		case g == c.Out && s.due(g) != 0, s.within(g, s.holdMargin()):
@@ -92,7 +96,7 @@ func (s *Switch) Expected(l *link.Link) (n int) {
 		case g == c.Out && g.Stage == paid:
 			return 0
 		case g.missed || !g.awaited():
-		case g == c.In:
+		case g == c.In && (g.Stage == paid || !crossing):
 			n += len(legs)
 		default:
 			n++
