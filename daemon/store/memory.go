@@ -94,7 +94,7 @@ func (m *Memory) Apply(batch []Write) error {
 }
 
 // CopiesWrites implements Copier.
-func (*Memory) CopiesWrites() {}
+func (m *Memory) CopiesWrites() Backend { return m }
 
 // Close implements Backend.
 func (m *Memory) Close() error {

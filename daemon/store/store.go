@@ -31,7 +31,8 @@ type Backend interface {
 // Copier is a Backend whose Apply keeps no part of its batch, so that a Tx can
 // use the same memory for the next.
 type Copier interface {
-	CopiesWrites()
+	// CopiesWrites gives its receiver, so a type that only embeds a Copier is not one.
+	CopiesWrites() Backend
 }
 
 // Write is one change in a batch.

@@ -152,7 +152,7 @@ func (tx *Tx) Commit() error {
 		tx.err = fmt.Errorf("store: write failed: %w", err)
 		return tx.err
 	}
-	if _, copies := tx.backend.(Copier); !copies || tx.records.Len() > maxKept || len(tx.pending) > maxKeptWrites {
+	if c, ok := tx.backend.(Copier); !ok || c.CopiesWrites() != tx.backend || tx.records.Len() > maxKept || len(tx.pending) > maxKeptWrites {
 		*tx = *NewTx(tx.backend)
 		return nil
 	}

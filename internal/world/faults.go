@@ -25,6 +25,9 @@ func (d *Disk) Apply(batch []store.Write) error {
 	return d.Memory.Apply(batch)
 }
 
+// CopiesWrites implements store.Copier, so that a simulated node reuses its batches as a daemon does.
+func (d *Disk) CopiesWrites() store.Backend { return d }
+
 // Fuse crashes a host in a batch that writes or sends.
 type Fuse struct {
 	// Skip is how many such batches pass first.

@@ -202,7 +202,7 @@ func (d *DB) Apply(writes []store.Write) (err error) {
 }
 
 // CopiesWrites implements store.Copier.
-func (*DB) CopiesWrites() {}
+func (d *DB) CopiesWrites() store.Backend { return d }
 
 // Close waits for the calls in progress and releases the directory.
 func (d *DB) Close() error {
