@@ -33,9 +33,9 @@ func main() {
 		if err != nil {
 			return err
 		}
-		// Half of the live heap is btcd's buffers, which the default would double.
+		// Two fifths of the live heap are a buffer of btcd's, which the default would double.
 		if os.Getenv("GOGC") == "" {
-			debug.SetGCPercent(85)
+			debug.SetGCPercent(80)
 		}
 		if !cfg.Metrics.Pprof {
 			runtime.MemProfileRate = 0

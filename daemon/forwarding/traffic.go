@@ -88,7 +88,11 @@ func (s *Switch) Expected(l *link.Link) (n int) {
 	crossing := slices.ContainsFunc(legs, func(g *leg) bool {
 		return g == g.circuit.Out && g.Stage == proposed && g.circuit.SinceMS >= young
 	})
+	all := 0 // A proposal that has stalled cost its sender nothing, and will not be signed.
 	for _, g := range legs {
+		if g.locked() || g.circuit.SinceMS >= young {
+			all++
+		}
 		switch c := g.circuit; {
 		case g == c.Out && s.due(g) != 0, s.within(g, s.holdMargin()):
 			return 0
@@ -102,7 +106,7 @@ func (s *Switch) Expected(l *link.Link) (n int) {
 			n++
 		}
 	}
-	return min(n, len(legs))
+	return min(n, all)
 }
 
 // apply reports false if the update has to wait for a free slot.

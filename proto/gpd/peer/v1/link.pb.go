@@ -191,7 +191,7 @@ type Hello struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
 	Version uint32                 `protobuf:"varint,1,opt,name=version,proto3" json:"version,omitempty"`
 	NodeId  []byte                 `protobuf:"bytes,2,opt,name=node_id,json=nodeId,proto3" json:"node_id,omitempty"`
-	// The node key's DER signature of a hash, tagged "gpd/link/v1", of the
+	// The node key's DER signature, with low S, of a hash, tagged "gpd/link/v1", of the
 	// sender's role, the TLS connection's exported keying material and node_id.
 	Signature []byte `protobuf:"bytes,3,opt,name=signature,proto3" json:"signature,omitempty"`
 	// Bit sets. A node refuses a peer that requires a feature which it lacks.
