@@ -7,7 +7,6 @@ import (
 	"os"
 	"os/signal"
 	"runtime"
-	"runtime/debug"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -33,9 +32,8 @@ func main() {
 		if err != nil {
 			return err
 		}
-		// Two fifths of the live heap are a buffer of btcd's, which the default would double.
 		if os.Getenv("GOGC") == "" {
-			debug.SetGCPercent(80)
+			go paceGC(cmd.Context())
 		}
 		if !cfg.Metrics.Pprof {
 			runtime.MemProfileRate = 0
