@@ -76,7 +76,7 @@ func open(dir string, files vfs.FS, log *slog.Logger) (*DB, error) {
 	// Most reads ask for a key that is not there, such as a new onion's tag.
 	options.Levels[0].FilterPolicy = bloom.FilterPolicy(10)
 	// Invoices and payments come in random order, so history is rewritten at each
-	// level. Large blocks and small steps between levels halve what that costs.
+	// level. Large blocks and small steps between levels save a third of that.
 	options.Levels[0].BlockSize = 16 << 10
 	options.Experimental.LevelMultiplier = 4
 	if d.db, err = pebble.Open(dir, options); err != nil {
