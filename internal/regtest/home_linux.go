@@ -9,6 +9,9 @@ import (
 	"golang.org/x/sys/unix"
 )
 
+// otherAccounts would lead a btcd that is built with cgo to systemd, which knows root and nobody.
+const otherAccounts = "/etc/nsswitch.conf"
+
 // HideHome keeps a btcd that this goroutine starts out of the user's home.
 //
 // Whatever its flags say, btcd makes .btcd in the home that /etc/passwd names, and
@@ -34,7 +37,7 @@ func HideHome() {
 			return
 		}
 		for _, entry := range entries {
-			if path := filepath.Join(filepath.Dir(hidden), entry.Name()); path != hidden {
+			if path := filepath.Join(filepath.Dir(hidden), entry.Name()); path != hidden && path != otherAccounts {
 				allowReading(rules, path)
 			}
 		}
