@@ -107,9 +107,13 @@ func NewBuilder(p *Params, local Side, keys *Keyring, each ForEach) (*Builder, e
 // batchSize is how many signatures are worth a call through ForEach.
 const batchSize = 4
 
-// inBatches calls f on consecutive ranges that cover 0 to n.
-func (b *Builder) inBatches(n int, f func(from, to int)) {
-	b.all((n+batchSize-1)/batchSize, n > 2*batchSize, func(i int) { f(i*batchSize, min(n, (i+1)*batchSize)) })
+// inBatches calls f(0) … f(n-1), and gives a core batchSize of them at a time.
+func (b *Builder) inBatches(n int, f func(i int)) {
+	b.all((n+batchSize-1)/batchSize, n > 2*batchSize, func(batch int) {
+		for i := batch * batchSize; i < min(n, (batch+1)*batchSize); i++ {
+			f(i)
+		}
+	})
 }
 
 // all uses other cores only if the work is worth waking them.

@@ -43,11 +43,9 @@ func (b *Builder) Sign(spec Spec) (Signatures, error) {
 	}
 	slots := c.sigSlots()
 	sigs := make([]Sig, len(slots))
-	b.inBatches(len(slots), func(from, to int) {
-		for i := from; i < to; i++ {
-			key, digest := c.signed(slots[i])
-			sigs[i] = key.sign(digest)
-		}
+	b.inBatches(len(slots), func(i int) {
+		key, digest := c.signed(slots[i])
+		sigs[i] = key.sign(digest)
 	})
 	if len(sigs) == 1 {
 		return Signatures{Commitment: sigs[0]}, nil
@@ -67,11 +65,9 @@ func (b *Builder) Verify(spec Spec, theirs Signatures) error {
 	}
 	sigs := slices.Concat([]Sig{theirs.Commitment}, theirs.SecondStage)
 	bad := make([]bool, len(slots))
-	b.inBatches(len(slots), func(from, to int) {
-		for i := from; i < to; i++ {
-			key, digest := c.signed(slots[i])
-			bad[i] = !key.verify(digest, sigs[i])
-		}
+	b.inBatches(len(slots), func(i int) {
+		key, digest := c.signed(slots[i])
+		bad[i] = !key.verify(digest, sigs[i])
 	})
 	switch i := slices.Index(bad, true); {
 	case i == 0:
