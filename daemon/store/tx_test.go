@@ -165,6 +165,15 @@ func FuzzRecord(f *testing.F) {
 	})
 }
 
+// commitTwice stores "a" and then "b" through one Tx, each under its own name.
+func commitTwice(t *testing.T, b Backend) {
+	tx := NewTx(b)
+	for _, name := range []string{"a", "b"} {
+		tx.Put([]byte(name), name)
+		require.NoError(t, tx.Commit())
+	}
+}
+
 // keeper is a Backend that holds on to what it is given, as one outside this module may.
 type keeper struct {
 	Backend
@@ -178,11 +187,7 @@ func (k *keeper) Apply(batch []Write) error {
 
 func TestOnlyACopiersBatchIsReused(t *testing.T) {
 	k := &keeper{Backend: NewMemory()}
-	tx := NewTx(k)
-	for _, name := range []string{"a", "b"} {
-		tx.Put([]byte(name), name)
-		require.NoError(t, tx.Commit())
-	}
+	commitTwice(t, k)
 	require.Equal(t, []Write{{Key: []byte("a"), Value: []byte("\x61a")}, {Key: []byte("b"), Value: []byte("\x61b")}}, k.kept)
 }
 
@@ -199,10 +204,6 @@ func (h *heir) Apply(batch []Write) error {
 
 func TestEmbeddingACopierDoesNotMakeOne(t *testing.T) {
 	h := &heir{Memory: NewMemory()}
-	tx := NewTx(h)
-	for _, name := range []string{"a", "b"} {
-		tx.Put([]byte(name), name)
-		require.NoError(t, tx.Commit())
-	}
+	commitTwice(t, h)
 	require.Equal(t, [][]Write{{{Key: keyA, Value: []byte("\x61a")}}, {{Key: keyB, Value: []byte("\x61b")}}}, h.kept)
 }
