@@ -34,6 +34,7 @@ import (
 	"github.com/htlc-gp/gpd/daemon/rpc"
 	"github.com/htlc-gp/gpd/daemon/store/disk"
 	"github.com/htlc-gp/gpd/internal/curve"
+	"github.com/htlc-gp/gpd/internal/nodeconfig"
 )
 
 const (
@@ -179,22 +180,9 @@ func (d *daemon) openCore(context.Context) error {
 }
 
 func (d *daemon) nodeConfig() node.Config {
-	cfg, terms := d.cfg, d.cfg.Channels
-	return node.Config{
-		Key: d.key, Gamma: cfg.Payments.Gamma, DepositTimeout: cfg.Payments.DepositTimeout, AllowMisbehave: cfg.AllowMisbehave,
-		Channels: link.Config{
-			Seed: d.seed.derive("channels"), Protocol: cfg.Payments.Protocol,
-			Limits: channel.Limits{
-				MaxLocks: terms.MaxLocks, MaxDust: terms.MaxDust.MSat(),
-				DepositMultiple: terms.DepositMultiple, DepositShare: terms.DepositShare, MaxBurn: cfg.Rent.MaxBurn.Sat.MSat(),
-			},
-			Rent:      link.Rent{Rho: cfg.Rent.Rate, Blocks: cfg.Rent.Blocks, Allowance: cfg.Rent.Allowance.MSat(), BurnShare: cfg.Rent.MaxBurn.PPM},
-			Policy:    routing.Policy{BaseFee: cfg.Policy.BaseFee, FeePPM: cfg.Policy.FeePPM, Delta: cfg.Policy.ExpiryDelta, MinAmount: 1},
-			PeerDelay: terms.ToSelfDelay, MaxContribution: terms.MaxContribution,
-			Depth: cfg.Chain.Confirmations, FeeRate: cfg.Chain.FeeRate(), PeerTimeout: cfg.Peers.Timeout, ForEach: cores.ForEach,
-			ReserveFeeRate: cfg.Chain.ReserveFeeRate(), Restored: cfg.Restored,
-		},
-	}
+	cfg := nodeconfig.Of(d.cfg, d.key, d.seed.derive("channels"))
+	cfg.Channels.ForEach = cores.ForEach
+	return cfg
 }
 
 func (d *daemon) run(ctx context.Context) error {
