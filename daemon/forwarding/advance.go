@@ -32,6 +32,7 @@ func (s *Switch) advance(c *circuit) {
 	if c.done {
 		return
 	}
+	s.noteHold(c)
 	if !c.Stopped {
 		if code := s.obstacle(c); code != 0 {
 			s.stop(c, &onion.Failure{Code: code})
@@ -40,7 +41,7 @@ func (s *Switch) advance(c *circuit) {
 	if c.Stopped {
 		s.unwind(c)
 	}
-	if c.In.locked() {
+	if c.In.locked() && !c.held {
 		s.decide(c)
 	}
 	for _, g := range c.legs() {
@@ -60,7 +61,7 @@ func (s *Switch) advance(c *circuit) {
 // obstacle says why an attempt whose payment has not yet moved on from this
 // node never will, or gives zero.
 func (s *Switch) obstacle(c *circuit) onion.Code {
-	if c.Offered {
+	if c.Offered || c.held && c.unoffered() {
 		return 0
 	}
 	for _, g := range c.legs() {

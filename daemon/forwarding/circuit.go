@@ -102,6 +102,8 @@ type circuit struct {
 
 	// SinceMS is when the proposal came, and then when the payee's deposit left.
 	SinceMS int64 `cbor:"13,keyasint"`
+	// EarlierMS is how long before SinceMS the attempt came.
+	EarlierMS int64 `cbor:"23,keyasint,omitempty"`
 	// Fee is what a sender pays to forwarders.
 	Fee penalty.MSat `cbor:"14,keyasint,omitempty"`
 	// Reported is set once a sender's payment knows how the attempt ended.
@@ -113,6 +115,8 @@ type circuit struct {
 	released      time.Time
 	releaseHeight penalty.Height
 	unsaved, done bool
+	// held is set while the node neither pays nor releases, by its user's wish.
+	held bool
 }
 
 func (c *circuit) key() []byte { return step.Circuits.At(c.Seq) }

@@ -1,6 +1,8 @@
 package forwarding
 
 import (
+	"time"
+
 	"github.com/htlc-gp/gpd/channel"
 	"github.com/htlc-gp/gpd/penalty"
 	peerv1 "github.com/htlc-gp/gpd/proto/gpd/peer/v1"
@@ -15,6 +17,10 @@ type Situation struct {
 	Cancel *channel.CancelSecret
 	// Paid is set once the channel's payment is irrevocable.
 	Paid bool
+	// Amount is what the node is to receive, to pass on, or as sender to deliver.
+	Amount penalty.MSat
+	// Age is the time since the attempt came.
+	Age time.Duration
 }
 
 // Conduct is the one seam for misbehaviour. Each method is given what an honest
@@ -34,6 +40,11 @@ type Conduct interface {
 // Speaker is a Conduct that also decides which of its messages leave.
 type Speaker interface {
 	Say(*peerv1.ChannelMessage) bool
+}
+
+// Timer is a Conduct that turns honest once an attempt is as old as Lasts, unless that is zero.
+type Timer interface {
+	Lasts() time.Duration
 }
 
 // Honest follows the protocol.
@@ -58,5 +69,13 @@ func (s *Switch) situation(g *leg) Situation {
 	return Situation{
 		Role: g.circuit.Role, Height: s.env.Height, Expiry: g.Lock.Expiry,
 		Cancel: g.circuit.Known.Cancel, Paid: g.Stage == paid,
+		Amount: g.circuit.amount(), Age: g.circuit.age(s.env.Now),
 	}
+}
+
+func (c *circuit) amount() penalty.MSat {
+	if c.Out == nil {
+		return c.In.Lock.Amount
+	}
+	return c.Out.Lock.Amount.Minus(c.Fee)
 }

@@ -47,6 +47,7 @@ type Switch struct {
 	replays  *onion.ReplayLog
 	origin   Origin
 	conduct  Conduct
+	holder   Holder
 	flow     flow
 
 	// circuits is in the order of Seq.
@@ -94,6 +95,7 @@ func (s *Switch) Start(origin Origin, conduct Conduct) {
 // SetConduct changes how the node behaves from now on.
 func (s *Switch) SetConduct(conduct Conduct) {
 	s.conduct = conduct
+	s.holder, _ = conduct.(Holder)
 	s.Tick()
 	for _, l := range s.links.All() {
 		l.Reconsider()

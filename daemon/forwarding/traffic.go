@@ -38,7 +38,7 @@ func (s *Switch) due(g *leg) channel.UpdateKind {
 // mayPay holds once the node has been paid what it is to pass on.
 func (s *Switch) mayPay(out *leg) bool {
 	c := out.circuit
-	return !c.Stopped && (c.Role == Sender || c.In.at(paid)) && s.env.Synced && s.conduct.Pay(s.situation(out))
+	return !c.Stopped && !c.held && (c.Role == Sender || c.In.at(paid)) && s.env.Synced && s.conduct.Pay(s.situation(out))
 }
 
 // Fill implements link.Traffic. Releases go first, since they make room.
@@ -146,7 +146,8 @@ func (s *Switch) apply(d *channel.Draft, g *leg, kind channel.UpdateKind) bool {
 	case kind.Releases():
 		g.told = true
 	case kind == channel.UpdateDeposit:
-		g.Lock, c.SinceMS = u.Lock, s.env.Now.UnixMilli()
+		g.Lock = u.Lock
+		c.waitAnew(s.env.Now)
 		s.move(g, depositing)
 	case kind == channel.UpdateLease:
 		g.Leased, c.Packet = true, nil

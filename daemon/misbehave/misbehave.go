@@ -26,6 +26,7 @@ type (
 var modes = map[string]func() forwarding.Conduct{
 	Off:               func() forwarding.Conduct { return honest{} },
 	"withhold":        func() forwarding.Conduct { return withhold{} },
+	"hold":            func() forwarding.Conduct { return hold{} },
 	"forfeit":         func() forwarding.Conduct { return forfeit{} },
 	"no-pay":          func() forwarding.Conduct { return noPay{} },
 	"no-sign":         func() forwarding.Conduct { return noSign{} },
@@ -43,12 +44,25 @@ var modes = map[string]func() forwarding.Conduct{
 // Modes lists the names that New takes.
 func Modes() []string { return slices.Sorted(maps.Keys(modes)) }
 
-// New gives the conduct of a mode.
+// New gives the conduct of a mode, which is written "NAME [over=AMOUNT] [for=DURATION]".
+// With over, only larger payments are treated so. With for, each attempt is
+// treated so only for that long after it came.
 func New(mode string) (forwarding.Conduct, error) {
-	if conduct := modes[mode]; conduct != nil {
-		return conduct(), nil
+	words := strings.Fields(mode)
+	if len(words) == 0 {
+		words = []string{""}
 	}
-	return nil, fmt.Errorf("unknown mode %q: use one of %s", mode, strings.Join(Modes(), ", "))
+	conduct := modes[words[0]]
+	if conduct == nil {
+		return nil, fmt.Errorf("unknown mode %q: use one of %s", words[0], strings.Join(Modes(), ", "))
+	}
+	switch t, err := parseTerms(words[0], words[1:]); {
+	case err != nil:
+		return nil, err
+	case t != terms{}:
+		return limited{terms: t, mode: conduct()}, nil
+	}
+	return conduct(), nil
 }
 
 func left(s situation) penalty.Blocks { return s.Height.Until(s.Expiry) }
@@ -57,6 +71,11 @@ func left(s situation) penalty.Blocks { return s.Height.Until(s.Expiry) }
 type withhold struct{ honest }
 
 func (withhold) Release(situation, release) release { return forwarding.Hold }
+
+// hold keeps whatever an attempt has locked upstream, for as long as that is safe.
+type hold struct{ honest }
+
+func (hold) Hold(situation) bool { return true }
 
 // forfeit gives up its deposit when it is paid.
 type forfeit struct{ honest }

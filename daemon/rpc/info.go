@@ -79,7 +79,11 @@ func (s *service) Stop(context.Context, *pb.StopRequest) (*pb.StopResponse, erro
 }
 
 func (s *service) Misbehave(ctx context.Context, r *pb.MisbehaveRequest) (*pb.MisbehaveResponse, error) {
-	mode := strings.ReplaceAll(strings.ToLower(strings.TrimSpace(r.Mode)), "_", "-")
+	words := strings.Fields(strings.ToLower(r.Mode))
+	if len(words) != 0 {
+		words[0] = strings.ReplaceAll(words[0], "_", "-")
+	}
+	mode := strings.Join(words, " ")
 	return &pb.MisbehaveResponse{Mode: mode}, s.do(ctx, func(n *node.Node) error { return n.Misbehave(mode) })
 }
 

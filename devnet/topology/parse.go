@@ -15,6 +15,7 @@ import (
 
 	"github.com/htlc-gp/gpd/channel"
 	"github.com/htlc-gp/gpd/daemon/config"
+	"github.com/htlc-gp/gpd/daemon/misbehave"
 	"github.com/htlc-gp/gpd/internal/textfile"
 	"github.com/htlc-gp/gpd/penalty"
 )
@@ -23,11 +24,6 @@ const (
 	maxFileSize   = 4 << 20
 	formatVersion = 1
 )
-
-var misbehaviours = []string{
-	"off", "withhold", "forfeit", "no-pay", "no-sign", "swallow", "refuse-cancel", "late-release", "settle-on-chain", "collude",
-	"cancel-on-chain", "no-answer", "no-rent", "overcharge",
-}
 
 // Parse reads a topology in YAML. A mistake is an *Error that carries file.
 func Parse(file string, data []byte) (*Topology, error) { return (&reader{file: file}).parse(data) }
@@ -134,13 +130,22 @@ func (r *reader) node(n *yaml.Node, t *Topology) Node {
 	}
 	node := Node{Name: r.newName(f["name"], t), Options: r.options(f["options"], t)}
 	if n := f["misbehave"]; n != nil {
-		if mode := r.word(n, "misbehave"); !slices.Contains(misbehaviours, mode) {
-			r.failf(n, "unknown misbehaviour %q: use %s", mode, strings.Join(misbehaviours, ", "))
-		} else if mode != "off" {
-			node.Misbehave = mode
-		}
+		node.Misbehave = r.misbehaviour(n)
 	}
 	return node
+}
+
+// misbehaviour is empty for an honest node.
+func (r *reader) misbehaviour(n *yaml.Node) string {
+	mode := strings.Join(strings.Fields(r.word(n, "misbehave")), " ")
+	if name, _, _ := strings.Cut(mode, " "); !slices.Contains(misbehave.Modes(), name) {
+		r.failf(n, "unknown misbehaviour %q: use %s", name, strings.Join(misbehave.Modes(), ", "))
+	} else if _, err := misbehave.New(mode); err != nil {
+		r.failf(n, "misbehave: %v", err)
+	} else if mode != misbehave.Off {
+		return mode
+	}
+	return ""
 }
 
 func (r *reader) newName(n *yaml.Node, t *Topology) string {

@@ -85,6 +85,7 @@ func TestMistakesNameTheirLine(t *testing.T) {
 		{"- alice", "- ../alice", `f:6: "../alice" cannot be a name`},
 		{"- alice", "- btcd", `f:6: the name "btcd" is taken`},
 		{"Bob", "ALICE", `f:7: there are two nodes named "alice"`},
+		{"withhold", "hold for=soon", `f:8: misbehave: for: "soon" is not a duration`},
 		{"withhold", "steal", `f:8: unknown misbehaviour "steal"`},
 		{"[alice, bob]", "[alice, eve]", `f:11: "eve" is not listed`},
 		{"[alice, bob]", "[bob, bob]", "f:11: a channel cannot join bob to itself"},

@@ -11,6 +11,7 @@ import (
 
 	"github.com/htlc-gp/gpd/internal/amount"
 	"github.com/htlc-gp/gpd/internal/apijson"
+	"github.com/htlc-gp/gpd/internal/duration"
 	"github.com/htlc-gp/gpd/internal/safetext"
 	pb "github.com/htlc-gp/gpd/proto/gpd/control/v1"
 )
@@ -187,7 +188,7 @@ func parseTime(text string) (int64, error) {
 			return time.Now().AddDate(0, int(n)*months, 0).Unix(), nil
 		}
 	}
-	if span, err := parseSpan(text); err == nil && span < 0 {
+	if span, err := duration.Parse(text); err == nil && span < 0 {
 		return time.Now().Add(span).Unix(), nil
 	}
 	if seconds, err := strconv.ParseUint(text, 10, 63); err == nil {

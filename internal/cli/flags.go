@@ -14,6 +14,7 @@ import (
 
 	"github.com/htlc-gp/gpd/channel"
 	"github.com/htlc-gp/gpd/internal/amount"
+	"github.com/htlc-gp/gpd/internal/duration"
 	"github.com/htlc-gp/gpd/penalty"
 )
 
@@ -96,24 +97,12 @@ func (f flags) number(name, usage string) *option[uint32] {
 // seconds takes a bare number or a duration. Zero means the default, as in lncli.
 func (f flags) seconds(name, usage string) *option[uint32] {
 	return declare(f, name, "duration", usage, func(text string) (uint32, error) {
-		d, err := parseSpan(text)
+		d, err := duration.Parse(text)
 		if err != nil || d < 0 || d > (1<<32-1)*time.Second {
 			return 0, fmt.Errorf("%q is not a duration such as 90, 30s, 10m or 2d", text)
 		}
 		return uint32((d + time.Second - 1) / time.Second), nil
 	})
-}
-
-// parseSpan is time.ParseDuration with days, weeks and bare seconds.
-func parseSpan(text string) (time.Duration, error) {
-	for suffix, unit := range map[string]time.Duration{"": time.Second, "d": 24 * time.Hour, "w": 7 * 24 * time.Hour} {
-		if digits, ok := strings.CutSuffix(text, suffix); ok {
-			if n, err := strconv.ParseInt(digits, 10, 64); err == nil && time.Duration(n)*unit/unit == time.Duration(n) {
-				return time.Duration(n) * unit, nil
-			}
-		}
-	}
-	return time.ParseDuration(text)
 }
 
 // chanID takes a short channel id as a number or as BLOCKxTXxOUTPUT, also with colons.

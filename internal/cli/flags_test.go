@@ -8,17 +8,19 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/htlc-gp/gpd/internal/duration"
+
 	"github.com/htlc-gp/gpd/channel"
 )
 
 func TestParseSpan(t *testing.T) {
 	for text, want := range map[string]time.Duration{"90": 90 * time.Second, "1m30s": 90 * time.Second, "2d": 48 * time.Hour, "-1w": -168 * time.Hour} {
-		got, err := parseSpan(text)
+		got, err := duration.Parse(text)
 		require.NoError(t, err)
 		require.Equal(t, want, got, text)
 	}
 	for _, text := range []string{"", "d", "1.5", "99999999999w"} {
-		_, err := parseSpan(text)
+		_, err := duration.Parse(text)
 		require.Error(t, err, text)
 	}
 }

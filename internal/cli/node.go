@@ -6,7 +6,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/htlc-gp/gpd/internal/amount"
 	"github.com/htlc-gp/gpd/internal/buildinfo"
+	"github.com/htlc-gp/gpd/internal/duration"
 	pb "github.com/htlc-gp/gpd/proto/gpd/control/v1"
 )
 
@@ -96,6 +98,7 @@ var stop = command{
 var modes = []string{
 	"off\tfollow the protocol, and release what was withheld",
 	"withhold\tnever release a payment, off chain or on",
+	"hold\tas forwarder or payee, keep what is locked for as long as that is safe",
 	"forfeit\tas payee, give up the deposit instead of settling",
 	"no-pay\thold a deposit, but never offer the payment",
 	"no-sign\ttake the peer's signatures for a round, but send none",
@@ -123,14 +126,28 @@ var misbehave = command{
 	name:       "misbehave",
 	short:      "Make the node break the protocol, for tests and demos",
 	long:       modeHelp(),
-	examples:   []string{"--node bob misbehave withhold", "--node bob misbehave off"},
+	examples:   []string{"--node bob misbehave withhold", "--node dave misbehave hold --over 5000 --for 90s", "--node bob misbehave off"},
 	positional: []string{"mode"},
 	required:   []string{"mode"},
 	define: func(f flags) action {
 		mode := f.String("mode", "", "one of the modes above")
 		f.complete("mode", cobra.FixedCompletions(modes, cobra.ShellCompDirectiveNoFileComp))
+		over := f.amount("over", "treat only payments of more than this so")
+		lasts := declare(f, "for", "duration", "treat each attempt so only for this long after it came", func(text string) (string, error) {
+			if d, err := duration.Parse(text); err != nil || d <= 0 {
+				return "", fmt.Errorf("%q is not a duration above zero, such as 90s, 10m or 2d", text)
+			}
+			return text, nil
+		})
 		return func(s *session) error {
-			result, err := s.node.Misbehave(s.ctx, &pb.MisbehaveRequest{Mode: *mode})
+			text := *mode
+			if over.given {
+				text += " over=" + strings.ReplaceAll(amount.Sats(over.value), ",", "")
+			}
+			if lasts.given {
+				text += " for=" + lasts.value
+			}
+			result, err := s.node.Misbehave(s.ctx, &pb.MisbehaveRequest{Mode: text})
 			return s.show(result, err, func() { s.say("Misbehaviour: %s", result.Mode) })
 		}
 	},

@@ -10,6 +10,7 @@ const noticeMs = 12_000;
 /** The modes of `gpcli misbehave`. @type {Record<string, string>} */
 const modes = {
   "withhold": "Griefs: holds every payment, and neither settles nor cancels.",
+  "hold": "Keeps every payment that reaches it for as long as that is safe, and then follows the protocol.",
   "late-release": "As recipient, holds a payment and cancels one block before expiry, which costs nothing.",
   "forfeit": "As recipient, gives up its deposit instead of settling.",
   "no-pay": "Holds a deposit, but never offers the payment.",

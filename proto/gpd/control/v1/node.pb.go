@@ -414,7 +414,8 @@ func (*StopResponse) Descriptor() ([]byte, []int) {
 // MisbehaveRequest sets a mode, which survives restarts.
 type MisbehaveRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// One of off, withhold, forfeit, no-pay, no-sign, swallow, refuse-cancel,
+	// "NAME [over=AMOUNT] [for=DURATION]", such as "hold over=5000 for=90s". NAME is
+	// one of off, withhold, hold, forfeit, no-pay, no-sign, swallow, refuse-cancel,
 	// late-release, settle-on-chain, cancel-on-chain and collude, or for
 	// htlc-gp-rent also no-answer, no-rent and overcharge.
 	Mode          string `protobuf:"bytes,1,opt,name=mode,proto3" json:"mode,omitempty"`
