@@ -35,16 +35,34 @@ const (
 // Waiting reports whether some payment needs an attempt.
 func (s *Sender) Waiting() bool { return len(s.queue) != 0 }
 
+// NextLaunch is the first moment at which a waiting payment may get an attempt,
+// or zero if none waits. It has passed if one waits for a slot or for the chain.
+func (s *Sender) NextLaunch() (next time.Time) {
+	for _, f := range s.queue {
+		if at := later(f.notBefore, f.since); next.IsZero() || at.Before(next) {
+			next = at
+		}
+	}
+	return next
+}
+
+func later(a, b time.Time) time.Time {
+	if a.After(b) {
+		return a
+	}
+	return b
+}
+
 // Launch starts an attempt for each queued payment that can have one now.
 // Payments that find every slot taken stay queued until their timeout.
 func (s *Sender) Launch() {
-	queue, blocked := s.queue, !s.env.Synced
+	queue, blocked := s.queue, false
 	s.queue, s.diagnosed = nil, 0
 	for _, f := range queue {
 		switch {
 		case s.env.Now.UnixMilli() > f.DeadlineMS:
 			s.end(f, Failed, "timed out: "+s.whyLate(f))
-		case blocked || s.env.Now.Before(f.notBefore):
+		case !s.env.Synced || blocked && !f.limited() || s.env.Now.Before(f.notBefore):
 			s.queue = append(s.queue, f)
 		default:
 			outlets := s.sw.Outlets()
@@ -71,12 +89,16 @@ func (s *Sender) whyLate(f *flight) string {
 func (s *Sender) launch(f *flight, outlets forwarding.Outlets) {
 	req := s.request(f, outlets.Free)
 	route, err := s.find(f, req)
-	switch {
+	switch f.tries++; {
 	case err == nil:
 		s.attempt(f, route)
+	case f.spent():
+		s.end(f, Failed, cmp.Or(s.whyNoRoute(f, req), err).Error())
 	case outlets.Full != 0 || (outlets.Offline != 0 || awaitsStakes(err, outlets)) && s.env.Now.Sub(f.since) < offlineGrace:
 		f.notBefore = s.env.Now.Add(firstPause)
-		if len(outlets.Free) == 0 {
+		if f.limited() {
+			f.notBefore = s.env.Now.Add(busyPause)
+		} else if len(outlets.Free) == 0 {
 			f.notBefore = s.env.Now
 		}
 		s.queue = append(s.queue, f)
@@ -174,7 +196,7 @@ func (s *Sender) failed(f *flight, hop int, failure *onion.Failure) {
 	p.Attempts[len(p.Attempts)-1].Failure = reason
 	verdict := f.session.Learn(s.env.Now, route, hop, failure)
 	switch {
-	case s.retry(f, hop, failure, verdict):
+	case !f.spent() && s.retry(f, hop, failure, verdict):
 		p.Phase = forwarding.Routing
 		s.queue = append(s.queue, f)
 		s.save(f)

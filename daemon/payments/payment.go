@@ -46,6 +46,8 @@ type Options struct {
 	// QuotedFee says that FeeLimit is the routing fee that a route stated. Attempt
 	// fees then come on top, within their default bound.
 	QuotedFee bool `cbor:"11,keyasint,omitempty"`
+	// MaxAttempts bounds the tries, those that find no free slot too. Zero leaves that to the timeout.
+	MaxAttempts uint32 `cbor:"12,keyasint,omitempty"`
 }
 
 // Attempt is one try over one route.

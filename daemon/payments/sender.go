@@ -61,8 +61,12 @@ type flight struct {
 	crowded              bool
 	since, notBefore     time.Time
 	waits, retries, busy int
+	tries                uint32
 	watchers             []*func(*Payment)
 }
+
+func (f *flight) limited() bool { return f.Options.MaxAttempts != 0 }
+func (f *flight) spent() bool   { return f.limited() && f.tries >= f.Options.MaxAttempts }
 
 // Sender runs the node's own payments. It is its Switch's Origin.
 type Sender struct {

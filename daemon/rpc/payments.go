@@ -40,7 +40,7 @@ func (s *service) PayInvoice(r *pb.PayInvoiceRequest, stream grpc.ServerStreamin
 	if err != nil {
 		return err
 	}
-	order.Timeout = time.Duration(r.TimeoutSeconds) * time.Second
+	order.Timeout, order.Options.MaxAttempts = time.Duration(r.TimeoutSeconds)*time.Second, r.MaxAttempts
 	return s.pay(stream.Context(), order, r.NoInflightUpdates, func(p *pb.Payment) error { return stream.Send(&pb.PayInvoiceResponse{Payment: p}) })
 }
 
@@ -49,6 +49,7 @@ func (s *service) SendToRoute(r *pb.SendToRouteRequest, stream grpc.ServerStream
 	if err != nil {
 		return err
 	}
+	order.Options.MaxAttempts = r.MaxAttempts
 	return s.pay(stream.Context(), order, false, func(p *pb.Payment) error { return stream.Send(&pb.SendToRouteResponse{Payment: p}) })
 }
 

@@ -326,8 +326,11 @@ type PayInvoiceRequest struct {
 	TimeoutSeconds uint32 `protobuf:"varint,4,opt,name=timeout_seconds,json=timeoutSeconds,proto3" json:"timeout_seconds,omitempty"`
 	// Send only the final snapshot.
 	NoInflightUpdates bool `protobuf:"varint,5,opt,name=no_inflight_updates,json=noInflightUpdates,proto3" json:"no_inflight_updates,omitempty"`
-	unknownFields     protoimpl.UnknownFields
-	sizeCache         protoimpl.SizeCache
+	// The most tries. One that finds no free slot on this node's own channels
+	// counts too. Zero leaves it to the timeout.
+	MaxAttempts   uint32 `protobuf:"varint,6,opt,name=max_attempts,json=maxAttempts,proto3" json:"max_attempts,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *PayInvoiceRequest) Reset() {
@@ -395,6 +398,13 @@ func (x *PayInvoiceRequest) GetNoInflightUpdates() bool {
 	return false
 }
 
+func (x *PayInvoiceRequest) GetMaxAttempts() uint32 {
+	if x != nil {
+		return x.MaxAttempts
+	}
+	return 0
+}
+
 // PayInvoiceResponse is one snapshot.
 type PayInvoiceResponse struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -453,7 +463,9 @@ type SendToRouteRequest struct {
 	// The sender's mask (ψ), which may be 0. Unset draws a random one.
 	PsiMsat *uint64 `protobuf:"varint,4,opt,name=psi_msat,json=psiMsat,proto3,oneof" json:"psi_msat,omitempty"`
 	// Unset is the route's total_fees_msat, or as in RouteOptions if it states no amounts.
-	FeeLimitMsat  *uint64 `protobuf:"varint,5,opt,name=fee_limit_msat,json=feeLimitMsat,proto3,oneof" json:"fee_limit_msat,omitempty"`
+	FeeLimitMsat *uint64 `protobuf:"varint,5,opt,name=fee_limit_msat,json=feeLimitMsat,proto3,oneof" json:"fee_limit_msat,omitempty"`
+	// As in PayInvoiceRequest.
+	MaxAttempts   uint32 `protobuf:"varint,6,opt,name=max_attempts,json=maxAttempts,proto3" json:"max_attempts,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -519,6 +531,13 @@ func (x *SendToRouteRequest) GetPsiMsat() uint64 {
 func (x *SendToRouteRequest) GetFeeLimitMsat() uint64 {
 	if x != nil && x.FeeLimitMsat != nil {
 		return *x.FeeLimitMsat
+	}
+	return 0
+}
+
+func (x *SendToRouteRequest) GetMaxAttempts() uint32 {
+	if x != nil {
+		return x.MaxAttempts
 	}
 	return 0
 }
@@ -1961,23 +1980,25 @@ const file_gpd_control_v1_payments_proto_rawDesc = "" +
 	"cltv_limit\x18\b \x01(\rR\tcltvLimitB\v\n" +
 	"\t_psi_msatB\x11\n" +
 	"\x0f_fee_limit_msatB\x15\n" +
-	"\x13_deposit_limit_msat\"\xee\x01\n" +
+	"\x13_deposit_limit_msat\"\x91\x02\n" +
 	"\x11PayInvoiceRequest\x12'\n" +
 	"\x0fpayment_request\x18\x01 \x01(\tR\x0epaymentRequest\x12\x1f\n" +
 	"\vamount_msat\x18\x02 \x01(\x04R\n" +
 	"amountMsat\x126\n" +
 	"\aoptions\x18\x03 \x01(\v2\x1c.gpd.control.v1.RouteOptionsR\aoptions\x12'\n" +
 	"\x0ftimeout_seconds\x18\x04 \x01(\rR\x0etimeoutSeconds\x12.\n" +
-	"\x13no_inflight_updates\x18\x05 \x01(\bR\x11noInflightUpdates\"G\n" +
+	"\x13no_inflight_updates\x18\x05 \x01(\bR\x11noInflightUpdates\x12!\n" +
+	"\fmax_attempts\x18\x06 \x01(\rR\vmaxAttempts\"G\n" +
 	"\x12PayInvoiceResponse\x121\n" +
-	"\apayment\x18\x01 \x01(\v2\x17.gpd.control.v1.PaymentR\apayment\"\xf6\x01\n" +
+	"\apayment\x18\x01 \x01(\v2\x17.gpd.control.v1.PaymentR\apayment\"\x99\x02\n" +
 	"\x12SendToRouteRequest\x12'\n" +
 	"\x0fpayment_request\x18\x01 \x01(\tR\x0epaymentRequest\x12\x1f\n" +
 	"\vamount_msat\x18\x02 \x01(\x04R\n" +
 	"amountMsat\x12+\n" +
 	"\x05route\x18\x03 \x01(\v2\x15.gpd.control.v1.RouteR\x05route\x12\x1e\n" +
 	"\bpsi_msat\x18\x04 \x01(\x04H\x00R\apsiMsat\x88\x01\x01\x12)\n" +
-	"\x0efee_limit_msat\x18\x05 \x01(\x04H\x01R\ffeeLimitMsat\x88\x01\x01B\v\n" +
+	"\x0efee_limit_msat\x18\x05 \x01(\x04H\x01R\ffeeLimitMsat\x88\x01\x01\x12!\n" +
+	"\fmax_attempts\x18\x06 \x01(\rR\vmaxAttemptsB\v\n" +
 	"\t_psi_msatB\x11\n" +
 	"\x0f_fee_limit_msat\"H\n" +
 	"\x13SendToRouteResponse\x121\n" +
