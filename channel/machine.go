@@ -68,6 +68,8 @@ type Machine struct {
 	builder *Builder
 	session session
 	points  [4]numberedPoint
+	// putOff is nil in a daemon.
+	putOff *Machine
 }
 
 // session is the part that ends with the connection.

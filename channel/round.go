@@ -41,9 +41,9 @@ func (m *Machine) Lead(d *Draft) (*Commit, error) {
 
 // commit signs again for a retransmission. Signatures are deterministic.
 func (m *Machine) commit() (*Commit, error) {
-	sigs, err := m.builder.Sign(m.TheirSpec(&m.Round.Next))
+	sigs, err := m.sign(&m.Round.Next)
 	if err != nil {
-		return nil, fmt.Errorf("sign commitment: %w", err)
+		return nil, err
 	}
 	return &Commit{Number: m.Round.Next.Number, Updates: m.Round.Updates, Signatures: sigs}, nil
 }
@@ -69,7 +69,7 @@ func (m *Machine) Follow(c *Commit) (*Countersign, error) {
 		answer           *Countersign
 		refused, signErr error
 	)
-	ours := m.OurSpec(&d.next)
+	ours := m.toVerify(&d.next)
 	m.builder.all(2, len(ours.Contracts) > batchSize, func(i int) {
 		if i == 0 {
 			refused = m.verify(ours, c.Signatures)
@@ -86,9 +86,9 @@ func (m *Machine) Follow(c *Commit) (*Countersign, error) {
 }
 
 func (m *Machine) countersign(next *State) (*Countersign, error) {
-	sigs, err := m.builder.Sign(m.TheirSpec(next))
+	sigs, err := m.sign(next)
 	if err != nil {
-		return nil, fmt.Errorf("sign commitment: %w", err)
+		return nil, err
 	}
 	return &Countersign{Signatures: sigs, Revoke: *m.revoke(next.Number - 1)}, nil
 }
@@ -98,7 +98,7 @@ func (m *Machine) Countersigned(c *Countersign) (*Revoke, *Round, error) {
 	if !m.session.resumed || !m.leading() {
 		return nil, nil, violation("the peer countersigned no round of ours")
 	}
-	if err := m.verify(m.OurSpec(&m.Round.Next), c.Signatures); err != nil {
+	if err := m.verify(m.toVerify(&m.Round.Next), c.Signatures); err != nil {
 		return nil, nil, err
 	}
 	round, err := m.finish(&c.Revoke)
@@ -118,7 +118,7 @@ func (m *Machine) PeerRevoked(r *Revoke) (*Round, error) {
 }
 
 func (m *Machine) finish(r *Revoke) (*Round, error) {
-	if PointOf(r.Secret) != m.PeerPoints[0] || !r.NextPoint.Valid() {
+	if m.putOff == nil && (PointOf(r.Secret) != m.PeerPoints[0] || !r.NextPoint.Valid()) {
 		return nil, violation("the peer's revocation of commitment %d is wrong", m.Agreed.Number)
 	}
 	if err := m.Revoked.Add(r.Secret); err != nil {
@@ -131,7 +131,27 @@ func (m *Machine) finish(r *Revoke) (*Round, error) {
 	return round, nil
 }
 
+func (m *Machine) sign(next *State) (sigs Signatures, err error) {
+	if m.putOff != nil {
+		return sigs, nil
+	}
+	if sigs, err = m.builder.Sign(m.TheirSpec(next)); err != nil {
+		err = fmt.Errorf("sign commitment: %w", err)
+	}
+	return sigs, err
+}
+
+func (m *Machine) toVerify(next *State) Spec {
+	if m.putOff != nil {
+		return Spec{}
+	}
+	return m.OurSpec(next)
+}
+
 func (m *Machine) verify(ours Spec, sigs Signatures) error {
+	if m.putOff != nil {
+		return nil
+	}
 	if err := m.builder.Verify(ours, sigs); err != nil {
 		return violation("the peer's signatures on commitment %d are refused: %v", ours.Number, err)
 	}
@@ -139,5 +159,9 @@ func (m *Machine) verify(ours Spec, sigs Signatures) error {
 }
 
 func (m *Machine) revoke(number uint64) *Revoke {
-	return &Revoke{Secret: m.keys.Secret(number), NextPoint: m.point(number + 2)}
+	r := &Revoke{Secret: m.keys.Secret(number)}
+	if m.putOff == nil {
+		r.NextPoint = m.point(number + 2)
+	}
+	return r
 }

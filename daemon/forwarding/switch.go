@@ -126,10 +126,10 @@ func (s *Switch) Attempts() int { return len(s.circuits) }
 
 // Idle reports whether no circuit is about to take its channel on chain, or to
 // give up on downstream.
-func (s *Switch) Idle() bool {
-	return !slices.ContainsFunc(s.circuits, func(c *circuit) bool {
-		return s.claimDue(c) || c.Role == Forwarder && c.Release == Hold && c.In.locked() && s.within(c.In, lastCall) && s.rushed(c)
-	})
+func (s *Switch) Idle() bool { return !slices.ContainsFunc(s.circuits, s.pressed) }
+
+func (s *Switch) pressed(c *circuit) bool {
+	return s.claimDue(c) || c.Role == Forwarder && c.Release == Hold && c.In.locked() && s.within(c.In, lastCall) && s.rushed(c)
 }
 
 // Flush writes the circuits that changed.

@@ -110,6 +110,13 @@ func (l *Link) Policy() routing.Policy {
 // Channel is the state machine's data. Callers only read it.
 func (l *Link) Channel() *channel.Channel { return &l.rec.Channel }
 
+// PutOffSigning is for a simulation, which has the channel's other end too. Neither
+// end then signs a commitment before one is published, so neither may be restarted.
+func (l *Link) PutOffSigning(peer *Link) {
+	l.machine.PutOffSigning(peer.machine)
+	peer.machine.PutOffSigning(l.machine)
+}
+
 // OffChain reports whether rounds are still possible, now or on a later connection.
 func (l *Link) OffChain() bool {
 	c := &l.rec.Closing

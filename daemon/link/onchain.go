@@ -114,6 +114,9 @@ func (l *Link) refresh() {
 // resolvable is made once: the state no longer changes.
 func (l *Link) resolvable() *resolve.Channel {
 	if l.chain.channel == nil {
+		if err := l.machine.CatchUp(); err != nil {
+			l.log.Error("cannot make the signatures that were put off", "error", err)
+		}
 		c := &l.rec.Channel
 		l.chain.channel = &resolve.Channel{
 			Params: l.params(), Local: c.Local, Builder: l.machine.Builder(),

@@ -149,6 +149,18 @@ func (n *Node) Tick() {
 	n.Links.Tick()
 }
 
+// TickTimed stands in for Tick between two blocks of a simulation. It gives the
+// age of the youngest thing that waits for the clock, if anything does. Otherwise
+// no tick is needed before the next input.
+func (n *Node) TickTimed() (youngest time.Duration, some bool) {
+	n.Links.NotePace()
+	youngest, some = n.Switch.TickTimed()
+	if n.Links.Tick(); !n.Links.Idle() {
+		return 0, true
+	}
+	return youngest, some
+}
+
 // NextTick is how soon Tick should be called again.
 func (n *Node) NextTick() time.Duration {
 	switch {

@@ -35,6 +35,12 @@ type Copier interface {
 	CopiesWrites() Backend
 }
 
+// Sieve is a Backend that lets some records fall, as that of a simulated node
+// which never restarts may. A Tx does not even encode those.
+type Sieve interface {
+	Keeps(key []byte) bool
+}
+
 // Write is one change in a batch.
 type Write struct {
 	Key, Value []byte

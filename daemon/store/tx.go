@@ -13,6 +13,7 @@ import (
 // fails, so a caller that acts only after Commit need check nothing else.
 type Tx struct {
 	backend Backend
+	sieve   Sieve
 	// pending has one write for each key, at its index. records holds their values.
 	pending []Write
 	index   map[string]int
@@ -27,7 +28,12 @@ const (
 )
 
 // NewTx starts an empty buffer over b.
-func NewTx(b Backend) *Tx { return &Tx{backend: b, index: map[string]int{}} }
+func NewTx(b Backend) *Tx {
+	sieve, _ := b.(Sieve)
+	return &Tx{backend: b, sieve: sieve, index: map[string]int{}}
+}
+
+func (tx *Tx) keeps(key []byte) bool { return tx.sieve == nil || tx.sieve.Keeps(key) }
 
 // Err gives the first error.
 func (tx *Tx) Err() error { return tx.err }
@@ -40,6 +46,9 @@ func (tx *Tx) check(verb string, key []byte, err error) {
 
 // Put encodes record as it is now.
 func (tx *Tx) Put(key []byte, record any) {
+	if !tx.keeps(key) {
+		return
+	}
 	data, err := appendRecord(&tx.records, record)
 	if tx.check("encode", key, err); tx.err == nil {
 		tx.write(key, data)
@@ -47,7 +56,11 @@ func (tx *Tx) Put(key []byte, record any) {
 }
 
 // Delete removes key, if it is there.
-func (tx *Tx) Delete(key []byte) { tx.write(key, nil) }
+func (tx *Tx) Delete(key []byte) {
+	if tx.keeps(key) {
+		tx.write(key, nil)
+	}
+}
 
 // write deletes if data is nil. An encoded record never is.
 func (tx *Tx) write(key, data []byte) {

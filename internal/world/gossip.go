@@ -13,6 +13,9 @@ type gossip struct {
 }
 
 func (g gossip) Announce(a link.Announcement) {
+	if a.Private {
+		return
+	}
 	if _, known := g.graph.Channel(a.ID); !known {
 		c := routing.Channel{ID: a.ID, Outpoint: a.Params.Funding, Capacity: a.Params.Capacity, Policies: [2]*routing.Policy{&a.Policy, &a.Policy}}
 		c.Nodes[a.Local], c.Nodes[a.Local.Other()] = g.self, a.Peer

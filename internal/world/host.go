@@ -55,6 +55,7 @@ type Host struct {
 
 	outsider Outsider
 	tenures  []*tenure
+	agent    agent
 	// The rest is lost in a crash, after which Node is nil.
 	process
 }
@@ -84,8 +85,12 @@ func (h *Host) Open() (*node.Node, error) { return h.open(gossip{h.World.Graph, 
 func (h *Host) open(g node.Gossip) (*node.Node, error) {
 	w := h.World
 	h.Wallet = &Wallet{host: h, chain: w.Chain, leased: map[wire.OutPoint]lease{}}
+	var disk store.Backend = h.Disk
+	if w.schedule != nil {
+		disk = &h.agent.disk
+	}
 	return node.Open(h.Config, node.World{
-		Store: h.Disk, Wallet: h.Wallet, Gossip: g, Router: routing.NewRouter(w.Graph),
+		Store: disk, Wallet: h.Wallet, Gossip: g, Router: routing.NewRouter(w.Graph),
 		Entropy: w.Secret(), Log: w.logger(h.Name),
 	}, w.Now)
 }
@@ -134,6 +139,10 @@ func (h *Host) Restore(backup *store.Memory) {
 // Do runs one batch, unless the host is down.
 func (h *Host) Do(inputs func()) {
 	if !h.Running() {
+		return
+	}
+	if s := h.World.schedule; s != nil {
+		s.command(h, inputs)
 		return
 	}
 	writes, lit := h.Disk.Writes, h.Fuse != nil && h.Fuse.Skip == 0

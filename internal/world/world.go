@@ -53,6 +53,8 @@ type World struct {
 	// Promises is set by the audit.
 	Promises Promises
 
+	// schedule is set in a world that one runs.
+	schedule *Schedule
 	conns    int
 	channels map[wire.OutPoint]funded
 	// troubled is set once a lease has met an outage, or an honest operator has forced a close.
