@@ -119,7 +119,7 @@ func (d *daemon) listen(context.Context) (err error) {
 		Key: d.key, Listen: cfg.Peers.Listen, Advertise: cfg.Peers.ExternalAddr,
 		Genesis: *chaincfg.RegressionNetParams.GenesisHash, Protocol: cfg.Payments.Protocol, Gamma: cfg.Payments.Gamma,
 		Rent: cfg.Rent.Rate, RentBlocks: cfg.Rent.Blocks, Optional: peers.InvoiceFeature400,
-		Store: d.store, Log: d.log,
+		Store: d.store, Log: d.log, Delay: cfg.Peers.Delay,
 	})
 	if err == nil {
 		d.closers = append(d.closers, d.peers.Close)

@@ -45,6 +45,8 @@ type Peers struct {
 	ExternalAddr string
 	// Timeout is how long a round may go unanswered.
 	Timeout time.Duration
+	// Delay holds back each frame that the node sends.
+	Delay time.Duration
 }
 
 // RPC is about the control API.

@@ -103,6 +103,8 @@ func TestBadSettingsAreRefused(t *testing.T) {
 		"--listen=localhost":                 "host:port",
 		"--rpclisten=127.0.0.1:70000":        "host:port",
 		"--deposittimeout=30":                "such as 30s",
+		"--peerdelay=11s":                    "from 0 to 10s",
+		"--peerdelay=-1ms":                   "from 0 to 10s",
 		"--maxdust=1500msat":                 "whole number of satoshis",
 		"--confirmations=14":                 "at least 42",
 		"--toselfdelay=3":                    "more than confirmations",

@@ -32,6 +32,7 @@ func (c *Config) define(f *pflag.FlagSet) {
 	f.Var(value(&c.Peers.Listen, "host:port", parseAddress), "listen", "address for peers")
 	f.Var(value(&c.Peers.ExternalAddr, "host:port", optional(parseAddress)), "externaladdr", "address announced to peers (default: the listen address)")
 	f.Var(value(&c.Peers.Timeout, "duration", parseDuration), "peertimeout", "drop a peer that leaves a round unanswered this long")
+	f.Var(value(&c.Peers.Delay, "duration", parsePeerDelay), "peerdelay", "delay each frame to a peer by this long, to imitate a slow link")
 	f.Var(value(&c.RPC.Listen, "host:port", parseAddress), "rpclisten", "address of the control API")
 	f.StringSliceVar(&c.RPC.ExtraDomains, "tlsextradomain", nil, "another `name` or IP address for the TLS certificate; may be repeated")
 	f.Var(value(&c.Metrics.Listen, "host:port", optional(parseAddress)), "metricslisten", "address for Prometheus metrics (default: off)")

@@ -71,6 +71,17 @@ func parseDuration(text string) (time.Duration, error) {
 	return d, nil
 }
 
+// maxPeerDelay is short of the silence after which a peer drops a new link.
+const maxPeerDelay = 10 * time.Second
+
+func parsePeerDelay(text string) (time.Duration, error) {
+	d, err := time.ParseDuration(text)
+	if err != nil || d < 0 || d > maxPeerDelay {
+		return 0, fmt.Errorf("must be a duration from 0 to %s, such as 50ms", maxPeerDelay)
+	}
+	return d, nil
+}
+
 // parseAddress also takes a port alone, which means loopback.
 func parseAddress(text string) (string, error) {
 	if !strings.Contains(text, ":") {

@@ -34,6 +34,7 @@ type Link struct {
 	stream  *stream
 	queue   *queue
 	limits  *limits
+	delay   time.Duration
 
 	// ctx ends, with the cause, when the link does.
 	ctx       context.Context
@@ -54,7 +55,7 @@ type Link struct {
 func (m *Manager) newLink(s *stream, who identity, inbound bool, address string) *Link {
 	l := &Link{
 		identity: who, inbound: inbound, address: address, since: time.Now(),
-		stream: s, queue: newQueue(&m.queued), limits: &m.limits,
+		stream: s, queue: newQueue(&m.queued), limits: &m.limits, delay: m.cfg.Delay,
 		up: make(chan struct{}), down: make(chan struct{}),
 	}
 	l.ctx, l.cancel = context.WithCancelCause(context.Background())
@@ -119,7 +120,7 @@ func (l *Link) end(cause error) {
 		last, _ := encodeFrame(goodbye(cause.Error())) // short and valid UTF-8
 		l.queue.close(last)
 		l.cancel(cause)
-		time.AfterFunc(lingerTimeout, l.stream.close)
+		time.AfterFunc(l.delay+lingerTimeout, l.stream.close)
 	})
 }
 
@@ -152,7 +153,7 @@ func (l *Link) run(h Handler, previous <-chan struct{}) {
 // may yet find the peer's reason.
 func (l *Link) write() {
 	var err error
-	for frame, ok := l.queue.pop(); ok; frame, ok = l.queue.pop() {
+	for frame := range delayed(l.queue.all, l.delay) {
 		if err == nil {
 			err = l.stream.grpc.SendMsg(frame)
 		}

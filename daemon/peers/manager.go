@@ -47,6 +47,8 @@ type Config struct {
 	Store store.Backend
 	// Log may be nil.
 	Log *slog.Logger
+	// Delay holds back each frame after the handshake. It must be under SilenceTimeout.
+	Delay time.Duration
 }
 
 // Manager owns a node's links, one at most to each peer. It is safe for
