@@ -4,9 +4,9 @@ import (
 	"cmp"
 	"fmt"
 
+	"github.com/htlc-gp/gpd/internal/chart"
 	"github.com/htlc-gp/gpd/penalty"
 	"github.com/htlc-gp/gpd/sim"
-	"github.com/htlc-gp/gpd/sim/internal/chart"
 )
 
 var (

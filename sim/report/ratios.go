@@ -4,9 +4,9 @@ import (
 	"cmp"
 	"fmt"
 
+	"github.com/htlc-gp/gpd/internal/chart"
 	"github.com/htlc-gp/gpd/penalty"
 	"github.com/htlc-gp/gpd/sim"
-	"github.com/htlc-gp/gpd/sim/internal/chart"
 )
 
 // Ratios gives the attacker's budget under HTLC-GP over that under HTLC, counted

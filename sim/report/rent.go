@@ -5,9 +5,9 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/htlc-gp/gpd/internal/chart"
 	"github.com/htlc-gp/gpd/penalty"
 	"github.com/htlc-gp/gpd/sim"
-	"github.com/htlc-gp/gpd/sim/internal/chart"
 )
 
 var (

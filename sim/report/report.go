@@ -12,9 +12,9 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/htlc-gp/gpd/internal/chart"
 	"github.com/htlc-gp/gpd/internal/safetext"
 	"github.com/htlc-gp/gpd/penalty"
-	"github.com/htlc-gp/gpd/sim/internal/chart"
 )
 
 // PageName is the file of the HTML report.

@@ -9,9 +9,9 @@ import (
 	"strings"
 
 	"github.com/htlc-gp/gpd/internal/amount"
+	"github.com/htlc-gp/gpd/internal/chart"
 	"github.com/htlc-gp/gpd/penalty"
 	"github.com/htlc-gp/gpd/sim"
-	"github.com/htlc-gp/gpd/sim/internal/chart"
 )
 
 // Study is a graph to experiment on.

@@ -6,9 +6,9 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/htlc-gp/gpd/internal/chart"
 	"github.com/htlc-gp/gpd/penalty"
 	"github.com/htlc-gp/gpd/sim"
-	"github.com/htlc-gp/gpd/sim/internal/chart"
 )
 
 // honestGammas is finest around the default, where routes begin to fail.
