@@ -71,14 +71,14 @@ func (r *reader) rent(f map[string]*yaml.Node, t *Topology) {
 		t.Rent = new(penalty.DefaultRho)
 	}
 	if n := f["rent"]; n != nil {
-		rho, err := penalty.ParseRho(r.text(n, "rent"))
-		r.check(n, err)
-		r.check(n, t.NeedsRent("rent"))
+		rho, err := penalty.ParseRho(r.Text(n, "rent"))
+		r.Check(n, err)
+		r.Check(n, t.NeedsRent("rent"))
 		t.Rent = &rho
 	}
 	if n := f["rentblocks"]; n != nil {
-		if r.flag(n, "rentblocks") {
-			r.check(n, t.NeedsRent("rentblocks"))
+		if r.Flag(n, "rentblocks") {
+			r.Check(n, t.NeedsRent("rentblocks"))
 		} else {
 			t.NoRentBlocks = t.Protocol.Leases()
 		}

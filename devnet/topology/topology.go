@@ -160,7 +160,7 @@ func Load(name string, nodes int) (t *Topology, notes []string, err error) {
 		if nodes != 0 {
 			return nil, nil, fmt.Errorf("%s: --nodes cuts a graph snapshot, and this is a topology file", name)
 		}
-		r := &reader{file: name}
+		r := newReader(name)
 		if t, err = r.parse(text); err == nil {
 			t.gammaChosen = r.sawGamma && t.Gamma == defaultGamma(t.Protocol)
 		}
@@ -195,6 +195,6 @@ func isGraph(text []byte) bool {
 	if !bytes.HasPrefix(bytes.TrimSpace(text), []byte("{")) {
 		return false
 	}
-	return len(text) > maxFileSize || slices.ContainsFunc([]string{`"edges"`, `"pub_key"`, `"short_channel_id"`},
+	return len(text) > maxFileSize || slices.ContainsFunc([]string{`"edges"`, `"pub_key"`, `"short_channel_id"`, `"sim_network"`},
 		func(key string) bool { return bytes.Contains(text, []byte(key)) })
 }
