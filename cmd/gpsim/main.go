@@ -35,7 +35,7 @@ func run(args []string, stdout, stderr io.Writer) int {
 		Short: "Evaluate the economics of HTLC-GP on Lightning graphs",
 		Long: `gpsim evaluates the economics of HTLC-GP on Lightning graphs.
 
-FILE is the JSON of "lncli describegraph" or "lightning-cli listchannels", plain,
+FILE is the JSON of "lncli describegraph", "lightning-cli listchannels" or sim-ln, plain,
 gzipped or zipped. With no FILE, gpsim makes a seeded Lightning-like graph.
 Amounts are in sat, or carry a unit: 10k, 1.5m, 0.03btc, 500msat.`,
 		SilenceUsage: true, SilenceErrors: true,

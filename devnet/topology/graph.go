@@ -14,6 +14,7 @@ import (
 
 	"golang.org/x/text/unicode/norm"
 
+	"github.com/htlc-gp/gpd/channel"
 	"github.com/htlc-gp/gpd/daemon/config"
 	"github.com/htlc-gp/gpd/internal/graphfile"
 	"github.com/htlc-gp/gpd/penalty"
@@ -122,17 +123,26 @@ func largestComponent(neighbours [][]int) (largest []int) {
 
 // freeName makes a valid, unused name from an alias, which can be any text.
 func (t *Topology) freeName(node graphfile.Node) string {
-	base := slug(node.Alias)
-	if base == "" {
-		base = slug(fmt.Sprintf("node-%.8s", node.Key))
-	} else if !validName.MatchString(base) {
-		base = slug("node-" + base)
-	}
+	base := cmp.Or(aliasName(node.Alias), slug(fmt.Sprintf("node-%.8s", node.Key)))
 	name := base
 	for i := 2; t.Node(name) != nil || slices.Contains(reservedNames, name); i++ {
 		name = fmt.Sprintf("%s-%d", base, i)
 	}
 	return name
+}
+
+// aliasName is empty if nothing of the alias can be in a name.
+func aliasName(alias string) string {
+	name := slug(alias)
+	if name != "" && !validName.MatchString(name) {
+		return slug("node-" + name)
+	}
+	return name
+}
+
+// Find is Node for what a user typed: a name in any case, or the alias in a graph that it was made from.
+func (t *Topology) Find(name string) *Node {
+	return cmp.Or(t.Node(strings.ToLower(name)), t.Node(aliasName(name)))
 }
 
 var separators = regexp.MustCompile(`[^a-z0-9]+`)
@@ -190,7 +200,19 @@ func (t tally) channel(ends [2]string, from graphfile.Channel) Channel {
 			t["minimum payments lowered to their channel's maximum"]++
 		}
 		policy.Min = new(min(p.Min, most))
+		t.limits(p, from.Capacity)
 		c.Policies[side] = policy
 	}
 	return c
+}
+
+// limits counts the limits on payments in flight that gpd cannot take over, if they would bind before its own.
+func (t tally) limits(p *graphfile.Policy, capacity penalty.Sat) {
+	if p.MaxCount != 0 && p.MaxCount < channel.MaxLocks {
+		t[fmt.Sprintf("limits of max_htlc_count ignored, since every channel holds up to %d payments, or the option maxlocks", channel.MaxLocks)]++
+	}
+	// The reserve keeps the last hundredth from being sent anyway.
+	if p.MaxInFlight != 0 && p.MaxInFlight < (capacity-capacity/100-1).MSat() {
+		t["limits of max_in_flight_msat ignored, since a side may have all its balance in flight"]++
+	}
 }

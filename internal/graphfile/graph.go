@@ -1,6 +1,6 @@
 // Package graphfile reads snapshots of a Lightning network: the JSON of
-// `lncli describegraph` and of Core Lightning's `listchannels`. It never
-// returns a node's network address.
+// `lncli describegraph`, of Core Lightning's `listchannels`, and sim-ln's
+// `sim_network`. It never returns a node's network address.
 package graphfile
 
 import (
@@ -16,7 +16,7 @@ const MaxSize = 1 << 30
 
 // Errors that callers may tell apart.
 var (
-	ErrFormat    = errors.New("not the JSON of `lncli describegraph` or `lightning-cli listchannels`")
+	ErrFormat    = errors.New("not the JSON of `lncli describegraph` or `lightning-cli listchannels`, nor a sim-ln `sim_network`")
 	ErrTruncated = errors.New("the file is truncated")
 )
 
@@ -58,6 +58,9 @@ type Policy struct {
 	Min      penalty.MSat
 	Max      penalty.MSat // zero if the file gives none
 	Disabled bool
+	// MaxCount and MaxInFlight bound the payments in flight, and are zero if the file does not.
+	MaxCount    uint32
+	MaxInFlight penalty.MSat
 }
 
 // Usable reports whether the channel has coins and both ends have announced a

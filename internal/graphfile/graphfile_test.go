@@ -91,7 +91,7 @@ func TestErrorsNameTheCause(t *testing.T) {
 		" \n":                    "the file is empty",
 		"node1,node2\n":          `it begins with "node1,node2"`,
 		`[1]`:                    "not the JSON of",
-		`{"nodes": []}`:          `no "edges" or "channels"`,
+		`{"nodes": []}`:          `no "edges", "channels" or "sim_network"`,
 		`{"edges": {}}`:          `"edges" is not a list`,
 		`{"edges": [[1, 2]]}`:    "a record is a JSON array",
 		`{"nodes": [{"id": 1}]}`: "a node has no pub_key",

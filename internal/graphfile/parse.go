@@ -43,7 +43,7 @@ func parseText(text []byte) (*Graph, error) {
 		return nil, p.explain(errors.New("more text follows the graph"))
 	}
 	if !p.hasChannels {
-		return nil, fmt.Errorf(`%w: it has no "edges" or "channels"`, ErrFormat)
+		return nil, fmt.Errorf(`%w: it has no "edges", "channels" or "sim_network"`, ErrFormat)
 	}
 	for i := range p.graph.Channels {
 		p.graph.Channels[i].estimate()
@@ -69,6 +69,9 @@ func (p *parser) object(top bool) error {
 		case key == "channels":
 			p.hasChannels = true
 			err = each(p, key, p.addDirection)
+		case key == "sim_network":
+			p.hasChannels = true
+			err = each(p, key, p.addSimChannel)
 		case key == "result" && top: // a JSON-RPC reply, saved whole
 			err = p.object(false)
 		default:
