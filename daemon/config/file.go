@@ -7,6 +7,8 @@ import (
 	"strings"
 
 	"github.com/spf13/pflag"
+
+	"github.com/htlc-gp/gpd/internal/spelling"
 )
 
 // applyFile reads "key = value" lines into the settings that no flag or variable
@@ -71,32 +73,7 @@ func splitLine(line string) (key, text string, err error) {
 
 // suggest names the setting that a mistyped key is a slip or two away from.
 func (l *Loader) suggest(key string) string {
-	hint, best := "", 3
-	l.settings.VisitAll(func(flag *pflag.Flag) {
-		if len(key) > len(flag.Name)+best {
-			return
-		}
-		if d := editDistance(key, flag.Name); d < best {
-			hint, best = fmt.Sprintf("; did you mean %q?", flag.Name), d
-		}
-	})
-	return hint
-}
-
-func editDistance(a, b string) int {
-	row := make([]int, len(b)+1)
-	for j := range row {
-		row[j] = j
-	}
-	for i := range len(a) {
-		diagonal := row[0]
-		row[0]++
-		for j := range len(b) {
-			if a[i] != b[j] {
-				diagonal++
-			}
-			diagonal, row[j+1] = row[j+1], min(diagonal, row[j]+1, row[j+1]+1)
-		}
-	}
-	return row[len(b)]
+	var names []string
+	l.settings.VisitAll(func(flag *pflag.Flag) { names = append(names, flag.Name) })
+	return spelling.Hint(key, names)
 }

@@ -46,10 +46,21 @@ func document(text []byte, what string) (*yaml.Node, *Error) {
 	}
 }
 
+// slips are mistakes for which the parser names another line, or not the cause.
+var slips = []struct {
+	pattern *regexp.Regexp
+	cause   string
+}{
+	{regexp.MustCompile("(?m)^ *```"), "remove the ``` lines, which belong to Markdown"},
+	{regexp.MustCompile(`(?m)^ *(//|/\*) `), "a comment begins with # in YAML, and JSON has none"},
+	{regexp.MustCompile(`(?m)^ *\t+[^\s#]`), "YAML is indented with spaces, and this line has a tab"},
+}
+
 func syntaxError(text []byte, err error) *Error {
-	// For a tab, the parser names the line before it and not the cause.
-	if at := regexp.MustCompile(`(?m)^ *\t+[^\s#]`).FindIndex(text); at != nil {
-		return &Error{Line: textfile.Line(text, at[0]), Err: errors.New("YAML is indented with spaces, and this line has a tab")}
+	for _, slip := range slips {
+		if at := slip.pattern.FindIndex(text); at != nil {
+			return &Error{Line: textfile.Line(text, at[0]), Err: errors.New(slip.cause)}
+		}
 	}
 	parts := yamlError.FindStringSubmatch(err.Error())
 	line, _ := strconv.Atoi(parts[1]) // the parser leaves out line 1
