@@ -184,6 +184,22 @@ func (r *Rules) Admits(s *State, l Lock) error {
 	return r.admits(s, l, true)
 }
 
+// AdmitsOffer is Admits for a lock whose payer also pays an upfront fee.
+func (r *Rules) AdmitsOffer(s *State, l Lock, fee penalty.MSat) error {
+	if fee == 0 {
+		return r.admits(s, l, true)
+	}
+	if !r.Protocol.Upfront() {
+		return violation("%s has no upfront fees", r.Protocol)
+	}
+	if err := r.wellFormed(l); err != nil {
+		return err
+	}
+	poorer := *s
+	poorer.Balances[l.ID.Payer] = s.Balances[l.ID.Payer].Minus(fee)
+	return r.admits(&poorer, l, true)
+}
+
 func (r *Rules) admits(s *State, l Lock, withPayment bool) error {
 	if err := r.wellFormed(l); err != nil {
 		return err

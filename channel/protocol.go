@@ -17,6 +17,8 @@ const (
 	HTLC                       // the baseline, with no deposit
 	HTLC1                      // the paper's HTLC1.0: one output holds payment and deposit
 	HTLCGPRent                 // HTLC-GP, in which every hold pays for its time
+	Upfront                    // HTLC, with a fee for each offer whatever becomes of it
+	HTLCGPZeta                 // HTLC-GP, with a γ and a longest route that follow from ζ and k
 )
 
 // protocol is all that a channel needs to know of a Protocol. What a node does
@@ -27,6 +29,8 @@ type protocol struct {
 	gamma penalty.Gamma
 	// updates are those that it allows beyond the releases and the fee.
 	updates []UpdateKind
+	// upfront and capped are what the methods of those names report.
+	upfront, capped bool
 }
 
 var protocols = [...]protocol{
@@ -36,10 +40,22 @@ var protocols = [...]protocol{
 	HTLCGPRent: {name: "htlc-gp-rent", gamma: penalty.DefaultRentGamma, updates: []UpdateKind{
 		UpdateDeposit, UpdatePay, UpdateLease, UpdateReject, UpdateAccept, UpdateWaive, UpdateConcede,
 	}},
+	Upfront:    {name: "upfront", updates: []UpdateKind{UpdateOffer}, upfront: true},
+	HTLCGPZeta: {name: "htlc-gp-zeta", gamma: penalty.DefaultZetaGamma, updates: []UpdateKind{UpdateDeposit, UpdatePay}, capped: true},
 }
 
-// ProtocolNames lists every protocol, for help texts and errors.
+// ProtocolNames lists the first four protocols. A constant's value is part of the
+// API, so ProtocolChoices has the whole list.
 const ProtocolNames = "htlc-gp, htlc-gp-rent, htlc or htlc1"
+
+// ProtocolChoices lists every protocol, for help texts and errors.
+func ProtocolChoices() string {
+	var later []string
+	for _, info := range protocols[HTLCGPRent+1:] {
+		later = append(later, info.name)
+	}
+	return strings.Replace(ProtocolNames, "htlc or", strings.Join(later, ", ")+", htlc or", 1)
+}
 
 // ParseProtocol reads a protocol's name.
 func ParseProtocol(name string) (Protocol, error) {
@@ -48,7 +64,7 @@ func ParseProtocol(name string) (Protocol, error) {
 			return Protocol(p), nil
 		}
 	}
-	return 0, fmt.Errorf("unknown protocol %q: use %s", name, ProtocolNames)
+	return 0, fmt.Errorf("unknown protocol %q: use %s", name, ProtocolChoices())
 }
 
 func (p Protocol) info() *protocol {
@@ -78,6 +94,15 @@ func (p Protocol) Proposals() bool { return p.TwoRounds() && !p.Leases() }
 
 // Leases reports whether an attempt begins with a lease and ends with a bill.
 func (p Protocol) Leases() bool { return p.allows(UpdateLease) }
+
+// Upfront reports whether an offer pays a fee at once, which no release gives back.
+func (p Protocol) Upfront() bool { return p.info().upfront }
+
+// AttemptFees reports whether an attempt costs its sender something even if it fails.
+func (p Protocol) AttemptFees() bool { return p.Leases() || p.Upfront() }
+
+// Capped reports whether ζ and k set γ, and bound a route's length and deposits.
+func (p Protocol) Capped() bool { return p.info().capped }
 
 // Contracts appends the contracts that hold l's money under protocol p.
 func (p Protocol) Contracts(to []Contract, l *Lock) []Contract {

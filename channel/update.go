@@ -53,7 +53,7 @@ type Update struct {
 	// reject. The channel only carries it.
 	Blob    []byte  `cbor:"4,keyasint,omitempty"`
 	FeeRate FeeRate `cbor:"5,keyasint,omitempty"`
-	// Lease is needed only by the update that adds it.
+	// Lease is needed only by the update that adds it. An offer has only its Fee, which is the upfront fee.
 	Lease penalty.Lease `cbor:"6,keyasint,omitzero"`
 	// Rent is what a release or a reject offers.
 	Rent penalty.MSat `cbor:"7,keyasint,omitempty"`
@@ -144,13 +144,16 @@ func (d *Draft) add(u *Update) error {
 			return err
 		}
 	}
-	if err := d.rules.admits(&d.next, *l, l.Paid); err != nil {
+	if l.Paid {
+		if err := d.rules.AdmitsOffer(&d.next, *l, u.Lease.Fee); err != nil {
+			return err
+		}
+		d.next.Balances[l.ID.Payer] -= l.Amount + u.Lease.Fee
+		d.next.Balances[l.ID.Payer.Other()] += u.Lease.Fee
+	} else if err := d.rules.admits(&d.next, *l, false); err != nil {
 		return err
 	}
 	d.next.Balances[l.ID.Payer.Other()] -= l.Deposit
-	if l.Paid {
-		d.next.Balances[l.ID.Payer] -= l.Amount
-	}
 	d.next.Locks = append(d.next.Locks, *l)
 	return nil
 }

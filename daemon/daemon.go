@@ -118,7 +118,7 @@ func (d *daemon) listen(context.Context) (err error) {
 	d.peers, err = peers.New(peers.Config{
 		Key: d.key, Listen: cfg.Peers.Listen, Advertise: cfg.Peers.ExternalAddr,
 		Genesis: *chaincfg.RegressionNetParams.GenesisHash, Protocol: cfg.Payments.Protocol, Gamma: cfg.Payments.Gamma,
-		Rent: cfg.Rent.Rate, RentBlocks: cfg.Rent.Blocks, Optional: peers.InvoiceFeature400,
+		Rent: cfg.Rent.Rate, RentBlocks: cfg.Rent.Blocks, Upfront: cfg.Payments.Upfront, Zeta: cfg.Payments.Zeta, Optional: peers.InvoiceFeature400,
 		Store: d.store, Log: d.log, Delay: cfg.Peers.Delay,
 	})
 	if err == nil {

@@ -56,6 +56,9 @@ func NodeOptions(t *topology.Topology, name string) topology.Options {
 		"allowmisbehave":  "true",
 		"maxcontribution": fmt.Sprint(topology.MaxCapacity),
 	}
+	if t.Protocol.Capped() {
+		delete(options, "gamma")
+	}
 	if t.Protocol.Leases() {
 		options["rent"], options["rentblocks"] = t.Rho().String(), fmt.Sprint(t.RentBlocks())
 	}

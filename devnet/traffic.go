@@ -95,7 +95,7 @@ func (n *Network) Traffic(ctx context.Context, t Traffic) (*TrafficReport, error
 	}
 	r := &TrafficReport{Seed: t.Seed, Failures: map[string]int{}}
 	var rentBefore map[*Node]penalty.MSat
-	if n.Topology.Protocol.Leases() {
+	if n.Topology.Protocol.AttemptFees() {
 		r.AttemptFees, r.Rent, rentBefore = new(penalty.MSat), new(penalty.MSat), rentPaid(ctx, nodes)
 	}
 	random := rand.New(rand.NewPCG(t.Seed, 0))

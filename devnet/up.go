@@ -13,6 +13,7 @@ import (
 	"syscall"
 
 	"github.com/htlc-gp/gpd/channel"
+	"github.com/htlc-gp/gpd/daemon/config"
 	"github.com/htlc-gp/gpd/devnet/report"
 	"github.com/htlc-gp/gpd/devnet/topology"
 	"github.com/htlc-gp/gpd/internal/netdir"
@@ -132,6 +133,9 @@ func (c Config) wanted(fallback *topology.Topology) (*topology.Topology, error) 
 		t.SetProtocol(*c.Protocol)
 	}
 	if c.Gamma != nil {
+		if err := config.CheckDefenceFlag("gamma", t.Protocol); err != nil {
+			return nil, err
+		}
 		t.Gamma = *c.Gamma
 	}
 	if c.Rent != nil {

@@ -66,6 +66,8 @@ const (
 	GraceSpent              Code = 276              // too little of the incoming lease's grace was left
 	StakeTooLarge           Code = 277              // the burn cap
 	RentLimit                    = flagPerm | 278   // a hold invoice would have paid more rent than its owner allows
+	UpfrontFeeInsufficient       = flagUpdate | 279
+	DepositOverCap          Code = 280 // the deposit is more than htlc-gp-zeta allows for the amount
 )
 
 var codeTexts = map[Code]string{
@@ -106,6 +108,8 @@ var codeTexts = map[Code]string{
 	GraceSpent:              "the attempt was too slow for its grace",
 	StakeTooLarge:           "the stake exceeds what is left of the outgoing channel's burn cap",
 	RentLimit:               "the payee cancelled its hold invoice at its limit on rent",
+	UpfrontFeeInsufficient:  "the upfront fee is too low",
+	DepositOverCap:          "the deposit is over its cap, so the route is too long or locks funds for too long",
 }
 
 func (c Code) String() string {

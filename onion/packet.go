@@ -99,7 +99,7 @@ func (p *Peeler) open(packet []byte, size int, associated []byte) (*Peeled, erro
 		return nil, fmt.Errorf("%w: %d bytes instead of %d", ErrInvalidOnion, len(packet), size)
 	}
 	peeled, err := p.peel(packet, associated)
-	if err == nil && (peeled.Lease != penalty.Lease{}) != (size == LeasePacketSize) {
+	if err == nil && peeled.hasLeaseTerms() != (size == LeasePacketSize) {
 		return &Peeled{Secret: peeled.Secret}, fmt.Errorf("%w: they are another protocol's", ErrInvalidPayload)
 	}
 	return peeled, err

@@ -35,7 +35,7 @@ type Payload struct {
 	// PaymentSecret and Phi reach the final hop only.
 	PaymentSecret [32]byte    `cbor:"5,keyasint,omitzero"`
 	Phi           penalty.Phi `cbor:"6,keyasint,omitempty"`
-	// Lease has no grace, which each hop hands down from its own.
+	// Lease has no grace, which each hop hands down from its own. An upfront fee is a Fee alone.
 	Lease penalty.Lease `cbor:"7,keyasint,omitzero"`
 }
 
@@ -61,11 +61,16 @@ func (p *Payload) encode() []byte {
 	}
 	if p.leased() {
 		records = append(records, p.leaseRecords()...)
+	} else if p.Lease.Fee != 0 {
+		records = append(records, truncated64(typeAttemptFee, (*uint64)(&p.Lease.Fee)))
 	}
 	return encodeStream(records)
 }
 
 func (p *Payload) leased() bool { return p.Lease.Total != 0 }
+
+// hasLeaseTerms is false of an upfront fee.
+func (p *Payload) hasLeaseTerms() bool { return p.Lease != penalty.Lease{Fee: p.Lease.Fee} }
 
 func (p *Payload) leaseRecords() []tlv.Record {
 	return []tlv.Record{

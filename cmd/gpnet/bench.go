@@ -42,7 +42,7 @@ func benchCommand(a *app) *cobra.Command {
 	flags := cmd.Flags()
 	flags.IntSliceVar(&options.Concurrency, "concurrency", []int{1, 10, 100}, "payments at once, for each phase")
 	flags.Float64Var(&seconds, "seconds", 15, "start payments for this long in each phase")
-	flags.StringVar(&protocol, "protocol", channel.HTLCGP.String(), "the `protocol`: "+channel.ProtocolNames)
+	flags.StringVar(&protocol, "protocol", channel.HTLCGP.String(), "the `protocol`: "+channel.ProtocolChoices())
 	flags.IntVar(&options.Hops, "hops", 2, "the length of the line")
 	flags.IntVar(&options.Hub, "hub", 0, "measure a hub with this many `channels` instead of a line")
 	flags.IntVar(&options.After, "after", 0, "send this many `payments` before measuring")

@@ -24,8 +24,8 @@ func (f *networkFlags) bind(cmd *cobra.Command) {
 	flags.IntVar(&f.line, "line", 0, "a line of `N` nodes, from alice to bob")
 	flags.StringVar(&f.file, "topology", "", "a topology or graph `file`, or an example: "+strings.Join(topology.Examples(), ", "))
 	flags.IntVar(&f.nodes, "nodes", 0, "cut `N` connected nodes out of the graph file")
-	flags.StringVar(&f.protocol, "protocol", "", "the `protocol`: "+channel.ProtocolNames+" (default htlc-gp)")
-	flags.StringVar(&f.gamma, "gamma", "", "the penalty `rate` per minute (default 0.001, or "+penalty.DefaultRentGamma.String()+" under htlc-gp-rent)")
+	flags.StringVar(&f.protocol, "protocol", "", "the `protocol`: "+channel.ProtocolChoices()+" (default htlc-gp)")
+	flags.StringVar(&f.gamma, "gamma", "", "the penalty `rate` per minute (default 0.001, or "+penalty.DefaultRentGamma.String()+" under htlc-gp-rent; htlc-gp-zeta works out its own)")
 	flags.StringVar(&f.rent, "rent", "", "htlc-gp-rent: the `rate` of rent per minute (default "+penalty.DefaultRho.String()+")")
 	flags.BoolVar(&f.rentBlocks, "rentblocks", true, "htlc-gp-rent: mining counts as time, unless --rentblocks=false")
 }

@@ -96,6 +96,9 @@ type Payments struct {
 	FinalExpiry penalty.Blocks
 	// DepositTimeout (δ) is how long a payee waits for the payment.
 	DepositTimeout time.Duration
+	// Upfront and Zeta count only in a protocol that has them. Zeta then sets Gamma.
+	Upfront penalty.Upfront
+	Zeta    penalty.Zeta
 }
 
 // Policy is what the node asks for forwarding over a new channel.
@@ -143,6 +146,8 @@ func Default() Config {
 			Gamma:          penalty.DefaultGamma,
 			FinalExpiry:    penalty.DefaultFinalExpiry,
 			DepositTimeout: 30 * time.Second,
+			Upfront:        penalty.DefaultUpfront,
+			Zeta:           penalty.DefaultZeta(),
 		},
 		Rent: Rent{Rate: penalty.DefaultRho, MaxBurn: BurnCap{PPM: penalty.DefaultBurnShare}, Allowance: 100},
 		Policy: Policy{

@@ -48,6 +48,7 @@ func (c *Config) define(f *pflag.FlagSet) {
 
 	c.definePayments(f)
 	c.Rent.define(f)
+	c.defineDefences(f)
 
 	boolean(f, &c.AllowMisbehave, "allowmisbehave", "let gpcli misbehave make this node break the protocol")
 	f.Var(value(&c.Log.Level, "level", parseLevel), "loglevel", "debug, info, warn or error")
@@ -55,7 +56,7 @@ func (c *Config) define(f *pflag.FlagSet) {
 }
 
 func (c *Config) definePayments(f *pflag.FlagSet) {
-	f.Var(value(&c.Payments.Protocol, "name", channel.ParseProtocol), "protocol", channel.ProtocolNames+"; the same on every node")
+	f.Var(value(&c.Payments.Protocol, "name", channel.ParseProtocol), "protocol", channel.ProtocolChoices()+"; the same on every node")
 	f.Var(value(&c.Payments.Gamma, "rate", penalty.ParseGamma), "gamma", "penalty rate per minute; the same on every node; under htlc-gp-rent it defaults to "+penalty.DefaultRentGamma.String())
 	f.Var(number(&c.Payments.FinalExpiry, MinExpiry, penalty.MaxExpiry), "finalexpiry", "locktime that invoices ask for, in blocks")
 	f.Var(value(&c.Payments.DepositTimeout, "duration", parseDuration), "deposittimeout", "cancel a deposit that no payment has followed for this long; under htlc-gp-rent a lease's grace does")

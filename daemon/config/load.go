@@ -51,10 +51,10 @@ func (l *Loader) Load(getenv func(string) string) (*Config, error) {
 		return nil, err
 	}
 	c := &l.config
-	if p := c.Payments.Protocol; p.Deposits() && !l.settings.Changed("gamma") {
-		c.Payments.Gamma = p.DefaultGamma()
-	}
 	if err := l.checkRent(); err != nil {
+		return nil, err
+	}
+	if err := l.resolvePayments(); err != nil {
 		return nil, err
 	}
 	for _, path := range []*string{&c.DataDir, &c.Btcd.CertPath} {

@@ -38,7 +38,7 @@ type leg struct {
 	Paid         bool         `cbor:"6,keyasint,omitempty"`
 	Compensation penalty.MSat `cbor:"7,keyasint,omitempty"`
 
-	// Lease is zero where no rent is paid. Leased is set once its payer has signed it.
+	// Lease holds at most an upfront fee where no rent is paid. Leased is set once its payer has signed it.
 	Lease  penalty.Lease `cbor:"8,keyasint,omitzero"`
 	Leased bool          `cbor:"9,keyasint,omitempty"`
 

@@ -9,8 +9,8 @@ import (
 	"github.com/htlc-gp/gpd/penalty"
 )
 
-// flow is all that a protocol changes about an attempt at a node. Each has a file:
-// flow_htlc.go, flow_deposits.go and flow_rent.go. The updates that a protocol
+// flow is all that a protocol changes about an attempt at a node. Each has a file,
+// such as flow_htlc.go or flow_rent.go. The updates that a protocol
 // allows in a channel are in channel/protocol.go.
 type flow interface {
 	peel(in *channel.Lock, packet []byte) (*onion.Peeled, error)
@@ -47,6 +47,10 @@ func (s *Switch) newFlow() flow {
 		return rentFlow{depositFlow{base}}
 	case channel.HTLC1:
 		return htlc1Flow{htlcFlow{base}}
+	case channel.Upfront:
+		return upfrontFlow{htlcFlow{base}}
+	case channel.HTLCGPZeta:
+		return zetaFlow{depositFlow{base}}
 	default:
 		return htlcFlow{base}
 	}

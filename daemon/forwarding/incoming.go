@@ -45,6 +45,7 @@ func (s *Switch) consider(in *leg, packet []byte) {
 // offered takes an irrevocable HTLC, which is locked whether we want it or not.
 func (s *Switch) offered(l *link.Link, u *channel.Update) {
 	c := &circuit{In: newLeg(l, u.Lock, paid)}
+	c.In.Lease.Fee = u.Lease.Fee
 	if c.Failure = s.admit(c, u.Blob); c.Failure != nil {
 		c.Stopped = true
 	}

@@ -37,7 +37,7 @@ type Result struct {
 	// Failure is this node's own. If it is nil, Reason is the onion error.
 	Failure *onion.Failure
 	Reason  []byte
-	// AttemptFee is zero unless a lease was signed.
+	// AttemptFee is zero unless a lease, or an offer with an upfront fee, was signed.
 	AttemptFee penalty.MSat
 }
 
@@ -95,7 +95,7 @@ func (s *Switch) report(c *circuit) {
 		if c.Offered {
 			result.Preimage = c.Known.Preimage
 		}
-		if out.Leased {
+		if out.Leased || c.Offered {
 			result.AttemptFee = out.Lease.Fee
 		}
 		c.Reported = true

@@ -28,6 +28,9 @@ type Config struct {
 	Gamma penalty.Gamma
 	// Rho counts only in a protocol with leases.
 	Rho penalty.Rho
+	// Upfront and Zeta are zero in a protocol without them.
+	Upfront penalty.Upfront
+	Zeta    penalty.Zeta
 	// DepositTimeout (δ) is how long a payee waits for the payment, and how
 	// long a proposal lasts.
 	DepositTimeout time.Duration

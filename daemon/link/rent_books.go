@@ -20,7 +20,7 @@ func (l *Link) bookRent(round *channel.Round, txid chainhash.Hash) {
 		case channel.UpdateAccept:
 		case channel.UpdateConcede:
 			moved = u.Disputed
-		case channel.UpdateLease:
+		case channel.UpdateLease, channel.UpdateOffer:
 			asPayer, asPayee, moved = ledger.AttemptFeePaid, ledger.AttemptFeeReceived, u.Lease.Fee
 		default:
 			continue
@@ -45,11 +45,12 @@ func (l *Link) confirmedState(report *resolve.Report) *channel.State {
 	return &l.rec.Channel.Agreed
 }
 
-// bookBurn enters what a forced close has destroyed of this node's stakes.
+// bookBurn enters what a forced close has destroyed of this node's stakes, and
+// the fees of a round that only the close has made final.
 func (l *Link) bookBurn(report *resolve.Report) {
 	c, state := &l.rec.Closing, l.confirmedState(report)
 	mark := anchorMark(ledger.Burned, report)
-	if !l.rec.Channel.Rules.Protocol.Leases() || state == nil || !report.Final || slices.Contains(c.BookedTxs, mark) {
+	if !l.rec.Channel.Rules.Protocol.AttemptFees() || state == nil || !report.Final || slices.Contains(c.BookedTxs, mark) {
 		return
 	}
 	c.BookedTxs = append(c.BookedTxs, mark)

@@ -97,7 +97,7 @@ func (d *decoder) update(u *peerv1.Update) channel.Update {
 	case *peerv1.Update_Offer:
 		return channel.Update{
 			Kind: channel.UpdateOffer, Lock: d.lock(change.Offer.GetTerms(), d.from),
-			Blob: blob(change.Offer.GetOnion(), onion.PacketSize),
+			Blob: blob(change.Offer.GetOnion(), onion.PacketSize), Lease: penalty.Lease{Fee: penalty.MSat(change.Offer.GetUpfrontFeeMsat())},
 		}
 	case *peerv1.Update_Settle:
 		settle := released(channel.UpdateSettle, change.Settle.GetId())
@@ -211,7 +211,9 @@ func encodeUpdate(u *channel.Update) *peerv1.Update {
 	case channel.UpdatePay:
 		out.Change = &peerv1.Update_Pay{Pay: n}
 	case channel.UpdateOffer:
-		out.Change = &peerv1.Update_Offer{Offer: &peerv1.Propose{Terms: encodeTerms(u.Lock), Onion: u.Blob}}
+		out.Change = &peerv1.Update_Offer{Offer: &peerv1.Propose{
+			Terms: encodeTerms(u.Lock), Onion: u.Blob, UpfrontFeeMsat: uint64(u.Lease.Fee),
+		}}
 	case channel.UpdateSettle:
 		out.Change = &peerv1.Update_Settle{Settle: &peerv1.Settle{Id: n, Preimage: u.Secrets.Preimage[:]}}
 	case channel.UpdateCancel:

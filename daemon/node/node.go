@@ -37,6 +37,9 @@ type Config struct {
 	Key      *btcec.PrivateKey
 	Channels link.Config
 	Gamma    penalty.Gamma
+	// Upfront and Zeta count only in a protocol that has them. A zero Zeta is the default.
+	Upfront penalty.Upfront
+	Zeta    penalty.Zeta
 	// DepositTimeout is δ.
 	DepositTimeout time.Duration
 	AllowMisbehave bool
@@ -111,14 +114,14 @@ func (n *Node) load(w World) (err error) {
 	}
 	n.Switch, err = forwarding.Load(n.env, forwarding.Config{
 		Protocol: protocol, Gamma: gamma, Rho: n.cfg.Channels.Rent.Rho, DepositTimeout: n.cfg.DepositTimeout, Depth: n.cfg.Channels.Depth,
-		Peeler: onion.NewPeeler(n.cfg.Key), SignedPolicy: w.Gossip.SignedPolicy,
+		Peeler: onion.NewPeeler(n.cfg.Key), SignedPolicy: w.Gossip.SignedPolicy, Upfront: n.Upfront(), Zeta: n.Zeta(),
 	}, n.Links, n.Invoices)
 	if err != nil {
 		return err
 	}
 	n.Payments, err = payments.Load(n.env, payments.Config{
 		Self: channel.NodeID(curve.PublicKey(&n.cfg.Key.Key)), Protocol: protocol, Gamma: gamma, Rent: n.Rent(),
-		Limits: n.cfg.Channels.Limits, Router: w.Router, Reprice: w.Gossip.Reprice,
+		Limits: n.cfg.Channels.Limits, Router: w.Router, Reprice: w.Gossip.Reprice, Upfront: n.Upfront(), Zeta: n.Zeta(),
 	}, n.Switch)
 	return err
 }

@@ -220,7 +220,7 @@ func (s *Sender) retry(f *flight, hop int, failure *onion.Failure, verdict routi
 		}
 	}
 	switch {
-	case code == onion.ChannelBusy && s.cfg.Rent != nil && hop >= 0:
+	case code == onion.ChannelBusy && s.cfg.Protocol.AttemptFees() && hop >= 0:
 		f.notBefore = s.env.Now.Add(min(busyPause<<min(f.busy, maxWaits), longestBusyPause))
 		f.busy++
 	case code == onion.ChannelBusy:

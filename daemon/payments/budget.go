@@ -18,6 +18,9 @@ const (
 	// that way. It is for the default ρ, and grows with a higher one.
 	minAttemptFeeLimit penalty.MSat = 20_000
 	attemptFeeLimitPPM uint32       = 100
+	// Upfront fees grow with routing fees, so their bound allows this many attempts
+	// over the dearest route that the payment could take.
+	dearestAttempts = 3
 )
 
 // budget is what a payment may cost, over all its attempts.
@@ -34,6 +37,9 @@ func (s *Sender) budget(f *flight) budget {
 	if rho := s.cfg.Rent; rho != nil && (o.FeeLimit == nil || o.QuotedFee) {
 		usual := max(minAttemptFeeLimit, penalty.Fee(value, 0, attemptFeeLimitPPM))
 		b.attemptFees = new(usual.Times(uint64(max(*rho, penalty.DefaultRho))).Over(uint64(penalty.DefaultRho)))
+	}
+	if s.cfg.Upfront != 0 && (o.FeeLimit == nil || o.QuotedFee) {
+		b.attemptFees = new(max(minAttemptFeeLimit, s.cfg.Upfront.Of(b.fees).Times(dearestAttempts)))
 	}
 	return b
 }

@@ -65,6 +65,7 @@ func (s *Sender) request(f *flight, local []routing.LocalChannel) routing.Reques
 		DepositLimit: o.DepositLimit, ExpiryLimit: o.ExpiryLimit,
 		Outgoing: o.Outgoing, OrOutgoing: o.OrOutgoing, LastHop: o.LastHop, IgnorePairs: o.IgnorePairs, IgnoreMemory: o.IgnoreMemory,
 	}
+	req.Upfront, req.Zeta = s.cfg.Upfront, s.cfg.Zeta
 	s.budget(f).limit(&req, f.Payment.AttemptFees)
 	return req
 }

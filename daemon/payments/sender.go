@@ -33,6 +33,9 @@ type Config struct {
 	Gamma penalty.Gamma
 	// Rent is ρ, or nil in a protocol without leases.
 	Rent *penalty.Rho
+	// Upfront and Zeta are zero in a protocol without them.
+	Upfront penalty.Upfront
+	Zeta    penalty.Zeta
 	// Limits are this node's, and are assumed of other nodes too.
 	Limits channel.Limits
 	Router *routing.Router
@@ -112,6 +115,10 @@ func (s *Sender) track(f *flight, request *invoices.Request) {
 func (s *Sender) mask(o Options) penalty.Mask {
 	if o.Psi != nil {
 		return penalty.FixedMask(*o.Psi)
+	}
+	if s.cfg.Protocol.Capped() {
+		// The cap is what the longest route needs, and leaves no room for pretended hops.
+		return penalty.FixedMask(0)
 	}
 	r := rand.New(s.env.Rand)
 	mask := penalty.DrawMask(r)

@@ -64,6 +64,12 @@ func (m *Manager) hello(c *conn, r role) (*peerv1.Hello, error) {
 	if m.cfg.Protocol.Leases() {
 		hello.Rent, hello.RentBlocks = uint32(m.cfg.Rent), m.cfg.RentBlocks
 	}
+	if m.cfg.Protocol.Upfront() {
+		hello.UpfrontFee = uint32(m.cfg.Upfront)
+	}
+	if m.cfg.Protocol.Capped() {
+		hello.Zeta, hello.ZetaCap = uint32(m.cfg.Zeta.Least), uint32(m.cfg.Zeta.Cap)
+	}
 	return hello, nil
 }
 
@@ -125,6 +131,14 @@ func (m *Manager) checkNetwork(hello *peerv1.Hello, r role) error {
 		return mismatch("genesis block", r, genesis, m.cfg.Genesis)
 	case hello.GetProtocol() != m.cfg.Protocol.String():
 		return mismatch("protocol", r, fmt.Sprintf("%.20s", printable(hello.GetProtocol())), m.cfg.Protocol)
+	case m.cfg.Protocol.Upfront() && penalty.Upfront(hello.GetUpfrontFee()) != m.cfg.Upfront:
+		return mismatch("upfrontfee", r, penalty.Upfront(hello.GetUpfrontFee()), m.cfg.Upfront)
+	case m.cfg.Protocol.Capped() && penalty.Fraction(hello.GetZeta()) != m.cfg.Zeta.Least:
+		return mismatch("zeta", r, penalty.Fraction(hello.GetZeta()), m.cfg.Zeta.Least)
+	case m.cfg.Protocol.Capped() && penalty.Fraction(hello.GetZetaCap()) != m.cfg.Zeta.Cap:
+		return mismatch("zetacap", r, penalty.Fraction(hello.GetZetaCap()), m.cfg.Zeta.Cap)
+	case m.cfg.Protocol.Capped() && penalty.Gamma(hello.GetGamma()) != m.cfg.Gamma:
+		return mismatch("gamma (from finalexpiry and timelockdelta)", r, penalty.Gamma(hello.GetGamma()), m.cfg.Gamma)
 	case penalty.Gamma(hello.GetGamma()) != m.cfg.Gamma:
 		return mismatch("gamma", r, penalty.Gamma(hello.GetGamma()), m.cfg.Gamma)
 	case m.cfg.Protocol.Leases() && penalty.Rho(hello.GetRent()) != m.cfg.Rent:

@@ -40,6 +40,9 @@ type Config struct {
 	Gamma      penalty.Gamma
 	Rent       penalty.Rho
 	RentBlocks bool
+	// It must agree on these in a protocol that has them.
+	Upfront penalty.Upfront
+	Zeta    penalty.Zeta
 	// A peer must have the Required features, and may use the Optional ones.
 	Required, Optional Features
 

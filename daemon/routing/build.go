@@ -24,8 +24,8 @@ func (r *Router) build(req *Request, path []Step, session *Session) (*Route, err
 	if err := req.validate(); err != nil {
 		return nil, err
 	}
-	if len(path) == 0 || len(path) > penalty.MaxHops {
-		return nil, failf(BadRequest, "a route has 1 to %d hops, not %d", penalty.MaxHops, len(path))
+	if len(path) == 0 || len(path) > req.Zeta.MaxHops() {
+		return nil, failf(BadRequest, "a route has 1 to %d hops, not %d", req.Zeta.MaxHops(), len(path))
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()

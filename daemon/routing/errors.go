@@ -66,6 +66,9 @@ func (g *Graph) describeHop(route *Route, i int) (hop, payer, payee string) {
 
 // heaviest names the hop that does most to raise a route's attempt fee.
 func (g *Graph) heaviest(route *Route) string {
+	if !route.Hops[0].leased() {
+		return "it is a share of the routing fee of " + sats(route.Fee())
+	}
 	at := 0
 	for i, hop := range route.Hops {
 		if hop.Weight > route.Hops[at].Weight {
@@ -131,6 +134,8 @@ func overBurnCap(limit, missing, stake penalty.MSat) string {
 // besides follows a why of a balance, with what a lease takes from that side too.
 func besides(hop *Hop, direction Reason) string {
 	switch {
+	case !hop.leased() && hop.Lease.Fee != 0 && direction == PaymentLiquidity:
+		return "; that counts an upfront fee of " + sats(hop.Lease.Fee)
 	case hop.Lease.Stake == 0:
 		return ""
 	case direction == PaymentLiquidity:

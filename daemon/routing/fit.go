@@ -168,6 +168,10 @@ func (v *view) checkLimits(route *Route) error {
 	req, deposit, t0 := v.req, route.Last().Deposit, route.locktime()
 	var err *Error
 	switch {
+	case deposit > req.zetaCap():
+		err = failf(DepositLimit, "the payee would have to deposit %s, and nodes accept at most %s for this amount (gpd --zetacap): "+
+			"it takes a shorter route, shorter locktimes or lower fees", sats(deposit), sats(req.zetaCap()))
+		err.Needed = deposit
 	case deposit > req.depositCap():
 		err = failf(DepositLimit, "the payee would have to deposit %s, and nodes accept at most %d times the amount (gpd --depositmultiple)", sats(deposit), req.DepositMultiple)
 		err.Needed, err.ofSize = deposit, true

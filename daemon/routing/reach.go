@@ -153,8 +153,8 @@ func (v *view) whyUnreachable(cause *Error) *Error {
 		err.text = lead + ": " + err.text
 		return err
 	}
-	if len(path) > penalty.MaxHops {
-		return failf(NoPath, "%s within %d hops, which is the limit: the shortest has %d, so it takes a channel that cuts it short", lead, penalty.MaxHops, len(path))
+	if len(path) > req.Zeta.MaxHops() {
+		return failf(NoPath, "%s within %d hops, which is the limit: the shortest has %d, so it takes a channel that cuts it short", lead, req.Zeta.MaxHops(), len(path))
 	}
 	t0 := req.FinalExpiry
 	for _, a := range req.lightest(arcs, func(a *arc) penalty.MSat { return faultWeight(a) + penalty.MSat(a.delta) }) {

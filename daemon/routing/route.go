@@ -18,7 +18,7 @@ type Hop struct {
 	// Deposit is what Node places with the channel's payer (tgp).
 	Deposit penalty.MSat   `cbor:"4,keyasint,omitempty"`
 	Expiry  penalty.Height `cbor:"5,keyasint"`
-	// Weight and Lease are zero where no rent is paid.
+	// Weight and Lease are zero where no rent is paid, but for an upfront fee in Lease.Fee.
 	Weight penalty.MSat  `cbor:"6,keyasint,omitempty"`
 	Lease  penalty.Lease `cbor:"7,keyasint,omitzero"`
 }
@@ -106,7 +106,10 @@ type Request struct {
 	Gamma penalty.Gamma
 	// Rent is ρ, or nil for a protocol without leases.
 	Rent *penalty.Rho
-	Mask penalty.Mask
+	// Upfront and Zeta are zero for a protocol without them.
+	Upfront penalty.Upfront
+	Zeta    penalty.Zeta
+	Mask    penalty.Mask
 	// The caps that other nodes are assumed to put on a deposit: a multiple of
 	// the amount, and a percentage of the capacity. Zero assumes none.
 	DepositMultiple, DepositShare uint32
@@ -200,7 +203,9 @@ func (r *Request) firstDeposit(amount penalty.MSat, t0 penalty.Blocks) penalty.M
 
 // depositCap is the cap on the payee's deposit. That hop has the largest
 // deposit and the smallest amount, so the cap binds nowhere else.
-func (r *Request) depositCap() penalty.MSat { return r.multipleOf(r.Amount, r.DepositMultiple) }
+func (r *Request) depositCap() penalty.MSat {
+	return min(r.multipleOf(r.Amount, r.DepositMultiple), r.zetaCap())
+}
 
 // multipleOf is no cap under rent, where it applies to the weight instead.
 func (r *Request) multipleOf(amount penalty.MSat, multiple uint32) penalty.MSat {
@@ -238,6 +243,7 @@ func (r *Request) price(v *view, path []*edge) (*Route, error) {
 	if r.Rent != nil {
 		return route, v.lease(route, path, legs)
 	}
+	r.addUpfrontFees(route)
 	route.Psi = r.psi(legs[0].Blocks)
 	deposits, err := r.Gamma.Deposits(legs, route.Psi)
 	if err != nil {

@@ -55,7 +55,7 @@ func (r *Router) find(req *Request, session *Session) (*Route, error) {
 		}
 	}
 	return nil, failf(NoPath, "no path of usable channels leads to %s within %d hops and %d blocks",
-		r.graph.name(req.Target), penalty.MaxHops, penalty.MaxExpiry)
+		r.graph.name(req.Target), req.maxHops(), penalty.MaxExpiry)
 }
 
 // checkEnds catches what would make a search pointless.

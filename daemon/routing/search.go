@@ -185,7 +185,7 @@ func (s *search) allowed(l *label, e *edge) bool {
 // cross takes a label back over an edge, whose leg adds own to the deposit.
 // The deposit on the edge will be no less than least.
 func (s *search) cross(l *label, at int32, e *edge, own, least penalty.MSat) (label, bool) {
-	if !s.allowed(l, e) {
+	if !s.allowed(l, e) || !s.bearsUpfront(l, e) {
 		return label{}, false
 	}
 	next := *l
@@ -254,7 +254,7 @@ func (s *search) extend(l *label, at int32, e *edge, own, first penalty.MSat) {
 func (s *search) estimate(l *label) (penalty.MSat, bool) {
 	b := s.bounds[l.node]
 	amount, t0 := l.amount.Plus(b.fee), l.blocks+b.delta
-	if l.hops+b.hops > penalty.MaxHops || t0 > penalty.MaxExpiry || amount > penalty.MaxMSat {
+	if l.hops+b.hops > s.req.maxHops() || t0 > penalty.MaxExpiry || amount > penalty.MaxMSat {
 		return 0, false
 	}
 	if limit := s.req.FeeLimit; s.rigour <= strict && (limit != nil && amount-s.req.Amount > *limit || s.req.tooLong(t0)) {

@@ -28,6 +28,12 @@ func (s *service) GetInfo(ctx context.Context, r *pb.GetInfoRequest) (*pb.GetInf
 	if cfg.Payments.Protocol.Leases() {
 		info.Rent, info.RentBlocks = cfg.Rent.Rate.String(), cfg.Rent.Blocks
 	}
+	if cfg.Payments.Protocol.Upfront() {
+		info.UpfrontFee = cfg.Payments.Upfront.String()
+	}
+	if z := cfg.Payments.Zeta; cfg.Payments.Protocol.Capped() {
+		info.Zeta, info.ZetaCap, info.MaxHops = z.Least.String(), z.Cap.String(), uint32(z.MaxHops())
+	}
 	if err := s.look(ctx, func(n *node.Node) { describeCore(n, info) }); err != nil {
 		return nil, err
 	}

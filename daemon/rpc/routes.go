@@ -44,7 +44,7 @@ func (s *service) parseRouteOrder(ctx context.Context, r *pb.SendToRouteRequest)
 	if err != nil {
 		return order, err
 	}
-	order.Options.QuotedFee = quoted && s.issuer.Protocol.Leases()
+	order.Options.QuotedFee = quoted && s.issuer.Protocol.AttemptFees()
 	for i, hop := range hops {
 		order.Options.Path[i].Channel = channel.ShortID(hop.GetChanId())
 	}

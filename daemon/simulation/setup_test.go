@@ -91,7 +91,7 @@ func configFor(id world.Identity, s shape) node.Config {
 		policy.BaseFee = 0
 	}
 	return node.Config{
-		Key: id.Key, Gamma: s.protocol.DefaultGamma(), DepositTimeout: depositTimeout, AllowMisbehave: true,
+		Key: id.Key, Gamma: s.protocol.DefaultGamma(), DepositTimeout: depositTimeout, AllowMisbehave: true, Upfront: penalty.DefaultUpfront,
 		Channels: link.Config{
 			Seed: sha256.Sum256([]byte("channel seed of " + id.Name)), Protocol: s.protocol,
 			Limits:    channel.Limits{MaxLocks: cmp.Or(s.slots, maxLocks), MaxDust: maxDust.MSat(), DepositMultiple: 250, DepositShare: 50},

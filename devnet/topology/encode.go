@@ -11,7 +11,7 @@ import (
 type fileForm struct {
 	Version    int           `yaml:"version"`
 	Protocol   string        `yaml:"protocol"`
-	Gamma      string        `yaml:"gamma"`
+	Gamma      string        `yaml:"gamma,omitempty"`
 	Rent       string        `yaml:"rent,omitempty"`
 	RentBlocks *bool         `yaml:"rentblocks,omitempty"`
 	Options    Options       `yaml:"options,omitempty"`
@@ -35,6 +35,9 @@ type channelForm struct {
 // YAML gives the text that Parse reads back. Equal topologies give equal bytes.
 func (t *Topology) YAML() ([]byte, error) {
 	form := fileForm{Version: formatVersion, Protocol: t.Protocol.String(), Gamma: t.Gamma.String(), Options: t.Options}
+	if t.Protocol.Capped() {
+		form.Gamma = ""
+	}
 	if t.Protocol.Leases() {
 		form.Rent, form.RentBlocks = t.Rho().String(), new(t.RentBlocks())
 	} else if t.Rent != nil {

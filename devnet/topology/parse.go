@@ -1,6 +1,7 @@
 package topology
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -58,6 +59,7 @@ func (r *reader) topology(root *yaml.Node) *Topology {
 	if n := f["gamma"]; n != nil {
 		t.Gamma, err = penalty.ParseGamma(r.Text(n, "gamma"))
 		r.Check(n, err)
+		r.Check(n, config.CheckDefenceFlag("gamma", t.Protocol))
 		r.sawGamma = true
 	}
 	r.rent(f, t)
@@ -72,6 +74,7 @@ func (r *reader) topology(root *yaml.Node) *Topology {
 	if len(t.Nodes) == 0 {
 		r.Failf(root, "there are no nodes: add a line such as `nodes: [alice, bob]`")
 	}
+	r.Check(cmp.Or(f["options"], root), t.agreeOnDefence())
 	for _, n := range r.List(f["channels"], "channels") {
 		t.Channels = append(t.Channels, r.channel(n, t))
 	}
@@ -129,6 +132,7 @@ func (r *reader) options(n *yaml.Node, t *Topology) Options {
 		key = strings.TrimLeft(key, "-")
 		options[key] = r.Text(value, key)
 		r.Check(at, checkOption(key, options[key]))
+		r.Check(at, config.CheckDefenceFlag(key, t.Protocol))
 		if slices.Contains(rentOptions, key) {
 			r.Check(at, t.NeedsRent("option "+key))
 		}

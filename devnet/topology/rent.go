@@ -29,9 +29,10 @@ func (t *Topology) Rho() penalty.Rho {
 func (t *Topology) RentBlocks() bool { return t.Protocol.Leases() && !t.NoRentBlocks }
 
 // SetProtocol changes the protocol. A γ that nobody chose becomes the new
-// protocol's default, and a protocol without rent drops the settings of rent.
+// protocol's default, and the settings of rent or of another defence are dropped
+// unless the new protocol has them.
 func (t *Topology) SetProtocol(p channel.Protocol) {
-	if !t.gammaChosen && t.Gamma == defaultGamma(t.Protocol) {
+	if t.Protocol.Capped() || !t.gammaChosen && t.Gamma == defaultGamma(t.Protocol) {
 		t.Gamma = defaultGamma(p)
 	}
 	if t.Protocol.Leases() && !p.Leases() {
@@ -41,7 +42,11 @@ func (t *Topology) SetProtocol(p channel.Protocol) {
 			t.Nodes[i].Options = node.Options.withoutRent()
 		}
 	}
+	t.dropOtherDefences(p)
 	t.Protocol = p
+	if p.Capped() {
+		_ = t.agreeOnDefence() // sets γ; a mistake is reported when the topology is parsed
+	}
 }
 
 // defaultGamma is gpd's. Peers compare γ even in a protocol that has no use for it.

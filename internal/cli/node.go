@@ -29,6 +29,8 @@ var getInfo = command{
 					"Curve library", info.CurveLibrary,
 					"Protocol", fmt.Sprintf("%s on %s, γ = %s per minute", info.Protocol, info.Network, info.Gamma),
 					"Rent", when(info.Rent != "", "ρ = "+info.Rent+" per minute"+when(info.RentBlocks, ", and mining counts as time")),
+					"Upfront fee", when(info.UpfrontFee != "", info.UpfrontFee+" of the routing fee"),
+					"Compensation", when(info.Zeta != "", fmt.Sprintf("ζ = %s, k = %s, on routes of up to %d hops", info.Zeta, info.ZetaCap, info.MaxHops)),
 					"Height", fmt.Sprint(info.BlockHeight, when(!info.SyncedToChain, " (not synced"+when(info.StaleReason != "", ": "+info.StaleReason)+")")),
 					"Fee rate", fmt.Sprintf("%d sat/vB", info.SatPerVbyte),
 					"Peers", info.NumPeers,

@@ -175,6 +175,9 @@ func (s *session) printRoute(r *pb.Route) {
 		s.printLeaseTerms(r)
 		s.say("")
 		s.say("Trying it costs %s more, even if it fails. The gains leave out rent and burned stakes.", sats(r.AttemptFeeMsat))
+	} else if r.AttemptFeeMsat != 0 {
+		s.say("")
+		s.say("Trying it costs %s more in upfront fees, even if it fails.", sats(r.AttemptFeeMsat))
 	}
 }
 

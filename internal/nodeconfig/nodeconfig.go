@@ -17,6 +17,7 @@ func Of(cfg *config.Config, key *btcec.PrivateKey, seed [32]byte) node.Config {
 	terms := cfg.Channels
 	return node.Config{
 		Key: key, Gamma: cfg.Payments.Gamma, DepositTimeout: cfg.Payments.DepositTimeout, AllowMisbehave: cfg.AllowMisbehave,
+		Upfront: cfg.Payments.Upfront, Zeta: cfg.Payments.Zeta,
 		Channels: link.Config{
 			Seed: seed, Protocol: cfg.Payments.Protocol,
 			Limits: channel.Limits{

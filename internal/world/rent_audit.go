@@ -74,7 +74,7 @@ func (t *tenure) moved(e *ending) map[ledger.Kind]int64 {
 		for _, u := range round.Updates {
 			byLeader, byFollower, amount := ledger.AttemptFeePaid, ledger.AttemptFeeReceived, penalty.MSat(0)
 			switch u.Kind {
-			case channel.UpdateLease:
+			case channel.UpdateLease, channel.UpdateOffer:
 				amount = u.Lease.Fee
 			case channel.UpdateAccept:
 				byLeader, byFollower, amount = ledger.RentReceived, ledger.RentPaid, before.Lease(u.Lock.ID).Rent

@@ -10,8 +10,8 @@ import (
 	"github.com/htlc-gp/gpd/penalty"
 )
 
-// tenure is what the world has seen of one host's end of a channel on which rent
-// is paid: each state that the host has stored, and when. It takes nothing from
+// tenure is what the world has seen of one host's end of a channel on which attempt
+// fees are paid: each state that the host has stored, and when. It takes nothing from
 // the host's meters or its ledger.
 type tenure struct {
 	host, peer *Host
@@ -89,6 +89,7 @@ func (t *tenure) observe(l *link.Link) {
 func (t *tenure) note(u *channel.Update) {
 	w := t.host.World
 	switch {
+	case !t.rules.Protocol.Leases():
 	case u.Kind == channel.UpdateLease:
 		lease := channel.Lease{Asked: u.Lock, Terms: u.Lease}
 		t.stays = append(t.stays, &stay{Lease: lease, host: t.host, pays: u.Lock.ID.Payer == t.side, height: w.Chain.Height(), began: w.Now})

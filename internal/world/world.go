@@ -165,7 +165,7 @@ func (w *World) observe(h *Host, events []step.Event) {
 		if capacity := c.Rules.Params.Capacity.MSat(); total != capacity {
 			w.Require(false, "%s's channel of %d msat holds %d msat", h.Name, capacity, total)
 		}
-		if c.Rules.Protocol.Leases() && !h.Restored {
+		if c.Rules.Protocol.AttemptFees() && !h.Restored {
 			h.tenureOf(l).observe(l)
 		}
 	}

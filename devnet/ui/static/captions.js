@@ -23,7 +23,7 @@ export function phasesOf(protocol) {
     { name: "Release", tone: "good", way: "backward" },
   ];
   if (protocol === "htlc-gp-rent") return [{ ...phases[0], name: "Lease" }, ...phases.slice(1), { name: "Rent", tone: "rent", way: "backward" }];
-  return protocol === "htlc-gp" ? phases : phases.slice(2);
+  return twoRounds(protocol) ? phases : phases.slice(2);
 }
 
 /**

@@ -2,7 +2,7 @@
 import { post } from "./api.js";
 import { byId, fill, html } from "./dom.js";
 import { count } from "./format.js";
-import { underRent } from "./rent.js";
+import { hasDeposits, underRent } from "./rent.js";
 /** @import { State } from "./types.js" */
 
 const noticeMs = 12_000;
@@ -80,7 +80,7 @@ export function drawControls(state) {
   offer(griefer, names, names.length - 1);
   const offered = underRent(state) ? { ...modes, ...rentModes } : modes;
   offer(mode, Object.keys(offered), 0);
-  mask.disabled = state.protocol === "htlc";
+  mask.disabled = !hasDeposits(state.protocol);
   button("pay-send").disabled = running.has("pay");
 
   const present = state.nodes.find((node) => node.name === griefer.value)?.misbehave;

@@ -9,9 +9,13 @@ import { drawGraph, moveToken } from "./graph.js";
 import { drawGuide } from "./guide.js";
 import { drawChain, logStep } from "./history.js";
 import { Player } from "./player.js";
+import { hasDeposits } from "./rent.js";
 /** @import { Frame, State } from "./types.js" */
 
-const protocolNames = { "htlc-gp": "HTLC-GP", "htlc-gp-rent": "HTLC-GP with rent", "htlc": "Plain HTLC", "htlc1": "HTLC1.0" };
+const protocolNames = {
+  "htlc-gp": "HTLC-GP", "htlc-gp-rent": "HTLC-GP with rent", "htlc-gp-zeta": "HTLC-GP with ζ", "htlc": "Plain HTLC", "htlc1": "HTLC1.0",
+  "upfront": "HTLC with upfront fees", "reputation": "HTLC with reputation",
+};
 
 /** The name of the node that was clicked, or empty. */
 let selected = "";
@@ -41,7 +45,7 @@ function redraw() {
 /** @param {State} state */
 function drawHeader(state) {
   const open = state.channels.filter((c) => c.status !== "closed").length;
-  const gamma = state.protocol !== "htlc" && `penalty rate γ = ${state.gamma} per minute`;
+  const gamma = hasDeposits(state.protocol) && `penalty rate γ = ${state.gamma} per minute`;
   const facts = [protocolNames[state.protocol], state.rent && `rent ρ = ${state.rent} per minute`, gamma, count(state.nodes.length, "node"), count(open, "channel")];
   fill(byId("rules"), facts.filter(Boolean).join(" · "));
   fill(byId("height"), state.height ? String(state.height) : "?");

@@ -5,7 +5,9 @@
 export const underRent = (state) => state.protocol === "htlc-gp-rent";
 
 /** Whether deposits are placed in a round of their own. @param {State["protocol"]} protocol */
-export const twoRounds = (protocol) => protocol === "htlc-gp" || protocol === "htlc-gp-rent";
+export const twoRounds = (protocol) => protocol.startsWith("htlc-gp");
+
+export const hasDeposits = (protocol) => twoRounds(protocol) || protocol === "htlc1";
 
 /** @param {ChannelState} channel */
 export const leasesOf = (channel) => channel.leases ?? [];

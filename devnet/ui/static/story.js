@@ -3,7 +3,7 @@ import { post } from "./api.js";
 import { html } from "./dom.js";
 import { count, gain, sat } from "./format.js";
 import { distances, neighboursOf } from "./layout.js";
-import { holdGain, underRent } from "./rent.js";
+import { hasDeposits, holdGain, underRent } from "./rent.js";
 /** @import { Result, State } from "./types.js" */
 
 /**
@@ -56,6 +56,9 @@ const netGains = (state) => Object.fromEntries(state.nodes.map((n) => [n.name, h
 const premises = {
   "htlc-gp": "Before a node is paid, it must lock a deposit with the node that pays it. Watch the four phases go forward, back, forward and back.",
   "htlc-gp-rent": "Each hop signs a lease, then locks a deposit, and only then the payment. A payment that is over within seconds costs a tiny attempt fee, and no rent.",
+  "htlc-gp-zeta": "Before a node is paid, it must lock a deposit with the node that pays it. Deposits are capped, and so is a route's length.",
+  "upfront": "The payment is locked hop by hop, as Lightning does today. Each forwarder also keeps a small fee at once, even if the payment fails.",
+  "reputation": "The payment is locked hop by hop, with a small fee paid at once. Forwarders keep part of each channel for peers that have resolved payments quickly.",
   "htlc": "This network runs plain HTLC, as Lightning does today. The payment is locked hop by hop, and the recipient's secret releases it.",
   "htlc1": "This network runs HTLC1.0, the paper's first try. Each hop locks the payment and the next node's deposit in one contract.",
 };
@@ -63,7 +66,7 @@ const premises = {
 /** @param {Story} story @param {State} state @returns {Chapter[]} */
 export function chapters(story, state) {
   const { sender, payee } = story;
-  const deposits = state.protocol !== "htlc";
+  const deposits = hasDeposits(state.protocol);
   const left = state.next_expiry - state.height;
   const told = [{
     title: "First, an honest payment",

@@ -11,7 +11,7 @@
 /**
  * @typedef {object} State
  * @property {string} id
- * @property {"htlc-gp" | "htlc-gp-rent" | "htlc" | "htlc1"} protocol
+ * @property {"htlc-gp" | "htlc-gp-rent" | "htlc-gp-zeta" | "upfront" | "reputation" | "htlc" | "htlc1"} protocol
  * @property {string} gamma
  * @property {string} [rent]
  * @property {boolean} [rent_blocks]

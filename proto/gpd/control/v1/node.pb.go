@@ -82,7 +82,7 @@ type GetInfoResponse struct {
 	WalletHeight uint32 `protobuf:"varint,7,opt,name=wallet_height,json=walletHeight,proto3" json:"wallet_height,omitempty"`
 	// The node and its wallet have caught up with btcd.
 	SyncedToChain bool `protobuf:"varint,8,opt,name=synced_to_chain,json=syncedToChain,proto3" json:"synced_to_chain,omitempty"`
-	// "htlc-gp", "htlc-gp-rent", "htlc" or "htlc1".
+	// The name that gpd --protocol takes, such as "htlc-gp".
 	Protocol string `protobuf:"bytes,9,opt,name=protocol,proto3" json:"protocol,omitempty"`
 	// The penalty rate per minute, as a decimal such as "0.001".
 	Gamma string `protobuf:"bytes,10,opt,name=gamma,proto3" json:"gamma,omitempty"`
@@ -113,7 +113,13 @@ type GetInfoResponse struct {
 	// Mining counts as time.
 	RentBlocks bool `protobuf:"varint,26,opt,name=rent_blocks,json=rentBlocks,proto3" json:"rent_blocks,omitempty"`
 	// What does the curve arithmetic: "libsecp256k1", or the slower "btcec" in a build without a C compiler.
-	CurveLibrary  string `protobuf:"bytes,27,opt,name=curve_library,json=curveLibrary,proto3" json:"curve_library,omitempty"`
+	CurveLibrary string `protobuf:"bytes,27,opt,name=curve_library,json=curveLibrary,proto3" json:"curve_library,omitempty"`
+	// The share of a routing fee that is paid upfront, such as "1%". Empty in a protocol with no such fee.
+	UpfrontFee string `protobuf:"bytes,28,opt,name=upfront_fee,json=upfrontFee,proto3" json:"upfront_fee,omitempty"`
+	// Under htlc-gp-zeta: ζ and k as decimals, and the longest route that they allow.
+	Zeta          string `protobuf:"bytes,29,opt,name=zeta,proto3" json:"zeta,omitempty"`
+	ZetaCap       string `protobuf:"bytes,30,opt,name=zeta_cap,json=zetaCap,proto3" json:"zeta_cap,omitempty"`
+	MaxHops       uint32 `protobuf:"varint,31,opt,name=max_hops,json=maxHops,proto3" json:"max_hops,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -335,6 +341,34 @@ func (x *GetInfoResponse) GetCurveLibrary() string {
 		return x.CurveLibrary
 	}
 	return ""
+}
+
+func (x *GetInfoResponse) GetUpfrontFee() string {
+	if x != nil {
+		return x.UpfrontFee
+	}
+	return ""
+}
+
+func (x *GetInfoResponse) GetZeta() string {
+	if x != nil {
+		return x.Zeta
+	}
+	return ""
+}
+
+func (x *GetInfoResponse) GetZetaCap() string {
+	if x != nil {
+		return x.ZetaCap
+	}
+	return ""
+}
+
+func (x *GetInfoResponse) GetMaxHops() uint32 {
+	if x != nil {
+		return x.MaxHops
+	}
+	return 0
 }
 
 // StopRequest asks the daemon to exit.
@@ -1297,7 +1331,7 @@ const file_gpd_control_v1_node_proto_rawDesc = "" +
 	"\n" +
 	"\x19gpd/control/v1/node.proto\x12\x0egpd.control.v1\"<\n" +
 	"\x0eGetInfoRequest\x12*\n" +
-	"\x11with_stored_bytes\x18\x01 \x01(\bR\x0fwithStoredBytes\"\xa9\a\n" +
+	"\x11with_stored_bytes\x18\x01 \x01(\bR\x0fwithStoredBytes\"\x94\b\n" +
 	"\x0fGetInfoResponse\x12'\n" +
 	"\x0fidentity_pubkey\x18\x01 \x01(\tR\x0eidentityPubkey\x12\x14\n" +
 	"\x05alias\x18\x02 \x01(\tR\x05alias\x12\x18\n" +
@@ -1327,7 +1361,12 @@ const file_gpd_control_v1_node_proto_rawDesc = "" +
 	"\x04rent\x18\x19 \x01(\tR\x04rent\x12\x1f\n" +
 	"\vrent_blocks\x18\x1a \x01(\bR\n" +
 	"rentBlocks\x12#\n" +
-	"\rcurve_library\x18\x1b \x01(\tR\fcurveLibrary\"\r\n" +
+	"\rcurve_library\x18\x1b \x01(\tR\fcurveLibrary\x12\x1f\n" +
+	"\vupfront_fee\x18\x1c \x01(\tR\n" +
+	"upfrontFee\x12\x12\n" +
+	"\x04zeta\x18\x1d \x01(\tR\x04zeta\x12\x19\n" +
+	"\bzeta_cap\x18\x1e \x01(\tR\azetaCap\x12\x19\n" +
+	"\bmax_hops\x18\x1f \x01(\rR\amaxHops\"\r\n" +
 	"\vStopRequest\"\x0e\n" +
 	"\fStopResponse\"&\n" +
 	"\x10MisbehaveRequest\x12\x12\n" +

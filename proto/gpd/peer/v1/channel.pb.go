@@ -1897,11 +1897,13 @@ func (*TurnYield) Descriptor() ([]byte, []int) {
 
 // Propose asks for a deposit. It locks nothing, and ends with the connection.
 type Propose struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Terms         *Terms                 `protobuf:"bytes,1,opt,name=terms,proto3" json:"terms,omitempty"`
-	Onion         []byte                 `protobuf:"bytes,2,opt,name=onion,proto3" json:"onion,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Terms *Terms                 `protobuf:"bytes,1,opt,name=terms,proto3" json:"terms,omitempty"`
+	Onion []byte                 `protobuf:"bytes,2,opt,name=onion,proto3" json:"onion,omitempty"`
+	// What an offer moves to the payee's balance at once, where upfront fees are paid.
+	UpfrontFeeMsat uint64 `protobuf:"varint,3,opt,name=upfront_fee_msat,json=upfrontFeeMsat,proto3" json:"upfront_fee_msat,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *Propose) Reset() {
@@ -1946,6 +1948,13 @@ func (x *Propose) GetOnion() []byte {
 		return x.Onion
 	}
 	return nil
+}
+
+func (x *Propose) GetUpfrontFeeMsat() uint64 {
+	if x != nil {
+		return x.UpfrontFeeMsat
+	}
+	return 0
 }
 
 // Reject turns a proposal or a lease down.
@@ -2357,10 +2366,11 @@ const file_gpd_peer_v1_channel_proto_rawDesc = "" +
 	"\n" +
 	"next_point\x18\x02 \x01(\fR\tnextPoint\"\r\n" +
 	"\vTurnRequest\"\v\n" +
-	"\tTurnYield\"I\n" +
+	"\tTurnYield\"s\n" +
 	"\aPropose\x12(\n" +
 	"\x05terms\x18\x01 \x01(\v2\x12.gpd.peer.v1.TermsR\x05terms\x12\x14\n" +
-	"\x05onion\x18\x02 \x01(\fR\x05onion\"D\n" +
+	"\x05onion\x18\x02 \x01(\fR\x05onion\x12(\n" +
+	"\x10upfront_fee_msat\x18\x03 \x01(\x04R\x0eupfrontFeeMsat\"D\n" +
 	"\x06Reject\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x16\n" +
 	"\x06reason\x18\x02 \x01(\fR\x06reason\x12\x12\n" +

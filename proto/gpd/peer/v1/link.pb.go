@@ -198,7 +198,7 @@ type Hello struct {
 	RequiredFeatures uint64 `protobuf:"varint,4,opt,name=required_features,json=requiredFeatures,proto3" json:"required_features,omitempty"`
 	OptionalFeatures uint64 `protobuf:"varint,5,opt,name=optional_features,json=optionalFeatures,proto3" json:"optional_features,omitempty"`
 	GenesisHash      []byte `protobuf:"bytes,6,opt,name=genesis_hash,json=genesisHash,proto3" json:"genesis_hash,omitempty"`
-	// htlc-gp, htlc-gp-rent, htlc or htlc1.
+	// The name that gpd --protocol takes.
 	Protocol string `protobuf:"bytes,7,opt,name=protocol,proto3" json:"protocol,omitempty"`
 	// The penalty rate per minute, in parts per billion.
 	Gamma uint32 `protobuf:"varint,8,opt,name=gamma,proto3" json:"gamma,omitempty"`
@@ -209,8 +209,13 @@ type Hello struct {
 	// The dialler is reconnecting by itself, not at its operator's command.
 	Redial bool `protobuf:"varint,11,opt,name=redial,proto3" json:"redial,omitempty"`
 	// Where rent is paid: its rate per minute in parts per billion, and whether mining counts as time.
-	Rent          uint32 `protobuf:"varint,12,opt,name=rent,proto3" json:"rent,omitempty"`
-	RentBlocks    bool   `protobuf:"varint,13,opt,name=rent_blocks,json=rentBlocks,proto3" json:"rent_blocks,omitempty"`
+	Rent       uint32 `protobuf:"varint,12,opt,name=rent,proto3" json:"rent,omitempty"`
+	RentBlocks bool   `protobuf:"varint,13,opt,name=rent_blocks,json=rentBlocks,proto3" json:"rent_blocks,omitempty"`
+	// Where upfront fees are paid: their share of a routing fee, in parts per million.
+	UpfrontFee uint32 `protobuf:"varint,14,opt,name=upfront_fee,json=upfrontFee,proto3" json:"upfront_fee,omitempty"`
+	// Under htlc-gp-zeta: ζ and k, in parts per billion.
+	Zeta          uint32 `protobuf:"varint,15,opt,name=zeta,proto3" json:"zeta,omitempty"`
+	ZetaCap       uint32 `protobuf:"varint,16,opt,name=zeta_cap,json=zetaCap,proto3" json:"zeta_cap,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -336,6 +341,27 @@ func (x *Hello) GetRentBlocks() bool {
 	return false
 }
 
+func (x *Hello) GetUpfrontFee() uint32 {
+	if x != nil {
+		return x.UpfrontFee
+	}
+	return 0
+}
+
+func (x *Hello) GetZeta() uint32 {
+	if x != nil {
+		return x.Zeta
+	}
+	return 0
+}
+
+func (x *Hello) GetZetaCap() uint32 {
+	if x != nil {
+		return x.ZetaCap
+	}
+	return 0
+}
+
 // Welcome accepts the dialler.
 type Welcome struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -431,7 +457,7 @@ const file_gpd_peer_v1_link_proto_rawDesc = "" +
 	"\agoodbye\x18\x05 \x01(\v2\x14.gpd.peer.v1.GoodbyeH\x00R\agoodbye\x12\x14\n" +
 	"\x04ping\x18\x06 \x01(\x04H\x00R\x04ping\x12\x14\n" +
 	"\x04pong\x18\a \x01(\x04H\x00R\x04pongB\x06\n" +
-	"\x04body\"\x8a\x03\n" +
+	"\x04body\"\xda\x03\n" +
 	"\x05Hello\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\rR\aversion\x12\x17\n" +
 	"\anode_id\x18\x02 \x01(\fR\x06nodeId\x12\x1c\n" +
@@ -447,7 +473,11 @@ const file_gpd_peer_v1_link_proto_rawDesc = "" +
 	"\x06redial\x18\v \x01(\bR\x06redial\x12\x12\n" +
 	"\x04rent\x18\f \x01(\rR\x04rent\x12\x1f\n" +
 	"\vrent_blocks\x18\r \x01(\bR\n" +
-	"rentBlocks\"\t\n" +
+	"rentBlocks\x12\x1f\n" +
+	"\vupfront_fee\x18\x0e \x01(\rR\n" +
+	"upfrontFee\x12\x12\n" +
+	"\x04zeta\x18\x0f \x01(\rR\x04zeta\x12\x19\n" +
+	"\bzeta_cap\x18\x10 \x01(\rR\azetaCap\"\t\n" +
 	"\aWelcome\"!\n" +
 	"\aGoodbye\x12\x16\n" +
 	"\x06reason\x18\x01 \x01(\tR\x06reason2E\n" +
