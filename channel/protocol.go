@@ -19,6 +19,7 @@ const (
 	HTLCGPRent                 // HTLC-GP, in which every hold pays for its time
 	Upfront                    // HTLC, with a fee for each offer whatever becomes of it
 	HTLCGPZeta                 // HTLC-GP, with a γ and a longest route that follow from ζ and k
+	Reputation                 // Upfront, with part of each channel kept for peers that resolve quickly
 )
 
 // protocol is all that a channel needs to know of a Protocol. What a node does
@@ -29,8 +30,8 @@ type protocol struct {
 	gamma penalty.Gamma
 	// updates are those that it allows beyond the releases and the fee.
 	updates []UpdateKind
-	// upfront and capped are what the methods of those names report.
-	upfront, capped bool
+	// These are what the methods of the same names report.
+	upfront, capped, accountable bool
 }
 
 var protocols = [...]protocol{
@@ -42,6 +43,7 @@ var protocols = [...]protocol{
 	}},
 	Upfront:    {name: "upfront", updates: []UpdateKind{UpdateOffer}, upfront: true},
 	HTLCGPZeta: {name: "htlc-gp-zeta", gamma: penalty.DefaultZetaGamma, updates: []UpdateKind{UpdateDeposit, UpdatePay}, capped: true},
+	Reputation: {name: "reputation", updates: []UpdateKind{UpdateOffer}, upfront: true, accountable: true},
 }
 
 // ProtocolNames lists the first four protocols. A constant's value is part of the
@@ -100,6 +102,9 @@ func (p Protocol) Upfront() bool { return p.info().upfront }
 
 // AttemptFees reports whether an attempt costs its sender something even if it fails.
 func (p Protocol) AttemptFees() bool { return p.Leases() || p.Upfront() }
+
+// Accountable reports whether an offer can hold its payee to account for its time.
+func (p Protocol) Accountable() bool { return p.info().accountable }
 
 // Capped reports whether ζ and k set γ, and bound a route's length and deposits.
 func (p Protocol) Capped() bool { return p.info().capped }

@@ -59,6 +59,8 @@ type Update struct {
 	Rent penalty.MSat `cbor:"7,keyasint,omitempty"`
 	// Disputed is what an accept adds to a dispute, or a waiver or a concession takes out.
 	Disputed penalty.MSat `cbor:"8,keyasint,omitempty"`
+	// Accountable is an offer's signal that its payee's reputation is at stake. The channel only carries it.
+	Accountable bool `cbor:"9,keyasint,omitempty"`
 }
 
 // Draft is the next state, with the updates that one side makes to reach it.
@@ -138,6 +140,8 @@ func (d *Draft) add(u *Update) error {
 		return violation("the wrong side adds lock %d", l.ID.N)
 	case d.base.Lock(l.ID) != nil || d.next.Lock(l.ID) != nil:
 		return violation("lock %d exists already", l.ID.N)
+	case u.Accountable && !d.rules.Protocol.Accountable():
+		return violation("%s has no accountable signal", d.rules.Protocol)
 	}
 	if d.rules.Protocol.Leases() {
 		if err := d.leased(*l); err != nil {

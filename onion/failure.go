@@ -68,6 +68,8 @@ const (
 	RentLimit                    = flagPerm | 278   // a hold invoice would have paid more rent than its owner allows
 	UpfrontFeeInsufficient       = flagUpdate | 279
 	DepositOverCap          Code = 280 // the deposit is more than htlc-gp-zeta allows for the amount
+	BucketsFull             Code = 281 // the incoming channel has no bucket with room for a forward to this one
+	NoReputation            Code = 282 // the HTLC is accountable, and the channel lacks the reputation for it
 )
 
 var codeTexts = map[Code]string{
@@ -110,6 +112,8 @@ var codeTexts = map[Code]string{
 	RentLimit:               "the payee cancelled its hold invoice at its limit on rent",
 	UpfrontFeeInsufficient:  "the upfront fee is too low",
 	DepositOverCap:          "the deposit is over its cap, so the route is too long or locks funds for too long",
+	BucketsFull:             "the node has no room left for this channel in the buckets of the one before",
+	NoReputation:            "the payment is accountable, and the next node has too little reputation",
 }
 
 func (c Code) String() string {

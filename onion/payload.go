@@ -11,12 +11,13 @@ import (
 	"github.com/htlc-gp/gpd/penalty"
 )
 
-// The first four are BOLT 4's.
+// The first four are BOLT 4's, and the fifth is from lightning/bolts PR 1280.
 const (
 	typeAmount      tlv.Type = 2
 	typeExpiry      tlv.Type = 4
 	typeNext        tlv.Type = 6
 	typePaymentData tlv.Type = 8
+	typeUpgradable  tlv.Type = 19
 	typeDeposit     tlv.Type = 100
 	typePhi         tlv.Type = 102
 	typeTotal       tlv.Type = 104
@@ -37,6 +38,8 @@ type Payload struct {
 	Phi           penalty.Phi `cbor:"6,keyasint,omitempty"`
 	// Lease has no grace, which each hop hands down from its own. An upfront fee is a Fee alone.
 	Lease penalty.Lease `cbor:"7,keyasint,omitzero"`
+	// Upgradable says that the invoice is accountable, so that a forwarder may make the HTLC so.
+	Upgradable bool `cbor:"8,keyasint,omitempty"`
 }
 
 // Final reports whether the payload is the payee's.
@@ -52,6 +55,9 @@ func (p *Payload) encode() []byte {
 		records = append(records, data.record())
 	} else {
 		records = append(records, tlv.MakePrimitiveRecord(typeNext, (*uint64)(&p.Next)))
+	}
+	if p.Upgradable {
+		records = append(records, marker(typeUpgradable))
 	}
 	if p.Deposit != 0 {
 		records = append(records, truncated64(typeDeposit, (*uint64)(&p.Deposit)))
@@ -92,6 +98,7 @@ func decodePayload(raw []byte, final bool) (Payload, error) {
 		truncated32(typeExpiry, (*uint32)(&p.Expiry)),
 		tlv.MakePrimitiveRecord(typeNext, (*uint64)(&p.Next)),
 		data.record(),
+		marker(typeUpgradable),
 		truncated64(typeDeposit, (*uint64)(&p.Deposit)),
 		truncated64(typePhi, (*uint64)(&p.Phi)),
 	}, p.leaseRecords()...)...)
@@ -113,7 +120,7 @@ func decodePayload(raw []byte, final bool) (Payload, error) {
 	if err != nil {
 		return Payload{}, fmt.Errorf("%w: %w", ErrInvalidPayload, err)
 	}
-	p.PaymentSecret = data.secret
+	p.PaymentSecret, p.Upgradable = data.secret, has(typeUpgradable)
 	return p, nil
 }
 

@@ -19,6 +19,9 @@ func boundedBytes(t tlv.Type, v *[]byte, limit uint64) tlv.Record {
 	return tlv.MakeDynamicRecord(t, v, tlv.SizeVarBytes(v), tlv.EVarBytes, decode)
 }
 
+// marker is a record with no value.
+func marker(t tlv.Type) tlv.Record { return boundedBytes(t, new([]byte), 0) }
+
 func truncated64(t tlv.Type, v *uint64) tlv.Record {
 	size := func() uint64 { return tlv.SizeTUint64(*v) }
 	return tlv.MakeDynamicRecord(t, v, size, tlv.ETUint64, tlv.DTUint64)

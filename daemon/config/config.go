@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/htlc-gp/gpd/channel"
+	"github.com/htlc-gp/gpd/daemon/internal/reputation"
 	"github.com/htlc-gp/gpd/penalty"
 )
 
@@ -25,16 +26,17 @@ type Config struct {
 	// Restored says that DataDir comes from a backup.
 	Restored bool
 
-	Peers    Peers
-	RPC      RPC
-	Metrics  Metrics
-	Btcd     Btcd
-	Chain    Chain
-	Payments Payments
-	Rent     Rent
-	Policy   Policy
-	Channels Channels
-	Log      Log
+	Peers      Peers
+	RPC        RPC
+	Metrics    Metrics
+	Btcd       Btcd
+	Chain      Chain
+	Payments   Payments
+	Rent       Rent
+	Reputation Reputation
+	Policy     Policy
+	Channels   Channels
+	Log        Log
 }
 
 // Peers is about links to other nodes.
@@ -149,7 +151,8 @@ func Default() Config {
 			Upfront:        penalty.DefaultUpfront,
 			Zeta:           penalty.DefaultZeta(),
 		},
-		Rent: Rent{Rate: penalty.DefaultRho, MaxBurn: BurnCap{PPM: penalty.DefaultBurnShare}, Allowance: 100},
+		Rent:       Rent{Rate: penalty.DefaultRho, MaxBurn: BurnCap{PPM: penalty.DefaultBurnShare}, Allowance: 100},
+		Reputation: Reputation(reputation.Default()),
 		Policy: Policy{
 			BaseFee:     penalty.DefaultBaseFee,
 			FeePPM:      penalty.DefaultFeePPM,

@@ -2,6 +2,7 @@ package config
 
 import (
 	"fmt"
+	"time"
 
 	"github.com/spf13/pflag"
 
@@ -9,11 +10,29 @@ import (
 	"github.com/htlc-gp/gpd/penalty"
 )
 
+// Reputation is about the protocol reputation. Each node may have its own.
+type Reputation struct {
+	// Period is how long a forward may take and still count as quick.
+	Period time.Duration
+	// Window is the time over which revenue counts, and Multiplier how many of them a reputation lasts.
+	Window     time.Duration
+	Multiplier uint32
+	// General and Congestion are those buckets' percent of a channel. The rest is protected.
+	General, Congestion uint32
+}
+
 func (c *Config) defineDefences(f *pflag.FlagSet) {
 	p := &c.Payments
-	f.Var(value(&p.Upfront, "%", penalty.ParseUpfront), "upfrontfee", "upfront: share of a routing fee that each attempt pays besides, even if it fails; the same on every node")
+	f.Var(value(&p.Upfront, "%", penalty.ParseUpfront), "upfrontfee", "upfront and reputation: share of a routing fee that each attempt pays besides, even if it fails; the same on every node")
 	f.Var(value(&p.Zeta.Least, "fraction", penalty.ParseFraction), "zeta", "htlc-gp-zeta: compensation for each hop of the longest route, as a share of the amount; the same on every node")
 	f.Var(value(&p.Zeta.Cap, "fraction", penalty.ParseFraction), "zetacap", "htlc-gp-zeta: compensation for the whole of that route; the same on every node")
+
+	r := &c.Reputation
+	f.Var(value(&r.Period, "duration", parseDuration), "resolutionperiod", "reputation: a forward that takes longer earns no reputation, or costs some")
+	f.Var(value(&r.Window, "duration", parseDuration), "revenuewindow", "reputation: an incoming channel's revenue in this time is the reputation that it asks for")
+	f.Var(number(&r.Multiplier, 1, 1000), "reputationmultiplier", "reputation: how many revenue windows a reputation lasts")
+	f.Var(number(&r.General, 1, 100), "generalbucket", "reputation: percent of a channel that any forward may use")
+	f.Var(number(&r.Congestion, 0, 99), "congestionbucket", "reputation: percent of a channel in which a peer without reputation gets one more chance")
 }
 
 // CheckDefenceFlag refuses a flag of one defence under a protocol in which it means nothing.
@@ -22,7 +41,11 @@ func CheckDefenceFlag(name string, p channel.Protocol) error {
 	switch name {
 	case "upfrontfee":
 		if !p.Upfront() {
-			needs = channel.Upfront.String()
+			needs = fmt.Sprintf("%s or %s", channel.Upfront, channel.Reputation)
+		}
+	case "resolutionperiod", "revenuewindow", "reputationmultiplier", "generalbucket", "congestionbucket":
+		if !p.Accountable() {
+			needs = channel.Reputation.String()
 		}
 	case "zeta", "zetacap":
 		if !p.Capped() {

@@ -114,6 +114,8 @@ func (c *Config) check() error {
 		return fmt.Errorf("toselfdelay %d must be more than confirmations %d", c.Channels.ToSelfDelay, c.Chain.Confirmations)
 	case c.Policy.BaseFee > MaxBaseFee:
 		return fmt.Errorf("basefee-msat must be at most %d", MaxBaseFee)
+	case c.Reputation.General+c.Reputation.Congestion > 100:
+		return fmt.Errorf("generalbucket %d and congestionbucket %d are more than 100 percent", c.Reputation.General, c.Reputation.Congestion)
 	case c.Metrics.Pprof && c.Metrics.Listen == "":
 		return errors.New("pprof needs metricslisten")
 	case c.DataDir == "":

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/htlc-gp/gpd/channel"
+	"github.com/htlc-gp/gpd/daemon/internal/reputation"
 	"github.com/htlc-gp/gpd/daemon/link"
 	"github.com/htlc-gp/gpd/daemon/step"
 	"github.com/htlc-gp/gpd/onion"
@@ -41,6 +42,8 @@ type leg struct {
 	// Lease holds at most an upfront fee where no rent is paid. Leased is set once its payer has signed it.
 	Lease  penalty.Lease `cbor:"8,keyasint,omitzero"`
 	Leased bool          `cbor:"9,keyasint,omitempty"`
+	// Accountable is the offer's signal.
+	Accountable bool `cbor:"10,keyasint,omitempty"`
 
 	circuit *circuit
 	// link is nil only in an ended leg whose channel is finished.
@@ -110,6 +113,8 @@ type circuit struct {
 	Reported bool `cbor:"15,keyasint,omitempty"`
 	// MaxRent is the most that a payee pays to hold its lease's payment.
 	MaxRent *penalty.MSat `cbor:"16,keyasint,omitempty"`
+	// Ticket is a forward's place in its incoming channel's buckets, if that has any.
+	Ticket *reputation.Ticket `cbor:"17,keyasint,omitempty"`
 
 	// released is when this process first saw Release decided.
 	released      time.Time
@@ -124,7 +129,7 @@ func (c *circuit) key() []byte { return step.Circuits.At(c.Seq) }
 // damaged reports a stored circuit that would cause a panic later.
 func (c *circuit) damaged() bool {
 	return c.In == nil && c.Role >= Forwarder || c.Out == nil && (c.Role == Sender || c.Role == Forwarder) ||
-		c.Role > Payee || c.Release > Forfeit ||
+		c.Role > Payee || c.Release > Forfeit || c.Ticket != nil && (c.Role != Forwarder || c.Ticket.Damaged()) ||
 		slices.ContainsFunc(c.legs(), func(g *leg) bool { return g.Stage > ended || g.Lock.ID.Payer > channel.Acceptor })
 }
 

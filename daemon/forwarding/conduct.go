@@ -17,6 +17,8 @@ type Situation struct {
 	Cancel *channel.CancelSecret
 	// Paid is set once the channel's payment is irrevocable.
 	Paid bool
+	// Accountable is the incoming HTLC's signal, under the protocol reputation.
+	Accountable bool
 	// Amount is what the node is to receive, to pass on, or as sender to deliver.
 	Amount penalty.MSat
 	// Age is the time since the attempt came.
@@ -68,7 +70,7 @@ func (Honest) Show(_ Situation, s channel.Secrets) channel.Secrets { return s }
 func (s *Switch) situation(g *leg) Situation {
 	return Situation{
 		Role: g.circuit.Role, Height: s.env.Height, Expiry: g.Lock.Expiry,
-		Cancel: g.circuit.Known.Cancel, Paid: g.Stage == paid,
+		Cancel: g.circuit.Known.Cancel, Paid: g.Stage == paid, Accountable: g.circuit.In != nil && g.circuit.In.Accountable,
 		Amount: g.circuit.amount(), Age: g.circuit.age(s.env.Now),
 	}
 }

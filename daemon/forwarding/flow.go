@@ -21,6 +21,8 @@ type flow interface {
 	checkFinal(in *leg, hop *onion.Peeled) *onion.Failure
 	// admits checks an outgoing leg against its channel as it is now.
 	admits(out *leg) error
+	// allot has the last word on a forward that all other checks have passed.
+	allot(c *circuit, out *leg, hop *onion.Peeled) *onion.Failure
 	// taken counts the slots that are not free for a payment of our own.
 	taken(l *link.Link, legs []*leg) int
 
@@ -49,6 +51,8 @@ func (s *Switch) newFlow() flow {
 		return htlc1Flow{htlcFlow{base}}
 	case channel.Upfront:
 		return upfrontFlow{htlcFlow{base}}
+	case channel.Reputation:
+		return reputationFlow{upfrontFlow{htlcFlow{base}}}
 	case channel.HTLCGPZeta:
 		return zetaFlow{depositFlow{base}}
 	default:
@@ -80,6 +84,8 @@ func (f baseFlow) checkFinal(in *leg, hop *onion.Peeled) *onion.Failure {
 }
 
 func (baseFlow) admits(out *leg) error { return admitsLock(out) }
+
+func (baseFlow) allot(*circuit, *leg, *onion.Peeled) *onion.Failure { return nil }
 
 // taken leaves out other nodes' proposals, which cost them nothing.
 func (baseFlow) taken(_ *link.Link, legs []*leg) (n int) {

@@ -45,7 +45,7 @@ func (s *Switch) consider(in *leg, packet []byte) {
 // offered takes an irrevocable HTLC, which is locked whether we want it or not.
 func (s *Switch) offered(l *link.Link, u *channel.Update) {
 	c := &circuit{In: newLeg(l, u.Lock, paid)}
-	c.In.Lease.Fee = u.Lease.Fee
+	c.In.Lease.Fee, c.In.Accountable = u.Lease.Fee, u.Accountable
 	if c.Failure = s.admit(c, u.Blob); c.Failure != nil {
 		c.Stopped = true
 	}
@@ -115,6 +115,9 @@ func (s *Switch) admitForward(c *circuit, hop *onion.Peeled) *onion.Failure {
 		return f
 	}
 	if f := s.enforceable(&circuit{Role: Forwarder, In: c.In, Out: out}); f != nil {
+		return f
+	}
+	if f := s.flow.allot(c, out, hop); f != nil {
 		return f
 	}
 	c.Role, c.Out, c.Packet = Forwarder, out, hop.Next

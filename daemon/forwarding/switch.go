@@ -29,8 +29,9 @@ type Config struct {
 	// Rho counts only in a protocol with leases.
 	Rho penalty.Rho
 	// Upfront and Zeta are zero in a protocol without them.
-	Upfront penalty.Upfront
-	Zeta    penalty.Zeta
+	Upfront    penalty.Upfront
+	Zeta       penalty.Zeta
+	Reputation ReputationRules
 	// DepositTimeout (δ) is how long a payee waits for the payment, and how
 	// long a proposal lasts.
 	DepositTimeout time.Duration
@@ -52,6 +53,8 @@ type Switch struct {
 	conduct  Conduct
 	holder   Holder
 	flow     flow
+
+	standings standings
 
 	// circuits is in the order of Seq.
 	circuits []*circuit
@@ -75,6 +78,7 @@ func Load(env *step.Env, cfg Config, links *link.Set, registry *invoices.Registr
 		legs: map[channel.ID][]*leg{}, proposals: map[channel.NodeID]int{},
 	}
 	s.flow = s.newFlow()
+	s.loadStandings()
 	for _, c := range step.All[circuit](env.Store, step.Circuits.Key()) {
 		if c.damaged() {
 			return nil, fmt.Errorf("stored circuit %d is damaged", c.Seq)
@@ -145,6 +149,7 @@ func (s *Switch) Flush() {
 		}
 	}
 	s.unsaved = nil
+	s.flushStandings()
 }
 
 func (s *Switch) save(c *circuit) {
@@ -172,6 +177,7 @@ func (s *Switch) track(c *circuit) {
 			s.legs[g.Channel] = append(s.legs[g.Channel], g)
 		}
 	}
+	s.seat(c)
 	if c.In.at(proposed) {
 		s.proposals[c.In.link.Peer()]++
 	}
@@ -190,6 +196,7 @@ func (s *Switch) move(g *leg, to stage) {
 		}
 	}
 	if g.Stage, g.missed = to, false; to == ended {
+		s.unseat(g)
 		s.legs[g.Channel] = slices.DeleteFunc(s.legs[g.Channel], func(other *leg) bool { return other == g })
 		if len(s.legs[g.Channel]) == 0 {
 			delete(s.legs, g.Channel)

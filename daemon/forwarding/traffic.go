@@ -123,7 +123,7 @@ func (s *Switch) apply(d *channel.Draft, g *leg, kind channel.UpdateKind) bool {
 		refund := channel.RefundSecret(s.env.Secret())
 		c.Known.Refund, u.Lock.Hashes.Refund = &refund, refund.Hash()
 	case channel.UpdateOffer, channel.UpdateLease:
-		u.Blob, u.Lease = c.Packet, g.Lease
+		u.Blob, u.Lease, u.Accountable = c.Packet, g.Lease, g.Accountable
 	case channel.UpdateCancel:
 		u.Blob = c.reason()
 	}
@@ -153,7 +153,9 @@ func (s *Switch) apply(d *channel.Draft, g *leg, kind channel.UpdateKind) bool {
 		g.Leased, c.Packet = true, nil
 		s.save(c)
 	default:
-		c.Offered, c.Packet = true, nil
+		if c.Offered, c.Packet = true, nil; c.Ticket != nil {
+			c.Ticket.OfferedMS = s.env.Now.UnixMilli()
+		}
 		s.move(g, paying)
 	}
 	return true

@@ -151,6 +151,8 @@ func (r *Request) readField(tag byte, words []byte) (err error) {
 		}
 	case tagMetadata:
 		r.HasMetadata = true
+	case tagAccountable:
+		r.Accountable = len(words) == 0
 	case tagHint:
 		return r.readHint(toBytes(words))
 	case tagFeatures:

@@ -93,6 +93,9 @@ func (r *Request) words() []byte {
 	for _, id := range slices.Sorted(maps.Keys(r.HintLimits)) {
 		add(tagLimits, toWords(encodeLimits(id, r.HintLimits[id])))
 	}
+	if r.Accountable {
+		add(tagAccountable, nil)
+	}
 	add(tagFeatures, r.featureWords())
 	return words
 }

@@ -50,6 +50,7 @@ func (i Issuer) Issue(r Request, x *channel.Preimage) (*Invoice, error) {
 	if i.Protocol.Leases() {
 		r.Features = append(slices.Clip(r.Features), FeatureRent)
 	}
+	r.Accountable = i.Protocol.Accountable() && (r.Accountable || !inv.Hold)
 	if r.Expiry == 0 {
 		r.Expiry = DefaultExpiry
 	}
@@ -63,7 +64,7 @@ func (i Issuer) Issue(r Request, x *channel.Preimage) (*Invoice, error) {
 		return nil, step.Refuse(step.Invalid, "%v", err)
 	}
 	inv.Text, inv.Hash, inv.PaymentSecret = text, r.Hash, r.PaymentSecret
-	inv.Amount, inv.FinalExpiry = r.Amount, r.FinalExpiry
+	inv.Amount, inv.FinalExpiry, inv.Accountable = r.Amount, r.FinalExpiry, r.Accountable
 	inv.Created, inv.Expires = r.Created.Unix(), r.ExpiresAt().Unix()
 	return inv, nil
 }

@@ -50,6 +50,8 @@ type Invoice struct {
 	MaxRent *penalty.MSat `cbor:"17,keyasint,omitempty"`
 	// Rent is what the attempts that have ended cost.
 	Rent penalty.MSat `cbor:"18,keyasint,omitempty"`
+	// Accountable is as in the Request.
+	Accountable bool `cbor:"19,keyasint,omitempty"`
 }
 
 // leastRentLimit lets a hold of the smallest amounts last.

@@ -76,6 +76,9 @@ type Request struct {
 	Features []Feature
 	// HasMetadata is set by Decode if the payee wants field "m" sent back to it.
 	HasMetadata bool
+	// Accountable promises to resolve the payment within 90 seconds. Only the protocol
+	// reputation keeps it, where Issue sets it in all but hold invoices.
+	Accountable bool
 }
 
 // HintHop is one channel of a hinted route, with the policy of Node, at which

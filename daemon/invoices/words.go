@@ -18,7 +18,7 @@ const (
 	hintHopSize = 33 + 8 + 4 + 4 + 2
 )
 
-// The tagged fields, by letter. All but the last two are BOLT 11's.
+// The tagged fields, by letter. All but the last three are BOLT 11's.
 const (
 	tagHash            = 'p'
 	tagSecret          = 's'
@@ -32,6 +32,8 @@ const (
 	tagFeatures        = '9'
 	tagCancel          = 'y'
 	tagLimits          = 'w'
+	// tagAccountable is type 31, from lightning/bolts PR 1280. That calls it "a", which is bech32's 29.
+	tagAccountable = 'l'
 )
 
 // regroup pads with zero bits. It cannot fail for widths of 5 and 8.

@@ -98,6 +98,7 @@ func (d *decoder) update(u *peerv1.Update) channel.Update {
 		return channel.Update{
 			Kind: channel.UpdateOffer, Lock: d.lock(change.Offer.GetTerms(), d.from),
 			Blob: blob(change.Offer.GetOnion(), onion.PacketSize), Lease: penalty.Lease{Fee: penalty.MSat(change.Offer.GetUpfrontFeeMsat())},
+			Accountable: change.Offer.GetAccountable(),
 		}
 	case *peerv1.Update_Settle:
 		settle := released(channel.UpdateSettle, change.Settle.GetId())
@@ -212,7 +213,7 @@ func encodeUpdate(u *channel.Update) *peerv1.Update {
 		out.Change = &peerv1.Update_Pay{Pay: n}
 	case channel.UpdateOffer:
 		out.Change = &peerv1.Update_Offer{Offer: &peerv1.Propose{
-			Terms: encodeTerms(u.Lock), Onion: u.Blob, UpfrontFeeMsat: uint64(u.Lease.Fee),
+			Terms: encodeTerms(u.Lock), Onion: u.Blob, UpfrontFeeMsat: uint64(u.Lease.Fee), Accountable: u.Accountable,
 		}}
 	case channel.UpdateSettle:
 		out.Change = &peerv1.Update_Settle{Settle: &peerv1.Settle{Id: n, Preimage: u.Secrets.Preimage[:]}}

@@ -40,6 +40,8 @@ type Config struct {
 	// Upfront and Zeta count only in a protocol that has them. A zero Zeta is the default.
 	Upfront penalty.Upfront
 	Zeta    penalty.Zeta
+	// Reputation counts only in that protocol.
+	Reputation forwarding.ReputationRules
 	// DepositTimeout is δ.
 	DepositTimeout time.Duration
 	AllowMisbehave bool
@@ -114,7 +116,7 @@ func (n *Node) load(w World) (err error) {
 	}
 	n.Switch, err = forwarding.Load(n.env, forwarding.Config{
 		Protocol: protocol, Gamma: gamma, Rho: n.cfg.Channels.Rent.Rho, DepositTimeout: n.cfg.DepositTimeout, Depth: n.cfg.Channels.Depth,
-		Peeler: onion.NewPeeler(n.cfg.Key), SignedPolicy: w.Gossip.SignedPolicy, Upfront: n.Upfront(), Zeta: n.Zeta(),
+		Peeler: onion.NewPeeler(n.cfg.Key), SignedPolicy: w.Gossip.SignedPolicy, Upfront: n.Upfront(), Zeta: n.Zeta(), Reputation: n.cfg.Reputation,
 	}, n.Links, n.Invoices)
 	if err != nil {
 		return err

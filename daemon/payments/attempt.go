@@ -145,6 +145,9 @@ func (s *Sender) hops(f *flight, route *routing.Route) []onion.Hop {
 		Amount: last.Amount, Deposit: last.Deposit, Expiry: last.Expiry, Lease: last.Lease, PaymentSecret: f.request.PaymentSecret,
 		Phi: s.cfg.Gamma.Phi(last.Deposit, penalty.Leg{Amount: last.Amount, Blocks: route.Height.Until(last.Expiry)}),
 	}}
+	for i := range hops {
+		hops[i].Upgradable = f.request.Accountable && s.cfg.Protocol.Accountable()
+	}
 	return hops
 }
 

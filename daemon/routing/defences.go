@@ -1,8 +1,13 @@
 package routing
 
-import "github.com/htlc-gp/gpd/penalty"
+import (
+	"slices"
 
-// This file has what upfront fees and htlc-gp-zeta add to a route and to its search.
+	"github.com/htlc-gp/gpd/channel"
+	"github.com/htlc-gp/gpd/penalty"
+)
+
+// This file has what upfront fees, reputation and htlc-gp-zeta add to a route and to its search.
 
 func (r *Request) maxHops() uint8 { return uint8(r.Zeta.MaxHops()) }
 
@@ -43,4 +48,32 @@ func (s *search) bearsUpfront(l *label, e *edge) bool {
 		return false
 	}
 	return s.waived(e) || s.missing(e, &Hop{Amount: l.amount, Lease: penalty.Lease{Fee: fee}}, false) == 0
+}
+
+func (s *Session) bar(in, out channel.ShortID) {
+	if s.turns == nil {
+		s.turns = map[channel.ShortID][]channel.ShortID{}
+	}
+	s.turns[out], s.excluded = append(s.turns[out], in), true
+}
+
+func (s *Session) barsTurns() bool { return s != nil && s.turns != nil }
+
+// narrowed reports whether some channel cannot come before a label, which then beats no other.
+func (s *search) narrowed(l *label) bool {
+	return s.session.barsTurns() && l.via != nil && s.session.turns[l.via.id] != nil
+}
+
+// mayTurn is false if e cannot come before l: a node has refused that, or it would
+// close a loop, which only serves to come back to that node by another way.
+func (s *search) mayTurn(l *label, e *edge) bool {
+	if !s.session.barsTurns() || l.via == nil {
+		return true
+	}
+	for on := l; on.via != nil; on = &s.labels[on.rest] {
+		if on.node == e.payer {
+			return false
+		}
+	}
+	return !slices.Contains(s.session.turns[l.via.id], e.id)
 }

@@ -32,6 +32,8 @@ type blame struct {
 	liquidity Reason
 	// distrust is why later payments should prefer other channels, if they should.
 	distrust LessonKind
+	// turn is set if the payment must not take that channel after the same one again.
+	turn bool
 }
 
 // readable reports whether a failure names a node of the route, or ourselves.
@@ -66,6 +68,9 @@ func assess(route *Route, hop int, f *onion.Failure) blame {
 		if route.Hops[out].Lease.Stake.Times(2) <= f.Limit {
 			return blame{verdict: Wait, hop: out, distrust: LessonBusy}
 		}
+	case onion.BucketsFull, onion.NoReputation:
+		// Both depend on the channel before, so this one may still serve after another.
+		return blame{hop: out, strikes: 1, distrust: LessonBusy, turn: in != out}
 	case onion.GraceSpent:
 		return blame{verdict: Wait, hop: in, distrust: LessonBusy}
 	case onion.LeaseRefused:

@@ -134,7 +134,7 @@ func (s *search) beaten(l *label) bool {
 		return false
 	}
 	for at := s.expanded[l.node]; at != none; at = s.labels[at].sibling {
-		if s.labels[at].beats(l) {
+		if s.labels[at].beats(l) && !s.narrowed(&s.labels[at]) {
 			return true
 		}
 	}
@@ -185,7 +185,7 @@ func (s *search) allowed(l *label, e *edge) bool {
 // cross takes a label back over an edge, whose leg adds own to the deposit.
 // The deposit on the edge will be no less than least.
 func (s *search) cross(l *label, at int32, e *edge, own, least penalty.MSat) (label, bool) {
-	if !s.allowed(l, e) || !s.bearsUpfront(l, e) {
+	if !s.allowed(l, e) || !s.bearsUpfront(l, e) || !s.mayTurn(l, e) {
 		return label{}, false
 	}
 	next := *l

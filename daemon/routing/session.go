@@ -19,7 +19,9 @@ type Session struct {
 	// strikes has a zero for a channel that was only busy.
 	strikes map[channel.ShortID]int
 	// ceilings are for channels that were too small. A lighter mask may still fit.
-	ceilings    map[channel.ShortID]ceiling
+	ceilings map[channel.ShortID]ceiling
+	// turns lists, for a channel, those after which it has refused this payment.
+	turns       map[channel.ShortID][]channel.ShortID
 	excluded    bool
 	repriced    []Update
 	lastFailure string
@@ -59,6 +61,9 @@ func (s *Session) Learn(now time.Time, route *Route, hop int, f *onion.Failure) 
 	b := assess(route, hop, f)
 	if b.hop != none {
 		s.strike(route.Hops[b.hop].Channel, b.strikes)
+	}
+	if b.turn {
+		s.bar(route.Hops[b.hop-1].Channel, route.Hops[b.hop].Channel)
 	}
 	if b.liquidity != 0 {
 		s.lower(route.Hops[b.hop], b.liquidity, f)

@@ -86,6 +86,9 @@ func (s *service) addInvoice(ctx context.Context, t invoiceTerms, hold channel.P
 			return nil, err
 		}
 	}
+	if hold, ok := t.(*pb.AddHoldInvoiceRequest); ok {
+		request.Accountable = hold.Accountable
+	}
 	inv, err := s.issuer.Issue(request, x)
 	if err != nil {
 		return nil, err
@@ -192,5 +195,6 @@ func (s *service) DecodePayReq(_ context.Context, r *pb.DecodePayReqRequest) (*p
 		Destination: d.Payee.String(), PaymentHash: d.Hash.String(), CancellationHash: text(d.Cancel), PaymentAddr: hex32(d.PaymentSecret),
 		NumSatoshis: int64(d.Amount.Sat()), NumMsat: uint64(d.Amount), Timestamp: d.Created.Unix(), Expiry: int64(d.Expiry / time.Second),
 		Description: d.Description, DescriptionHash: hex32(d.DescriptionHash), CltvExpiry: uint32(d.FinalExpiry), RouteHints: hintMessages(d),
+		Accountable: d.Accountable,
 	}, nil
 }

@@ -27,6 +27,7 @@ const (
 	Payments       Table = 'P' // finished ones, by payment hash
 	PaymentIndex   Table = 'Q' // index to payment hash
 	PastLocks      Table = 'R' // by channel and last commitment, for justice
+	Standings      Table = 'S' // reputation and revenue, by channel id
 	Totals         Table = 'T' // the ledger's sums
 	InFlight       Table = 'U' // unfinished payments, by payment hash
 )

@@ -40,7 +40,7 @@ var groups = []struct {
 	{"Node", []command{getInfo, state, version, stop, misbehave}},
 	{"Wallet", []command{newAddress, walletBalance, sendCoins, setFeeRate}},
 	{"Peers", []command{connect, disconnect, listPeers, describeGraph, getNodeInfo, getChanInfo, getNetworkInfo}},
-	{"Channels", []command{openChannel, closeChannel, closeAllChannels, resolveDispute, listChannels, pendingChannels, closedChannels, channelBalance, updateChanPolicy, feeReport}},
+	{"Channels", []command{openChannel, closeChannel, closeAllChannels, resolveDispute, listChannels, pendingChannels, closedChannels, channelBalance, updateChanPolicy, feeReport, listReputation, extendHistory}},
 	{"Invoices", []command{addInvoice, addHoldInvoice, settleInvoice, cancelInvoice, lookupInvoice, listInvoices, decodePayReq}},
 	{"Payments", []command{payInvoice, queryRoutes, sendToRoute, trackPayment, listPayments, queryMC, resetMC}},
 	{"Accounts", []command{ledger, fwdingHistory, events}},

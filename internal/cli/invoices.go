@@ -86,6 +86,7 @@ lookupinvoice shows the rent so far, and the node cancels before that passes --m
 		hash := f.String("hash", "", "the SHA-256 of the preimage, in `hex`")
 		terms := invoiceTerms(f)
 		maxRent := f.amountOrMsat("max_rent", "under htlc-gp-rent, the most rent to pay for the hold (default: 1%, or 100 sat if that is more)")
+		accountable := f.Bool("accountable", false, "under reputation, promise to settle or cancel within 90 seconds, and stake this node's reputation on it")
 		return func(s *session) error {
 			t, termsErr := terms(s)
 			limit, err := maxRent()
@@ -99,7 +100,7 @@ lookupinvoice shows the rent so far, and the node cancels before that passes --m
 			}
 			r, err := s.node.AddHoldInvoice(s.ctx, &pb.AddHoldInvoiceRequest{
 				PaymentHash: *hash, AmountMsat: t.AmountMsat, Memo: t.Memo, ExpirySeconds: t.ExpirySeconds, CltvExpiry: t.CltvExpiry, Private: t.Private,
-				DescriptionHash: t.DescriptionHash, LegacyFeatureBit: t.LegacyFeatureBit, MaxRentMsat: limit,
+				DescriptionHash: t.DescriptionHash, LegacyFeatureBit: t.LegacyFeatureBit, MaxRentMsat: limit, Accountable: *accountable,
 			})
 			return s.showAdded(r, err)
 		}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/htlc-gp/gpd/channel"
 	"github.com/htlc-gp/gpd/daemon/config"
+	"github.com/htlc-gp/gpd/daemon/forwarding"
 	"github.com/htlc-gp/gpd/daemon/link"
 	"github.com/htlc-gp/gpd/daemon/node"
 	"github.com/htlc-gp/gpd/daemon/routing"
@@ -17,7 +18,7 @@ func Of(cfg *config.Config, key *btcec.PrivateKey, seed [32]byte) node.Config {
 	terms := cfg.Channels
 	return node.Config{
 		Key: key, Gamma: cfg.Payments.Gamma, DepositTimeout: cfg.Payments.DepositTimeout, AllowMisbehave: cfg.AllowMisbehave,
-		Upfront: cfg.Payments.Upfront, Zeta: cfg.Payments.Zeta,
+		Upfront: cfg.Payments.Upfront, Zeta: cfg.Payments.Zeta, Reputation: forwarding.ReputationRules(cfg.Reputation),
 		Channels: link.Config{
 			Seed: seed, Protocol: cfg.Payments.Protocol,
 			Limits: channel.Limits{

@@ -49,6 +49,12 @@ func (h *Host) LimitedHoldInvoice(amount penalty.Sat, maxRent penalty.MSat) *Bil
 	return h.add(&Bill{Request: invoices.Request{Amount: amount.MSat(), Hash: x.Hash()}, Preimage: x, Hold: true, maxRent: &maxRent})
 }
 
+// AccountableHoldInvoice makes a hold invoice that promises not to hold.
+func (h *Host) AccountableHoldInvoice(amount penalty.Sat) *Bill {
+	x := channel.Preimage(h.World.Secret())
+	return h.add(&Bill{Request: invoices.Request{Amount: amount.MSat(), Hash: x.Hash(), Accountable: true}, Preimage: x, Hold: true})
+}
+
 // Issue makes an invoice. An outsider must answer for its own.
 func (h *Host) Issue(amount penalty.MSat, hold bool) *Bill {
 	b := &Bill{Request: invoices.Request{Amount: amount}, Preimage: h.World.Secret(), Hold: hold}
@@ -69,7 +75,7 @@ func (h *Host) add(b *Bill) *Bill {
 	inv, err := invoices.Issuer{Key: h.Key, Protocol: h.Config.Channels.Protocol, Rand: w.Entropy}.Issue(b.Request, new(b.Preimage))
 	w.must(err)
 	b.text, b.Request.Payee, b.Hash, b.PaymentSecret, b.Request.Cancel = inv.Text, h.ID, inv.Hash, inv.PaymentSecret, inv.CancelHash()
-	b.CancelSecret, inv.MaxRent = inv.Cancel, b.maxRent
+	b.CancelSecret, inv.MaxRent, b.Accountable = inv.Cancel, b.maxRent, inv.Accountable
 	if h.Config.Channels.Protocol.Leases() {
 		b.Features = append(b.Features, invoices.FeatureRent)
 	}

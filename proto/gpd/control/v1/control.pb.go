@@ -24,7 +24,7 @@ var File_gpd_control_v1_control_proto protoreflect.FileDescriptor
 
 const file_gpd_control_v1_control_proto_rawDesc = "" +
 	"\n" +
-	"\x1cgpd/control/v1/control.proto\x12\x0egpd.control.v1\x1a\x1dgpd/control/v1/channels.proto\x1a\x1agpd/control/v1/graph.proto\x1a\x1dgpd/control/v1/invoices.proto\x1a\x1bgpd/control/v1/ledger.proto\x1a\x19gpd/control/v1/node.proto\x1a\x1dgpd/control/v1/payments.proto2\xb8\x1a\n" +
+	"\x1cgpd/control/v1/control.proto\x12\x0egpd.control.v1\x1a\x1dgpd/control/v1/channels.proto\x1a\x1agpd/control/v1/graph.proto\x1a\x1dgpd/control/v1/invoices.proto\x1a\x1bgpd/control/v1/ledger.proto\x1a\x19gpd/control/v1/node.proto\x1a\x1dgpd/control/v1/payments.proto\x1a\x1fgpd/control/v1/reputation.proto2\xfc\x1b\n" +
 	"\x0eControlService\x12O\n" +
 	"\aGetInfo\x12\x1e.gpd.control.v1.GetInfoRequest\x1a\x1f.gpd.control.v1.GetInfoResponse\"\x03\x90\x02\x01\x12A\n" +
 	"\x04Stop\x12\x1b.gpd.control.v1.StopRequest\x1a\x1c.gpd.control.v1.StopResponse\x12P\n" +
@@ -62,7 +62,9 @@ const file_gpd_control_v1_control_proto_rawDesc = "" +
 	"\vQueryRoutes\x12\".gpd.control.v1.QueryRoutesRequest\x1a#.gpd.control.v1.QueryRoutesResponse\"\x03\x90\x02\x01\x12s\n" +
 	"\x13QueryMissionControl\x12*.gpd.control.v1.QueryMissionControlRequest\x1a+.gpd.control.v1.QueryMissionControlResponse\"\x03\x90\x02\x01\x12n\n" +
 	"\x13ResetMissionControl\x12*.gpd.control.v1.ResetMissionControlRequest\x1a+.gpd.control.v1.ResetMissionControlResponse\x12m\n" +
-	"\x11ForwardingHistory\x12(.gpd.control.v1.ForwardingHistoryRequest\x1a).gpd.control.v1.ForwardingHistoryResponse\"\x03\x90\x02\x01\x12a\n" +
+	"\x11ForwardingHistory\x12(.gpd.control.v1.ForwardingHistoryRequest\x1a).gpd.control.v1.ForwardingHistoryResponse\"\x03\x90\x02\x01\x12d\n" +
+	"\x0eListReputation\x12%.gpd.control.v1.ListReputationRequest\x1a&.gpd.control.v1.ListReputationResponse\"\x03\x90\x02\x01\x12\\\n" +
+	"\rExtendHistory\x12$.gpd.control.v1.ExtendHistoryRequest\x1a%.gpd.control.v1.ExtendHistoryResponse\x12a\n" +
 	"\rDescribeGraph\x12$.gpd.control.v1.DescribeGraphRequest\x1a%.gpd.control.v1.DescribeGraphResponse\"\x03\x90\x02\x01\x12L\n" +
 	"\x06Ledger\x12\x1d.gpd.control.v1.LedgerRequest\x1a\x1e.gpd.control.v1.LedgerResponse\"\x03\x90\x02\x01\x12N\n" +
 	"\x06Events\x12\x1d.gpd.control.v1.EventsRequest\x1a\x1e.gpd.control.v1.EventsResponse\"\x03\x90\x02\x010\x01B7Z5github.com/htlc-gp/gpd/proto/gpd/control/v1;controlv1b\x06proto3"
@@ -101,45 +103,49 @@ var file_gpd_control_v1_control_proto_goTypes = []any{
 	(*QueryMissionControlRequest)(nil),  // 30: gpd.control.v1.QueryMissionControlRequest
 	(*ResetMissionControlRequest)(nil),  // 31: gpd.control.v1.ResetMissionControlRequest
 	(*ForwardingHistoryRequest)(nil),    // 32: gpd.control.v1.ForwardingHistoryRequest
-	(*DescribeGraphRequest)(nil),        // 33: gpd.control.v1.DescribeGraphRequest
-	(*LedgerRequest)(nil),               // 34: gpd.control.v1.LedgerRequest
-	(*EventsRequest)(nil),               // 35: gpd.control.v1.EventsRequest
-	(*GetInfoResponse)(nil),             // 36: gpd.control.v1.GetInfoResponse
-	(*StopResponse)(nil),                // 37: gpd.control.v1.StopResponse
-	(*MisbehaveResponse)(nil),           // 38: gpd.control.v1.MisbehaveResponse
-	(*SetFeeRateResponse)(nil),          // 39: gpd.control.v1.SetFeeRateResponse
-	(*NewAddressResponse)(nil),          // 40: gpd.control.v1.NewAddressResponse
-	(*WalletBalanceResponse)(nil),       // 41: gpd.control.v1.WalletBalanceResponse
-	(*SendCoinsResponse)(nil),           // 42: gpd.control.v1.SendCoinsResponse
-	(*ConnectPeerResponse)(nil),         // 43: gpd.control.v1.ConnectPeerResponse
-	(*DisconnectPeerResponse)(nil),      // 44: gpd.control.v1.DisconnectPeerResponse
-	(*ListPeersResponse)(nil),           // 45: gpd.control.v1.ListPeersResponse
-	(*OpenChannelResponse)(nil),         // 46: gpd.control.v1.OpenChannelResponse
-	(*CloseChannelResponse)(nil),        // 47: gpd.control.v1.CloseChannelResponse
-	(*ResolveDisputeResponse)(nil),      // 48: gpd.control.v1.ResolveDisputeResponse
-	(*ListChannelsResponse)(nil),        // 49: gpd.control.v1.ListChannelsResponse
-	(*PendingChannelsResponse)(nil),     // 50: gpd.control.v1.PendingChannelsResponse
-	(*ClosedChannelsResponse)(nil),      // 51: gpd.control.v1.ClosedChannelsResponse
-	(*ChannelBalanceResponse)(nil),      // 52: gpd.control.v1.ChannelBalanceResponse
-	(*UpdateChannelPolicyResponse)(nil), // 53: gpd.control.v1.UpdateChannelPolicyResponse
-	(*AddInvoiceResponse)(nil),          // 54: gpd.control.v1.AddInvoiceResponse
-	(*AddHoldInvoiceResponse)(nil),      // 55: gpd.control.v1.AddHoldInvoiceResponse
-	(*SettleInvoiceResponse)(nil),       // 56: gpd.control.v1.SettleInvoiceResponse
-	(*CancelInvoiceResponse)(nil),       // 57: gpd.control.v1.CancelInvoiceResponse
-	(*LookupInvoiceResponse)(nil),       // 58: gpd.control.v1.LookupInvoiceResponse
-	(*ListInvoicesResponse)(nil),        // 59: gpd.control.v1.ListInvoicesResponse
-	(*DecodePayReqResponse)(nil),        // 60: gpd.control.v1.DecodePayReqResponse
-	(*PayInvoiceResponse)(nil),          // 61: gpd.control.v1.PayInvoiceResponse
-	(*SendToRouteResponse)(nil),         // 62: gpd.control.v1.SendToRouteResponse
-	(*TrackPaymentResponse)(nil),        // 63: gpd.control.v1.TrackPaymentResponse
-	(*ListPaymentsResponse)(nil),        // 64: gpd.control.v1.ListPaymentsResponse
-	(*QueryRoutesResponse)(nil),         // 65: gpd.control.v1.QueryRoutesResponse
-	(*QueryMissionControlResponse)(nil), // 66: gpd.control.v1.QueryMissionControlResponse
-	(*ResetMissionControlResponse)(nil), // 67: gpd.control.v1.ResetMissionControlResponse
-	(*ForwardingHistoryResponse)(nil),   // 68: gpd.control.v1.ForwardingHistoryResponse
-	(*DescribeGraphResponse)(nil),       // 69: gpd.control.v1.DescribeGraphResponse
-	(*LedgerResponse)(nil),              // 70: gpd.control.v1.LedgerResponse
-	(*EventsResponse)(nil),              // 71: gpd.control.v1.EventsResponse
+	(*ListReputationRequest)(nil),       // 33: gpd.control.v1.ListReputationRequest
+	(*ExtendHistoryRequest)(nil),        // 34: gpd.control.v1.ExtendHistoryRequest
+	(*DescribeGraphRequest)(nil),        // 35: gpd.control.v1.DescribeGraphRequest
+	(*LedgerRequest)(nil),               // 36: gpd.control.v1.LedgerRequest
+	(*EventsRequest)(nil),               // 37: gpd.control.v1.EventsRequest
+	(*GetInfoResponse)(nil),             // 38: gpd.control.v1.GetInfoResponse
+	(*StopResponse)(nil),                // 39: gpd.control.v1.StopResponse
+	(*MisbehaveResponse)(nil),           // 40: gpd.control.v1.MisbehaveResponse
+	(*SetFeeRateResponse)(nil),          // 41: gpd.control.v1.SetFeeRateResponse
+	(*NewAddressResponse)(nil),          // 42: gpd.control.v1.NewAddressResponse
+	(*WalletBalanceResponse)(nil),       // 43: gpd.control.v1.WalletBalanceResponse
+	(*SendCoinsResponse)(nil),           // 44: gpd.control.v1.SendCoinsResponse
+	(*ConnectPeerResponse)(nil),         // 45: gpd.control.v1.ConnectPeerResponse
+	(*DisconnectPeerResponse)(nil),      // 46: gpd.control.v1.DisconnectPeerResponse
+	(*ListPeersResponse)(nil),           // 47: gpd.control.v1.ListPeersResponse
+	(*OpenChannelResponse)(nil),         // 48: gpd.control.v1.OpenChannelResponse
+	(*CloseChannelResponse)(nil),        // 49: gpd.control.v1.CloseChannelResponse
+	(*ResolveDisputeResponse)(nil),      // 50: gpd.control.v1.ResolveDisputeResponse
+	(*ListChannelsResponse)(nil),        // 51: gpd.control.v1.ListChannelsResponse
+	(*PendingChannelsResponse)(nil),     // 52: gpd.control.v1.PendingChannelsResponse
+	(*ClosedChannelsResponse)(nil),      // 53: gpd.control.v1.ClosedChannelsResponse
+	(*ChannelBalanceResponse)(nil),      // 54: gpd.control.v1.ChannelBalanceResponse
+	(*UpdateChannelPolicyResponse)(nil), // 55: gpd.control.v1.UpdateChannelPolicyResponse
+	(*AddInvoiceResponse)(nil),          // 56: gpd.control.v1.AddInvoiceResponse
+	(*AddHoldInvoiceResponse)(nil),      // 57: gpd.control.v1.AddHoldInvoiceResponse
+	(*SettleInvoiceResponse)(nil),       // 58: gpd.control.v1.SettleInvoiceResponse
+	(*CancelInvoiceResponse)(nil),       // 59: gpd.control.v1.CancelInvoiceResponse
+	(*LookupInvoiceResponse)(nil),       // 60: gpd.control.v1.LookupInvoiceResponse
+	(*ListInvoicesResponse)(nil),        // 61: gpd.control.v1.ListInvoicesResponse
+	(*DecodePayReqResponse)(nil),        // 62: gpd.control.v1.DecodePayReqResponse
+	(*PayInvoiceResponse)(nil),          // 63: gpd.control.v1.PayInvoiceResponse
+	(*SendToRouteResponse)(nil),         // 64: gpd.control.v1.SendToRouteResponse
+	(*TrackPaymentResponse)(nil),        // 65: gpd.control.v1.TrackPaymentResponse
+	(*ListPaymentsResponse)(nil),        // 66: gpd.control.v1.ListPaymentsResponse
+	(*QueryRoutesResponse)(nil),         // 67: gpd.control.v1.QueryRoutesResponse
+	(*QueryMissionControlResponse)(nil), // 68: gpd.control.v1.QueryMissionControlResponse
+	(*ResetMissionControlResponse)(nil), // 69: gpd.control.v1.ResetMissionControlResponse
+	(*ForwardingHistoryResponse)(nil),   // 70: gpd.control.v1.ForwardingHistoryResponse
+	(*ListReputationResponse)(nil),      // 71: gpd.control.v1.ListReputationResponse
+	(*ExtendHistoryResponse)(nil),       // 72: gpd.control.v1.ExtendHistoryResponse
+	(*DescribeGraphResponse)(nil),       // 73: gpd.control.v1.DescribeGraphResponse
+	(*LedgerResponse)(nil),              // 74: gpd.control.v1.LedgerResponse
+	(*EventsResponse)(nil),              // 75: gpd.control.v1.EventsResponse
 }
 var file_gpd_control_v1_control_proto_depIdxs = []int32{
 	0,  // 0: gpd.control.v1.ControlService.GetInfo:input_type -> gpd.control.v1.GetInfoRequest
@@ -175,47 +181,51 @@ var file_gpd_control_v1_control_proto_depIdxs = []int32{
 	30, // 30: gpd.control.v1.ControlService.QueryMissionControl:input_type -> gpd.control.v1.QueryMissionControlRequest
 	31, // 31: gpd.control.v1.ControlService.ResetMissionControl:input_type -> gpd.control.v1.ResetMissionControlRequest
 	32, // 32: gpd.control.v1.ControlService.ForwardingHistory:input_type -> gpd.control.v1.ForwardingHistoryRequest
-	33, // 33: gpd.control.v1.ControlService.DescribeGraph:input_type -> gpd.control.v1.DescribeGraphRequest
-	34, // 34: gpd.control.v1.ControlService.Ledger:input_type -> gpd.control.v1.LedgerRequest
-	35, // 35: gpd.control.v1.ControlService.Events:input_type -> gpd.control.v1.EventsRequest
-	36, // 36: gpd.control.v1.ControlService.GetInfo:output_type -> gpd.control.v1.GetInfoResponse
-	37, // 37: gpd.control.v1.ControlService.Stop:output_type -> gpd.control.v1.StopResponse
-	38, // 38: gpd.control.v1.ControlService.Misbehave:output_type -> gpd.control.v1.MisbehaveResponse
-	39, // 39: gpd.control.v1.ControlService.SetFeeRate:output_type -> gpd.control.v1.SetFeeRateResponse
-	40, // 40: gpd.control.v1.ControlService.NewAddress:output_type -> gpd.control.v1.NewAddressResponse
-	41, // 41: gpd.control.v1.ControlService.WalletBalance:output_type -> gpd.control.v1.WalletBalanceResponse
-	42, // 42: gpd.control.v1.ControlService.SendCoins:output_type -> gpd.control.v1.SendCoinsResponse
-	43, // 43: gpd.control.v1.ControlService.ConnectPeer:output_type -> gpd.control.v1.ConnectPeerResponse
-	44, // 44: gpd.control.v1.ControlService.DisconnectPeer:output_type -> gpd.control.v1.DisconnectPeerResponse
-	45, // 45: gpd.control.v1.ControlService.ListPeers:output_type -> gpd.control.v1.ListPeersResponse
-	46, // 46: gpd.control.v1.ControlService.OpenChannel:output_type -> gpd.control.v1.OpenChannelResponse
-	47, // 47: gpd.control.v1.ControlService.CloseChannel:output_type -> gpd.control.v1.CloseChannelResponse
-	48, // 48: gpd.control.v1.ControlService.ResolveDispute:output_type -> gpd.control.v1.ResolveDisputeResponse
-	49, // 49: gpd.control.v1.ControlService.ListChannels:output_type -> gpd.control.v1.ListChannelsResponse
-	50, // 50: gpd.control.v1.ControlService.PendingChannels:output_type -> gpd.control.v1.PendingChannelsResponse
-	51, // 51: gpd.control.v1.ControlService.ClosedChannels:output_type -> gpd.control.v1.ClosedChannelsResponse
-	52, // 52: gpd.control.v1.ControlService.ChannelBalance:output_type -> gpd.control.v1.ChannelBalanceResponse
-	53, // 53: gpd.control.v1.ControlService.UpdateChannelPolicy:output_type -> gpd.control.v1.UpdateChannelPolicyResponse
-	54, // 54: gpd.control.v1.ControlService.AddInvoice:output_type -> gpd.control.v1.AddInvoiceResponse
-	55, // 55: gpd.control.v1.ControlService.AddHoldInvoice:output_type -> gpd.control.v1.AddHoldInvoiceResponse
-	56, // 56: gpd.control.v1.ControlService.SettleInvoice:output_type -> gpd.control.v1.SettleInvoiceResponse
-	57, // 57: gpd.control.v1.ControlService.CancelInvoice:output_type -> gpd.control.v1.CancelInvoiceResponse
-	58, // 58: gpd.control.v1.ControlService.LookupInvoice:output_type -> gpd.control.v1.LookupInvoiceResponse
-	59, // 59: gpd.control.v1.ControlService.ListInvoices:output_type -> gpd.control.v1.ListInvoicesResponse
-	60, // 60: gpd.control.v1.ControlService.DecodePayReq:output_type -> gpd.control.v1.DecodePayReqResponse
-	61, // 61: gpd.control.v1.ControlService.PayInvoice:output_type -> gpd.control.v1.PayInvoiceResponse
-	62, // 62: gpd.control.v1.ControlService.SendToRoute:output_type -> gpd.control.v1.SendToRouteResponse
-	63, // 63: gpd.control.v1.ControlService.TrackPayment:output_type -> gpd.control.v1.TrackPaymentResponse
-	64, // 64: gpd.control.v1.ControlService.ListPayments:output_type -> gpd.control.v1.ListPaymentsResponse
-	65, // 65: gpd.control.v1.ControlService.QueryRoutes:output_type -> gpd.control.v1.QueryRoutesResponse
-	66, // 66: gpd.control.v1.ControlService.QueryMissionControl:output_type -> gpd.control.v1.QueryMissionControlResponse
-	67, // 67: gpd.control.v1.ControlService.ResetMissionControl:output_type -> gpd.control.v1.ResetMissionControlResponse
-	68, // 68: gpd.control.v1.ControlService.ForwardingHistory:output_type -> gpd.control.v1.ForwardingHistoryResponse
-	69, // 69: gpd.control.v1.ControlService.DescribeGraph:output_type -> gpd.control.v1.DescribeGraphResponse
-	70, // 70: gpd.control.v1.ControlService.Ledger:output_type -> gpd.control.v1.LedgerResponse
-	71, // 71: gpd.control.v1.ControlService.Events:output_type -> gpd.control.v1.EventsResponse
-	36, // [36:72] is the sub-list for method output_type
-	0,  // [0:36] is the sub-list for method input_type
+	33, // 33: gpd.control.v1.ControlService.ListReputation:input_type -> gpd.control.v1.ListReputationRequest
+	34, // 34: gpd.control.v1.ControlService.ExtendHistory:input_type -> gpd.control.v1.ExtendHistoryRequest
+	35, // 35: gpd.control.v1.ControlService.DescribeGraph:input_type -> gpd.control.v1.DescribeGraphRequest
+	36, // 36: gpd.control.v1.ControlService.Ledger:input_type -> gpd.control.v1.LedgerRequest
+	37, // 37: gpd.control.v1.ControlService.Events:input_type -> gpd.control.v1.EventsRequest
+	38, // 38: gpd.control.v1.ControlService.GetInfo:output_type -> gpd.control.v1.GetInfoResponse
+	39, // 39: gpd.control.v1.ControlService.Stop:output_type -> gpd.control.v1.StopResponse
+	40, // 40: gpd.control.v1.ControlService.Misbehave:output_type -> gpd.control.v1.MisbehaveResponse
+	41, // 41: gpd.control.v1.ControlService.SetFeeRate:output_type -> gpd.control.v1.SetFeeRateResponse
+	42, // 42: gpd.control.v1.ControlService.NewAddress:output_type -> gpd.control.v1.NewAddressResponse
+	43, // 43: gpd.control.v1.ControlService.WalletBalance:output_type -> gpd.control.v1.WalletBalanceResponse
+	44, // 44: gpd.control.v1.ControlService.SendCoins:output_type -> gpd.control.v1.SendCoinsResponse
+	45, // 45: gpd.control.v1.ControlService.ConnectPeer:output_type -> gpd.control.v1.ConnectPeerResponse
+	46, // 46: gpd.control.v1.ControlService.DisconnectPeer:output_type -> gpd.control.v1.DisconnectPeerResponse
+	47, // 47: gpd.control.v1.ControlService.ListPeers:output_type -> gpd.control.v1.ListPeersResponse
+	48, // 48: gpd.control.v1.ControlService.OpenChannel:output_type -> gpd.control.v1.OpenChannelResponse
+	49, // 49: gpd.control.v1.ControlService.CloseChannel:output_type -> gpd.control.v1.CloseChannelResponse
+	50, // 50: gpd.control.v1.ControlService.ResolveDispute:output_type -> gpd.control.v1.ResolveDisputeResponse
+	51, // 51: gpd.control.v1.ControlService.ListChannels:output_type -> gpd.control.v1.ListChannelsResponse
+	52, // 52: gpd.control.v1.ControlService.PendingChannels:output_type -> gpd.control.v1.PendingChannelsResponse
+	53, // 53: gpd.control.v1.ControlService.ClosedChannels:output_type -> gpd.control.v1.ClosedChannelsResponse
+	54, // 54: gpd.control.v1.ControlService.ChannelBalance:output_type -> gpd.control.v1.ChannelBalanceResponse
+	55, // 55: gpd.control.v1.ControlService.UpdateChannelPolicy:output_type -> gpd.control.v1.UpdateChannelPolicyResponse
+	56, // 56: gpd.control.v1.ControlService.AddInvoice:output_type -> gpd.control.v1.AddInvoiceResponse
+	57, // 57: gpd.control.v1.ControlService.AddHoldInvoice:output_type -> gpd.control.v1.AddHoldInvoiceResponse
+	58, // 58: gpd.control.v1.ControlService.SettleInvoice:output_type -> gpd.control.v1.SettleInvoiceResponse
+	59, // 59: gpd.control.v1.ControlService.CancelInvoice:output_type -> gpd.control.v1.CancelInvoiceResponse
+	60, // 60: gpd.control.v1.ControlService.LookupInvoice:output_type -> gpd.control.v1.LookupInvoiceResponse
+	61, // 61: gpd.control.v1.ControlService.ListInvoices:output_type -> gpd.control.v1.ListInvoicesResponse
+	62, // 62: gpd.control.v1.ControlService.DecodePayReq:output_type -> gpd.control.v1.DecodePayReqResponse
+	63, // 63: gpd.control.v1.ControlService.PayInvoice:output_type -> gpd.control.v1.PayInvoiceResponse
+	64, // 64: gpd.control.v1.ControlService.SendToRoute:output_type -> gpd.control.v1.SendToRouteResponse
+	65, // 65: gpd.control.v1.ControlService.TrackPayment:output_type -> gpd.control.v1.TrackPaymentResponse
+	66, // 66: gpd.control.v1.ControlService.ListPayments:output_type -> gpd.control.v1.ListPaymentsResponse
+	67, // 67: gpd.control.v1.ControlService.QueryRoutes:output_type -> gpd.control.v1.QueryRoutesResponse
+	68, // 68: gpd.control.v1.ControlService.QueryMissionControl:output_type -> gpd.control.v1.QueryMissionControlResponse
+	69, // 69: gpd.control.v1.ControlService.ResetMissionControl:output_type -> gpd.control.v1.ResetMissionControlResponse
+	70, // 70: gpd.control.v1.ControlService.ForwardingHistory:output_type -> gpd.control.v1.ForwardingHistoryResponse
+	71, // 71: gpd.control.v1.ControlService.ListReputation:output_type -> gpd.control.v1.ListReputationResponse
+	72, // 72: gpd.control.v1.ControlService.ExtendHistory:output_type -> gpd.control.v1.ExtendHistoryResponse
+	73, // 73: gpd.control.v1.ControlService.DescribeGraph:output_type -> gpd.control.v1.DescribeGraphResponse
+	74, // 74: gpd.control.v1.ControlService.Ledger:output_type -> gpd.control.v1.LedgerResponse
+	75, // 75: gpd.control.v1.ControlService.Events:output_type -> gpd.control.v1.EventsResponse
+	38, // [38:76] is the sub-list for method output_type
+	0,  // [0:38] is the sub-list for method input_type
 	0,  // [0:0] is the sub-list for extension type_name
 	0,  // [0:0] is the sub-list for extension extendee
 	0,  // [0:0] is the sub-list for field type_name
@@ -232,6 +242,7 @@ func file_gpd_control_v1_control_proto_init() {
 	file_gpd_control_v1_ledger_proto_init()
 	file_gpd_control_v1_node_proto_init()
 	file_gpd_control_v1_payments_proto_init()
+	file_gpd_control_v1_reputation_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{

@@ -52,6 +52,8 @@ const (
 	ControlService_QueryMissionControl_FullMethodName = "/gpd.control.v1.ControlService/QueryMissionControl"
 	ControlService_ResetMissionControl_FullMethodName = "/gpd.control.v1.ControlService/ResetMissionControl"
 	ControlService_ForwardingHistory_FullMethodName   = "/gpd.control.v1.ControlService/ForwardingHistory"
+	ControlService_ListReputation_FullMethodName      = "/gpd.control.v1.ControlService/ListReputation"
+	ControlService_ExtendHistory_FullMethodName       = "/gpd.control.v1.ControlService/ExtendHistory"
 	ControlService_DescribeGraph_FullMethodName       = "/gpd.control.v1.ControlService/DescribeGraph"
 	ControlService_Ledger_FullMethodName              = "/gpd.control.v1.ControlService/Ledger"
 	ControlService_Events_FullMethodName              = "/gpd.control.v1.ControlService/Events"
@@ -136,6 +138,10 @@ type ControlServiceClient interface {
 	ResetMissionControl(ctx context.Context, in *ResetMissionControlRequest, opts ...grpc.CallOption) (*ResetMissionControlResponse, error)
 	// ForwardingHistory gives a page of the payments that this node forwarded.
 	ForwardingHistory(ctx context.Context, in *ForwardingHistoryRequest, opts ...grpc.CallOption) (*ForwardingHistoryResponse, error)
+	// ListReputation gives each channel's reputation, revenue and buckets, under the protocol reputation.
+	ListReputation(ctx context.Context, in *ListReputationRequest, opts ...grpc.CallOption) (*ListReputationResponse, error)
+	// ExtendHistory scales up reputation and revenue, to spare an experiment months of warming up.
+	ExtendHistory(ctx context.Context, in *ExtendHistoryRequest, opts ...grpc.CallOption) (*ExtendHistoryResponse, error)
 	// DescribeGraph gives the known network, in the shape that lnd uses.
 	DescribeGraph(ctx context.Context, in *DescribeGraphRequest, opts ...grpc.CallOption) (*DescribeGraphResponse, error)
 	// Ledger gives the totals, and a page of entries, of all that was gained and lost.
@@ -511,6 +517,26 @@ func (c *controlServiceClient) ForwardingHistory(ctx context.Context, in *Forwar
 	return out, nil
 }
 
+func (c *controlServiceClient) ListReputation(ctx context.Context, in *ListReputationRequest, opts ...grpc.CallOption) (*ListReputationResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(ListReputationResponse)
+	err := c.cc.Invoke(ctx, ControlService_ListReputation_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *controlServiceClient) ExtendHistory(ctx context.Context, in *ExtendHistoryRequest, opts ...grpc.CallOption) (*ExtendHistoryResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(ExtendHistoryResponse)
+	err := c.cc.Invoke(ctx, ControlService_ExtendHistory_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 func (c *controlServiceClient) DescribeGraph(ctx context.Context, in *DescribeGraphRequest, opts ...grpc.CallOption) (*DescribeGraphResponse, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(DescribeGraphResponse)
@@ -629,6 +655,10 @@ type ControlServiceServer interface {
 	ResetMissionControl(context.Context, *ResetMissionControlRequest) (*ResetMissionControlResponse, error)
 	// ForwardingHistory gives a page of the payments that this node forwarded.
 	ForwardingHistory(context.Context, *ForwardingHistoryRequest) (*ForwardingHistoryResponse, error)
+	// ListReputation gives each channel's reputation, revenue and buckets, under the protocol reputation.
+	ListReputation(context.Context, *ListReputationRequest) (*ListReputationResponse, error)
+	// ExtendHistory scales up reputation and revenue, to spare an experiment months of warming up.
+	ExtendHistory(context.Context, *ExtendHistoryRequest) (*ExtendHistoryResponse, error)
 	// DescribeGraph gives the known network, in the shape that lnd uses.
 	DescribeGraph(context.Context, *DescribeGraphRequest) (*DescribeGraphResponse, error)
 	// Ledger gives the totals, and a page of entries, of all that was gained and lost.
@@ -745,6 +775,12 @@ func (UnimplementedControlServiceServer) ResetMissionControl(context.Context, *R
 }
 func (UnimplementedControlServiceServer) ForwardingHistory(context.Context, *ForwardingHistoryRequest) (*ForwardingHistoryResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method ForwardingHistory not implemented")
+}
+func (UnimplementedControlServiceServer) ListReputation(context.Context, *ListReputationRequest) (*ListReputationResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method ListReputation not implemented")
+}
+func (UnimplementedControlServiceServer) ExtendHistory(context.Context, *ExtendHistoryRequest) (*ExtendHistoryResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method ExtendHistory not implemented")
 }
 func (UnimplementedControlServiceServer) DescribeGraph(context.Context, *DescribeGraphRequest) (*DescribeGraphResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method DescribeGraph not implemented")
@@ -1349,6 +1385,42 @@ func _ControlService_ForwardingHistory_Handler(srv interface{}, ctx context.Cont
 	return interceptor(ctx, in, info, handler)
 }
 
+func _ControlService_ListReputation_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ListReputationRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ControlServiceServer).ListReputation(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: ControlService_ListReputation_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ControlServiceServer).ListReputation(ctx, req.(*ListReputationRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _ControlService_ExtendHistory_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ExtendHistoryRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ControlServiceServer).ExtendHistory(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: ControlService_ExtendHistory_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ControlServiceServer).ExtendHistory(ctx, req.(*ExtendHistoryRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 func _ControlService_DescribeGraph_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(DescribeGraphRequest)
 	if err := dec(in); err != nil {
@@ -1522,6 +1594,14 @@ var ControlService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "ForwardingHistory",
 			Handler:    _ControlService_ForwardingHistory_Handler,
+		},
+		{
+			MethodName: "ListReputation",
+			Handler:    _ControlService_ListReputation_Handler,
+		},
+		{
+			MethodName: "ExtendHistory",
+			Handler:    _ControlService_ExtendHistory_Handler,
 		},
 		{
 			MethodName: "DescribeGraph",

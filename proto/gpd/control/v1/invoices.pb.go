@@ -278,7 +278,10 @@ type AddHoldInvoiceRequest struct {
 	LegacyFeatureBit bool                   `protobuf:"varint,8,opt,name=legacy_feature_bit,json=legacyFeatureBit,proto3" json:"legacy_feature_bit,omitempty"`
 	// Under htlc-gp-rent, the invoice cancels itself before its hold costs more than
 	// this. Unset is 1% of the payment, or 100 sat if that is more.
-	MaxRentMsat   *uint64 `protobuf:"varint,9,opt,name=max_rent_msat,json=maxRentMsat,proto3,oneof" json:"max_rent_msat,omitempty"`
+	MaxRentMsat *uint64 `protobuf:"varint,9,opt,name=max_rent_msat,json=maxRentMsat,proto3,oneof" json:"max_rent_msat,omitempty"`
+	// Promises to resolve the payment within 90 seconds, as other invoices do. Only the
+	// protocol reputation heeds it. There a longer hold can cost this node its reputation.
+	Accountable   bool `protobuf:"varint,10,opt,name=accountable,proto3" json:"accountable,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -374,6 +377,13 @@ func (x *AddHoldInvoiceRequest) GetMaxRentMsat() uint64 {
 		return *x.MaxRentMsat
 	}
 	return 0
+}
+
+func (x *AddHoldInvoiceRequest) GetAccountable() bool {
+	if x != nil {
+		return x.Accountable
+	}
+	return false
 }
 
 // AddHoldInvoiceResponse holds the new invoice.
@@ -1089,8 +1099,10 @@ type DecodePayReqResponse struct {
 	DescriptionHash string       `protobuf:"bytes,10,opt,name=description_hash,json=descriptionHash,proto3" json:"description_hash,omitempty"`
 	CltvExpiry      uint32       `protobuf:"varint,11,opt,name=cltv_expiry,json=cltvExpiry,proto3" json:"cltv_expiry,omitempty"`
 	RouteHints      []*RouteHint `protobuf:"bytes,12,rep,name=route_hints,json=routeHints,proto3" json:"route_hints,omitempty"`
-	unknownFields   protoimpl.UnknownFields
-	sizeCache       protoimpl.SizeCache
+	// The payee promises to resolve the payment within 90 seconds.
+	Accountable   bool `protobuf:"varint,13,opt,name=accountable,proto3" json:"accountable,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *DecodePayReqResponse) Reset() {
@@ -1205,6 +1217,13 @@ func (x *DecodePayReqResponse) GetRouteHints() []*RouteHint {
 		return x.RouteHints
 	}
 	return nil
+}
+
+func (x *DecodePayReqResponse) GetAccountable() bool {
+	if x != nil {
+		return x.Accountable
+	}
+	return false
 }
 
 // RouteHint is a private path that ends at the payee.
@@ -1384,7 +1403,7 @@ const file_gpd_control_v1_invoices_proto_rawDesc = "" +
 	"\fpayment_hash\x18\x02 \x01(\tR\vpaymentHash\x12+\n" +
 	"\x11cancellation_hash\x18\x03 \x01(\tR\x10cancellationHash\x12\x1b\n" +
 	"\tadd_index\x18\x04 \x01(\x04R\baddIndex\x12\x18\n" +
-	"\awarning\x18\x05 \x01(\tR\awarning\"\xe5\x02\n" +
+	"\awarning\x18\x05 \x01(\tR\awarning\"\x87\x03\n" +
 	"\x15AddHoldInvoiceRequest\x12\x1f\n" +
 	"\vamount_msat\x18\x01 \x01(\x04R\n" +
 	"amountMsat\x12\x12\n" +
@@ -1396,7 +1415,9 @@ const file_gpd_control_v1_invoices_proto_rawDesc = "" +
 	"\aprivate\x18\x06 \x01(\bR\aprivate\x12)\n" +
 	"\x10description_hash\x18\a \x01(\tR\x0fdescriptionHash\x12,\n" +
 	"\x12legacy_feature_bit\x18\b \x01(\bR\x10legacyFeatureBit\x12'\n" +
-	"\rmax_rent_msat\x18\t \x01(\x04H\x00R\vmaxRentMsat\x88\x01\x01B\x10\n" +
+	"\rmax_rent_msat\x18\t \x01(\x04H\x00R\vmaxRentMsat\x88\x01\x01\x12 \n" +
+	"\vaccountable\x18\n" +
+	" \x01(\bR\vaccountableB\x10\n" +
 	"\x0e_max_rent_msat\"\xc8\x01\n" +
 	"\x16AddHoldInvoiceResponse\x12'\n" +
 	"\x0fpayment_request\x18\x01 \x01(\tR\x0epaymentRequest\x12!\n" +
@@ -1447,7 +1468,7 @@ const file_gpd_control_v1_invoices_proto_rawDesc = "" +
 	"\trent_msat\x18\x11 \x01(\x04R\brentMsat\x12\"\n" +
 	"\rmax_rent_msat\x18\x12 \x01(\x04R\vmaxRentMsat\">\n" +
 	"\x13DecodePayReqRequest\x12'\n" +
-	"\x0fpayment_request\x18\x01 \x01(\tR\x0epaymentRequest\"\xc9\x03\n" +
+	"\x0fpayment_request\x18\x01 \x01(\tR\x0epaymentRequest\"\xeb\x03\n" +
 	"\x14DecodePayReqResponse\x12 \n" +
 	"\vdestination\x18\x01 \x01(\tR\vdestination\x12!\n" +
 	"\fpayment_hash\x18\x02 \x01(\tR\vpaymentHash\x12+\n" +
@@ -1463,7 +1484,8 @@ const file_gpd_control_v1_invoices_proto_rawDesc = "" +
 	"\vcltv_expiry\x18\v \x01(\rR\n" +
 	"cltvExpiry\x12:\n" +
 	"\vroute_hints\x18\f \x03(\v2\x19.gpd.control.v1.RouteHintR\n" +
-	"routeHints\"A\n" +
+	"routeHints\x12 \n" +
+	"\vaccountable\x18\r \x01(\bR\vaccountable\"A\n" +
 	"\tRouteHint\x124\n" +
 	"\thop_hints\x18\x01 \x03(\v2\x17.gpd.control.v1.HopHintR\bhopHints\"\xce\x02\n" +
 	"\aHopHint\x12\x17\n" +

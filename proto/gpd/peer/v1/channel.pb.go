@@ -1902,8 +1902,10 @@ type Propose struct {
 	Onion []byte                 `protobuf:"bytes,2,opt,name=onion,proto3" json:"onion,omitempty"`
 	// What an offer moves to the payee's balance at once, where upfront fees are paid.
 	UpfrontFeeMsat uint64 `protobuf:"varint,3,opt,name=upfront_fee_msat,json=upfrontFeeMsat,proto3" json:"upfront_fee_msat,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// Under the protocol reputation: the payee's reputation depends on how soon it resolves the offer.
+	Accountable   bool `protobuf:"varint,4,opt,name=accountable,proto3" json:"accountable,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Propose) Reset() {
@@ -1955,6 +1957,13 @@ func (x *Propose) GetUpfrontFeeMsat() uint64 {
 		return x.UpfrontFeeMsat
 	}
 	return 0
+}
+
+func (x *Propose) GetAccountable() bool {
+	if x != nil {
+		return x.Accountable
+	}
+	return false
 }
 
 // Reject turns a proposal or a lease down.
@@ -2366,11 +2375,12 @@ const file_gpd_peer_v1_channel_proto_rawDesc = "" +
 	"\n" +
 	"next_point\x18\x02 \x01(\fR\tnextPoint\"\r\n" +
 	"\vTurnRequest\"\v\n" +
-	"\tTurnYield\"s\n" +
+	"\tTurnYield\"\x95\x01\n" +
 	"\aPropose\x12(\n" +
 	"\x05terms\x18\x01 \x01(\v2\x12.gpd.peer.v1.TermsR\x05terms\x12\x14\n" +
 	"\x05onion\x18\x02 \x01(\fR\x05onion\x12(\n" +
-	"\x10upfront_fee_msat\x18\x03 \x01(\x04R\x0eupfrontFeeMsat\"D\n" +
+	"\x10upfront_fee_msat\x18\x03 \x01(\x04R\x0eupfrontFeeMsat\x12 \n" +
+	"\vaccountable\x18\x04 \x01(\bR\vaccountable\"D\n" +
 	"\x06Reject\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x16\n" +
 	"\x06reason\x18\x02 \x01(\fR\x06reason\x12\x12\n" +
