@@ -1,4 +1,4 @@
-// Package chart draws the evaluation's figures as SVG, with gonum/plot.
+// Package chart draws the figures of reports as SVG, with gonum/plot.
 package chart
 
 import (
@@ -62,15 +62,19 @@ const (
 	lineHeight    vg.Length = 16
 )
 
+// Colors is the size of the palette.
+const Colors = 7
+
 var (
 	ink   = color.RGBA{0x1f, 0x29, 0x37, 0xff}
 	muted = color.RGBA{0x5b, 0x64, 0x72, 0xff}
 	faint = color.RGBA{0xe3, 0xe6, 0xea, 0xff}
 
 	// Okabe and Ito's colours, which colour-blind readers can tell apart.
-	palette = []color.RGBA{
+	palette = [Colors]color.RGBA{
 		{0xd5, 0x5e, 0x00, 0xff}, {0x00, 0x72, 0xb2, 0xff}, {0x00, 0x9e, 0x73, 0xff},
 		{0xcc, 0x79, 0xa7, 0xff}, {0xe6, 0x9f, 0x00, 0xff}, {0x56, 0xb4, 0xe9, 0xff},
+		{0x00, 0x00, 0x00, 0xff},
 	}
 )
 
@@ -98,6 +102,10 @@ func SVG(title string, rows []Row) ([]byte, error) {
 		}
 		top -= rowHeight
 	}
+	return encode(svg)
+}
+
+func encode(svg *vgsvg.Canvas) ([]byte, error) {
 	var out bytes.Buffer
 	if _, err := svg.WriteTo(&out); err != nil {
 		return nil, err

@@ -39,3 +39,17 @@ func TestZeroOnALogAxisIsLeftOut(t *testing.T) {
 	require.NoError(t, err)
 	require.NotRegexp(t, "NaN|Inf", string(svg))
 }
+
+func TestSignedTicks(t *testing.T) {
+	for span, want := range map[[2]float64][]string{
+		{-1200, 3000}: {"−2k", "−1k", "0", "1k", "2k", "3k"},
+		{0, 0.025}:    {"0", "0.005", "0.01", "0.015", "0.02", "0.025"},
+		{-3, 0}:       {"−3", "−2.5", "−2", "−1.5", "−1", "−0.5", "0"},
+	} {
+		var labels []string
+		for _, tick := range signedTicks(span[0], span[1]) {
+			labels = append(labels, tick.Label)
+		}
+		require.Equal(t, want, labels)
+	}
+}

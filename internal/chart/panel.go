@@ -19,14 +19,7 @@ func (p Panel) draw(c draw.Canvas) error {
 		c.Max.Y -= lineHeight + 2
 	}
 	c.Max.Y = p.drawLegend(c)
-	chart := plot.New()
-	chart.BackgroundColor = nil
-	dress(&chart.X, p.X.Label)
-	dress(&chart.Y, p.Y.Label)
-	chart.Y.Width, chart.Y.Tick.Length = 0, 0
-	chart.Y.Padding = 5
-	chart.X.Tick.Label.YAlign -= 0.25
-	chart.Add(&plotter.Grid{Horizontal: draw.LineStyle{Color: faint, Width: 0.6}})
+	chart := p.frame()
 	var err error
 	if p.Groups != nil {
 		err = p.addBars(chart, c.Size().X)
@@ -38,6 +31,18 @@ func (p Panel) draw(c draw.Canvas) error {
 	}
 	chart.Draw(c)
 	return nil
+}
+
+func (p Panel) frame() *plot.Plot {
+	chart := plot.New()
+	chart.BackgroundColor = nil
+	dress(&chart.X, p.X.Label)
+	dress(&chart.Y, p.Y.Label)
+	chart.Y.Width, chart.Y.Tick.Length = 0, 0
+	chart.Y.Padding = 5
+	chart.X.Tick.Label.YAlign -= 0.25
+	chart.Add(&plotter.Grid{Horizontal: draw.LineStyle{Color: faint, Width: 0.6}})
+	return chart
 }
 
 func dress(axis *plot.Axis, label string) {
