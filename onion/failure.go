@@ -70,6 +70,7 @@ const (
 	DepositOverCap          Code = 280 // the deposit is more than htlc-gp-zeta allows for the amount
 	BucketsFull             Code = 281 // the incoming channel has no bucket with room for a forward to this one
 	NoReputation            Code = 282 // the HTLC is accountable, and the channel lacks the reputation for it
+	Declined                Code = 283 // the node's interceptor rejected the attempt
 )
 
 var codeTexts = map[Code]string{
@@ -114,6 +115,7 @@ var codeTexts = map[Code]string{
 	DepositOverCap:          "the deposit is over its cap, so the route is too long or locks funds for too long",
 	BucketsFull:             "the node has no room left for this channel in the buckets of the one before",
 	NoReputation:            "the payment is accountable, and the next node has too little reputation",
+	Declined:                "the node declined the payment",
 }
 
 func (c Code) String() string {

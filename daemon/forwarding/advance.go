@@ -36,6 +36,7 @@ func (s *Switch) advance(c *circuit) {
 	if !c.Stopped {
 		if code := s.obstacle(c); code != 0 {
 			s.stop(c, &onion.Failure{Code: code})
+			s.noteHold(c)
 		}
 	}
 	if c.Stopped {

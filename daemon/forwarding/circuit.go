@@ -107,6 +107,8 @@ type circuit struct {
 	SinceMS int64 `cbor:"13,keyasint"`
 	// EarlierMS is how long before SinceMS the attempt came.
 	EarlierMS int64 `cbor:"23,keyasint,omitempty"`
+	// Unaccepted is set while an interceptor keeps a payee's payment from its invoice.
+	Unaccepted bool `cbor:"24,keyasint,omitempty"`
 	// Fee is what a sender pays to forwarders.
 	Fee penalty.MSat `cbor:"14,keyasint,omitempty"`
 	// Reported is set once a sender's payment knows how the attempt ended.
@@ -122,6 +124,9 @@ type circuit struct {
 	unsaved, done bool
 	// held is set while the node neither pays nor releases, by its user's wish.
 	held bool
+	// query is set while the circuit waits for the interceptor, who knows it by shownAs.
+	query   *query
+	shownAs uint64
 }
 
 func (c *circuit) key() []byte { return step.Circuits.At(c.Seq) }

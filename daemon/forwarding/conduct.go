@@ -44,11 +44,6 @@ type Speaker interface {
 	Say(*peerv1.ChannelMessage) bool
 }
 
-// Timer is a Conduct that turns honest once an attempt is as old as Lasts, unless that is zero.
-type Timer interface {
-	Lasts() time.Duration
-}
-
 // Honest follows the protocol.
 type Honest struct{}
 

@@ -39,6 +39,7 @@ func (s *Switch) consider(in *leg, packet []byte) {
 		return
 	}
 	l.Occupy(lock.ID)
+	s.ask(c, AtProposal)
 	s.begin(c)
 }
 
@@ -49,6 +50,7 @@ func (s *Switch) offered(l *link.Link, u *channel.Update) {
 	if c.Failure = s.admit(c, u.Blob); c.Failure != nil {
 		c.Stopped = true
 	}
+	s.ask(c, AtPayment)
 	s.accept(c)
 	s.begin(c)
 }
@@ -57,7 +59,9 @@ func (s *Switch) offered(l *link.Link, u *channel.Update) {
 func (s *Switch) begin(c *circuit) {
 	if out := c.Out; out != nil {
 		out.link.Emit(step.Proposed, out.Lock)
-		s.flow.open(c)
+		if c.query == nil || c.query.at != AtProposal {
+			s.flow.open(c)
+		}
 	}
 	s.add(c)
 }

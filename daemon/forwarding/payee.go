@@ -40,6 +40,10 @@ func (s *Switch) accept(c *circuit) {
 	if c.Role != Payee || c.Stopped {
 		return
 	}
+	if c.query != nil {
+		c.Unaccepted = true
+		return
+	}
 	if inv := s.invoices.Accept(c.In.Lock.Hashes.Payment); inv != nil {
 		if c.Known.Preimage = inv.Preimage; c.In.Leased {
 			c.MaxRent = new(inv.RentLimit(c.In.Lock.Amount))

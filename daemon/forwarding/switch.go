@@ -69,6 +69,9 @@ type Switch struct {
 	// warned is when a thin wallet was last logged.
 	warned   time.Time
 	refusals uint64
+	// interception is nil unless an outside program judges attempts.
+	interception *Interception
+	blindSince   time.Time
 }
 
 // Load reads the stored circuits. Start must follow.
@@ -114,6 +117,7 @@ func (s *Switch) Conduct() Conduct { return s.conduct }
 
 // Tick acts on the passing of time and of blocks.
 func (s *Switch) Tick() {
+	s.noteSight()
 	if s.pruning {
 		s.Prune()
 	}
@@ -210,6 +214,7 @@ func (s *Switch) remove(c *circuit) {
 		s.circuits = slices.Delete(s.circuits, i, i+1)
 	}
 	c.done = true
+	s.forget(c)
 	s.save(c)
 }
 

@@ -25,7 +25,7 @@ func (s *Switch) TickTimed() (youngest time.Duration, some bool) {
 // timed leaves out a circuit that waits only for a peer, a command or a block.
 func (s *Switch) timed(c *circuit) bool {
 	switch {
-	case c.In.at(proposed) || c.Out.at(proposed) || s.pressed(c):
+	case c.In.at(proposed) || c.Out.at(proposed) || s.pressed(c) || c.query != nil:
 		return true
 	case c.Role != Payee || c.Stopped:
 		return false

@@ -23,6 +23,9 @@ const maxLeasesPerRound = 64
 // due is the update that a live leg needs from us, or zero.
 func (s *Switch) due(g *leg) channel.UpdateKind {
 	c := g.circuit
+	if c.held {
+		return 0
+	}
 	if g == c.Out {
 		return s.flow.next(g)
 	}
@@ -38,7 +41,7 @@ func (s *Switch) due(g *leg) channel.UpdateKind {
 // mayPay holds once the node has been paid what it is to pass on.
 func (s *Switch) mayPay(out *leg) bool {
 	c := out.circuit
-	return !c.Stopped && !c.held && (c.Role == Sender || c.In.at(paid)) && s.env.Synced && s.conduct.Pay(s.situation(out))
+	return !c.Stopped && (c.Role == Sender || c.In.at(paid)) && s.env.Synced && s.conduct.Pay(s.situation(out))
 }
 
 // Fill implements link.Traffic. Releases go first, since they make room.
@@ -188,7 +191,9 @@ func (s *Switch) Locked(l *link.Link, u *channel.Update) {
 		s.move(g, deposited)
 		s.advance(g.circuit)
 	default:
-		s.move(g, paid)
+		if s.move(g, paid); g == g.circuit.In {
+			s.ask(g.circuit, AtPayment)
+		}
 		s.accept(g.circuit)
 		s.advance(g.circuit)
 	}

@@ -81,6 +81,3 @@ func (l limited) Hold(s situation) bool {
 	h, ok := l.in(s).(forwarding.Holder)
 	return ok && h.Hold(s)
 }
-
-// Lasts implements forwarding.Timer.
-func (l limited) Lasts() time.Duration { return l.lasts }

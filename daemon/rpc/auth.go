@@ -53,6 +53,7 @@ func requiredAccess() map[string]access {
 		grpc_health_v1.Health_Watch_FullMethodName:                                   public,
 		grpc_reflection_v1.ServerReflection_ServerReflectionInfo_FullMethodName:      public,
 		grpc_reflection_v1alpha.ServerReflection_ServerReflectionInfo_FullMethodName: public,
+		controlv1.InterceptorService_Intercept_FullMethodName:                        admin,
 	}
 	service := controlv1.File_gpd_control_v1_control_proto.Services().Get(0)
 	for i := range service.Methods().Len() {

@@ -109,6 +109,9 @@ func (s *Server) Addr() string {
 // Serve answers calls until ctx ends, then stops as Close does.
 func (s *Server) Serve(ctx context.Context, service controlv1.ControlServiceServer) error {
 	controlv1.RegisterControlServiceServer(s.grpc, service)
+	if daemon, ok := service.(interface{ interceptor() interceptor }); ok {
+		controlv1.RegisterInterceptorServiceServer(s.grpc, daemon.interceptor())
+	}
 	s.health.SetServingStatus(controlv1.ControlService_ServiceDesc.ServiceName, grpc_health_v1.HealthCheckResponse_SERVING)
 	defer context.AfterFunc(ctx, s.Close)()
 	if err := s.grpc.Serve(s.listener); !errors.Is(err, grpc.ErrServerStopped) {
