@@ -52,7 +52,7 @@ func (s *Switch) ask(c *circuit, at Checkpoint) {
 }
 
 func (g *leg) passage() Passage {
-	return Passage{Channel: g.ShortID, Peer: g.link.Peer(), Lock: g.Lock, Lease: g.Lease}
+	return Passage{Channel: g.ShortID, Peer: g.link.Peer(), Lock: g.Lock, Lease: g.Lease, Accountable: g.Accountable}
 }
 
 // timeLeft is how long an attempt that has just reached a checkpoint can stay

@@ -14,7 +14,7 @@ const blindHold = 10 * time.Second
 // holdable reports whether a circuit has locked something upstream, and can wait
 // as an honest hold invoice would.
 func (s *Switch) holdable(c *circuit) bool {
-	return c.Role >= Forwarder && c.Release == Hold && c.In.locked() && c.In.link.OffChain() &&
+	return c.Release == Hold && c.In.locked() && c.In.link.OffChain() &&
 		s.env.Height.Until(c.In.Lock.Expiry) > s.holdMargin() &&
 		(s.env.Synced || s.blindSince.IsZero() || s.env.Now.Sub(s.blindSince) < blindHold)
 }

@@ -65,6 +65,8 @@ type Passage struct {
 	Peer    channel.NodeID
 	Lock    channel.Lock
 	Lease   penalty.Lease
+	// Accountable is the signal of the protocol reputation.
+	Accountable bool
 }
 
 // Intercepted is an attempt that waits for a Verdict.

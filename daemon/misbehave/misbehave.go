@@ -46,7 +46,8 @@ func Modes() []string { return slices.Sorted(maps.Keys(modes)) }
 
 // New gives the conduct of a mode, which is written "NAME [over=AMOUNT] [for=DURATION]".
 // With over, only larger payments are treated so. With for, each attempt is
-// treated so only for that long after it came.
+// treated so only for that long after it came. The further word "accountable"
+// has hold take only HTLCs with that signal.
 func New(mode string) (forwarding.Conduct, error) {
 	words := strings.Fields(mode)
 	if len(words) == 0 {

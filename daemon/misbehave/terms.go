@@ -21,10 +21,12 @@ type terms struct {
 	over penalty.MSat
 	// lasts is zero for no limit.
 	lasts time.Duration
+	// accountable leaves out HTLCs without that signal.
+	accountable bool
 }
 
 func (t terms) cover(s situation) bool {
-	return (t.over == 0 || s.Amount > t.over) && (t.lasts == 0 || s.Age < t.lasts)
+	return (t.over == 0 || s.Amount > t.over) && (t.lasts == 0 || s.Age < t.lasts) && (!t.accountable || s.Accountable)
 }
 
 // parseTerms reads the words after a mode's name.
@@ -33,14 +35,18 @@ func parseTerms(mode string, words []string) (t terms, err error) {
 	for _, word := range words {
 		key, value, _ := strings.Cut(word, "=")
 		switch {
-		case key != "over" && key != "for":
-			return t, fmt.Errorf("unknown word %q after the mode: write MODE [over=AMOUNT] [for=DURATION]", word)
+		case word == "accountable" && mode != "hold":
+			return t, fmt.Errorf("mode %s takes no %q: only hold does", mode, word)
+		case key != "over" && key != "for" && word != "accountable":
+			return t, fmt.Errorf("unknown word %q after the mode: write MODE [over=AMOUNT] [for=DURATION], and after hold also [accountable]", word)
 		case mode == Off:
 			return t, fmt.Errorf("mode %s takes no %q", mode, key)
 		case slices.Contains(wholesale, mode):
 			return t, fmt.Errorf("mode %s takes no %q: it acts on a whole channel", mode, key)
 		case slices.Contains(seen, key):
 			return t, fmt.Errorf("%q is given twice", key)
+		case key == "accountable":
+			t.accountable = true
 		case key == "over":
 			if t.over, err = amount.Parse(value); err != nil {
 				return t, fmt.Errorf("over: %w", err)

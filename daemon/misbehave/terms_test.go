@@ -19,6 +19,8 @@ func TestMistakesInAModeAreNamed(t *testing.T) {
 		"hold for=0":            `for: "0" is not a duration above zero`,
 		"hold for=soon":         `for: "soon"`,
 		"hold for=1s for=2s":    `"for" is given twice`,
+		"withhold accountable":  `mode withhold takes no "accountable"`,
+		"hold accountable=no":   `unknown word "accountable=no"`,
 		"off over=1":            `mode off takes no "over"`,
 		"no-sign for=1s":        `mode no-sign takes no "for": it acts on a whole channel`,
 		"swallow over=1":        `mode swallow takes no "over"`,

@@ -251,6 +251,6 @@ func interceptedAttempt(n forwarding.Intercepted) *pb.InterceptedAttempt {
 func interceptedLeg(p forwarding.Passage) *pb.InterceptedLeg {
 	return &pb.InterceptedLeg{
 		ChanId: uint64(p.Channel), Peer: p.Peer.String(), AmountMsat: uint64(p.Lock.Amount), DepositMsat: uint64(p.Lock.Deposit),
-		Expiry: uint32(p.Lock.Expiry), AttemptFeeMsat: uint64(p.Lease.Fee), StakeMsat: uint64(p.Lease.Stake),
+		Expiry: uint32(p.Lock.Expiry), AttemptFeeMsat: uint64(p.Lease.Fee), StakeMsat: uint64(p.Lease.Stake), Accountable: p.Accountable,
 	}
 }

@@ -1,6 +1,7 @@
 package simulation
 
 import (
+	"slices"
 	"testing"
 	"time"
 
@@ -16,6 +17,20 @@ import (
 
 // holdMargin is how many blocks before expiry a hold ends.
 const holdMargin penalty.Blocks = 12
+
+func underEveryProtocol(t *testing.T, test func(*testing.T, channel.Protocol)) {
+	for _, p := range slices.Concat(protocols, []channel.Protocol{channel.Upfront, channel.HTLCGPZeta, channel.Reputation}) {
+		t.Run(p.String(), func(t *testing.T) { test(t, p) })
+	}
+}
+
+// roomy is a line on which even a bucket has slots for a few payments.
+func roomy(p channel.Protocol) shape {
+	if p == channel.Reputation {
+		return reputedLine
+	}
+	return line(p)
+}
 
 func twoRounds(p channel.Protocol) bool { return p.Deposits() && p != channel.HTLC1 }
 
@@ -41,9 +56,9 @@ func requireHeldToTheMargin(w *world.World, payer, holder *world.Host) {
 }
 
 func TestHoldTakesAnAmountAndATime(t *testing.T) {
-	forEachProtocol(t, func(t *testing.T, p channel.Protocol) {
+	underEveryProtocol(t, func(t *testing.T, p channel.Protocol) {
 		for _, place := range []int{1, 2} {
-			w, alice, _, carol := script(t, line(p))
+			w, alice, _, carol := script(t, roomy(p))
 			holder := w.Hosts[place]
 			holder.Misbehave("hold over=5000 for=10s")
 			small, large := alice.Pay(carol.Invoice(5000)), alice.Pay(carol.Invoice(5001))
@@ -85,9 +100,9 @@ func TestAnHTLCIsPassedOnAfterAHoldLongerThanDelta(t *testing.T) {
 }
 
 func TestHoldLetsGoInTime(t *testing.T) {
-	forEachProtocol(t, func(t *testing.T, p channel.Protocol) {
+	underEveryProtocol(t, func(t *testing.T, p channel.Protocol) {
 		for _, place := range []int{1, 2} {
-			w, alice, bob, carol := script(t, line(p))
+			w, alice, bob, carol := script(t, roomy(p))
 			w.Hosts[place].Misbehave("hold")
 			b := alice.Pay(carol.Invoice(50_000), bob, carol)
 			w.Pass(depositTimeout + 2*time.Second)
@@ -102,11 +117,11 @@ func TestHoldLetsGoInTime(t *testing.T) {
 }
 
 func TestHoldKeepsADepositThatIsNeverPaid(t *testing.T) {
-	forEachProtocol(t, func(t *testing.T, p channel.Protocol) {
+	underEveryProtocol(t, func(t *testing.T, p channel.Protocol) {
 		if !twoRounds(p) {
 			return
 		}
-		w, alice, bob, carol := script(t, line(p))
+		w, alice, bob, carol := script(t, roomy(p))
 		alice.Misbehave("no-pay")
 		carol.Misbehave("hold")
 		alice.Pay(carol.Invoice(50_000), bob, carol)
@@ -114,4 +129,31 @@ func TestHoldKeepsADepositThatIsNeverPaid(t *testing.T) {
 		requireHeldToTheMargin(w, bob, carol)
 		requireUnharmed(w)
 	})
+}
+
+func TestHoldKeepsAnHTLCThatItWouldRefuse(t *testing.T) {
+	w, alice, bob, carol := script(t, line(channel.HTLC))
+	carol.Misbehave("hold")
+	b := carol.Invoice(50_000)
+	require.NoError(t, b.Cancel())
+	alice.Pay(b)
+	w.Drain()
+	requireHeldToTheMargin(w, bob, carol)
+	require.Equal(t, payments.Failed, alice.Payment(b).Status)
+	requireUnharmed(w)
+}
+
+func TestHoldTakesOnlyWhatIsAccountable(t *testing.T) {
+	w := defended(t, reputedLine, nil)
+	alice, carol := w.Hosts[0], w.Hosts[2]
+	carol.Misbehave("hold accountable for=1m")
+	require.Equal(t, payments.Succeeded, outcome(alice, carol.Invoice(1000)).Status)
+	fillGeneral(alice, carol)
+	b, arrived := hold(alice, carol, true)
+	require.True(t, arrived)
+	require.NoError(t, b.Settle())
+	w.Pass(59 * time.Second)
+	require.Equal(t, payments.InFlight, alice.Payment(b).Status)
+	w.Pass(time.Second)
+	require.Equal(t, payments.Succeeded, alice.Payment(b).Status)
 }

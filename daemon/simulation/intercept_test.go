@@ -70,10 +70,10 @@ func (s intercepted) end() {
 }
 
 func forEachPlace(t *testing.T, settings forwarding.Interceptor, test func(*testing.T, intercepted)) {
-	forEachProtocol(t, func(t *testing.T, p channel.Protocol) {
+	underEveryProtocol(t, func(t *testing.T, p channel.Protocol) {
 		for i, place := range []string{"forwarder", "payee"} {
 			t.Run(place, func(t *testing.T) {
-				w := newWorld(t, line(p), 1)
+				w := newWorld(t, roomy(p), 1)
 				keepTranscript(t, w)
 				for _, h := range w.Hosts {
 					noAllowance(&h.Config.Channels.Rent)

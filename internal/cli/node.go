@@ -141,8 +141,12 @@ var misbehave = command{
 			}
 			return text, nil
 		})
+		accountable := f.Bool("accountable", false, "have hold take only HTLCs with the reputation protocol's accountable signal")
 		return func(s *session) error {
 			text := *mode
+			if *accountable {
+				text += " accountable"
+			}
 			if over.given {
 				text += " over=" + strings.ReplaceAll(amount.Sats(over.value), ",", "")
 			}

@@ -687,11 +687,14 @@ type InterceptedLeg struct {
 	// This node places the incoming deposit, and the next node the outgoing one.
 	DepositMsat uint64 `protobuf:"varint,4,opt,name=deposit_msat,json=depositMsat,proto3" json:"deposit_msat,omitempty"`
 	Expiry      uint32 `protobuf:"varint,5,opt,name=expiry,proto3" json:"expiry,omitempty"`
-	// Under rent, the lease's attempt fee and its stake.
+	// What is paid whatever becomes of the attempt: rent's attempt fee, or the upfront fee.
 	AttemptFeeMsat uint64 `protobuf:"varint,6,opt,name=attempt_fee_msat,json=attemptFeeMsat,proto3" json:"attempt_fee_msat,omitempty"`
-	StakeMsat      uint64 `protobuf:"varint,7,opt,name=stake_msat,json=stakeMsat,proto3" json:"stake_msat,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// Under rent, the lease's stake.
+	StakeMsat uint64 `protobuf:"varint,7,opt,name=stake_msat,json=stakeMsat,proto3" json:"stake_msat,omitempty"`
+	// Under reputation, the HTLC's signal.
+	Accountable   bool `protobuf:"varint,8,opt,name=accountable,proto3" json:"accountable,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *InterceptedLeg) Reset() {
@@ -771,6 +774,13 @@ func (x *InterceptedLeg) GetStakeMsat() uint64 {
 		return x.StakeMsat
 	}
 	return 0
+}
+
+func (x *InterceptedLeg) GetAccountable() bool {
+	if x != nil {
+		return x.Accountable
+	}
+	return false
 }
 
 // InterceptLapsed says that an attempt has left its checkpoint without a pass or
@@ -923,7 +933,7 @@ const file_gpd_control_v1_interceptor_proto_rawDesc = "" +
 	"\x11answer_by_unix_ms\x18\b \x01(\x03R\x0eanswerByUnixMs\x12*\n" +
 	"\x11hold_until_height\x18\t \x01(\rR\x0fholdUntilHeight\x12+\n" +
 	"\x12hold_until_unix_ms\x18\n" +
-	" \x01(\x03R\x0fholdUntilUnixMs\"\xe2\x01\n" +
+	" \x01(\x03R\x0fholdUntilUnixMs\"\x84\x02\n" +
 	"\x0eInterceptedLeg\x12\x17\n" +
 	"\achan_id\x18\x01 \x01(\x04R\x06chanId\x12\x12\n" +
 	"\x04peer\x18\x02 \x01(\tR\x04peer\x12\x1f\n" +
@@ -933,7 +943,8 @@ const file_gpd_control_v1_interceptor_proto_rawDesc = "" +
 	"\x06expiry\x18\x05 \x01(\rR\x06expiry\x12(\n" +
 	"\x10attempt_fee_msat\x18\x06 \x01(\x04R\x0eattemptFeeMsat\x12\x1d\n" +
 	"\n" +
-	"stake_msat\x18\a \x01(\x04R\tstakeMsat\"]\n" +
+	"stake_msat\x18\a \x01(\x04R\tstakeMsat\x12 \n" +
+	"\vaccountable\x18\b \x01(\bR\vaccountable\"]\n" +
 	"\x0fInterceptLapsed\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12:\n" +
 	"\n" +

@@ -452,6 +452,7 @@ type MisbehaveRequest struct {
 	// one of off, withhold, hold, forfeit, no-pay, no-sign, swallow, refuse-cancel,
 	// late-release, settle-on-chain, cancel-on-chain and collude, or for
 	// htlc-gp-rent also no-answer, no-rent and overcharge.
+	// hold also takes the word "accountable".
 	Mode          string `protobuf:"bytes,1,opt,name=mode,proto3" json:"mode,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
