@@ -155,7 +155,7 @@ func (n *Network) openChannels(ctx context.Context) error {
 	}
 	var failure error
 	for before := -1; ; {
-		points, err := n.channelPoints(ctx)
+		points, err := n.ChannelPoints(ctx)
 		if err != nil {
 			return err
 		}
@@ -210,9 +210,9 @@ func (n *Network) open(ctx context.Context, c topology.Channel) error {
 	return n.WaitPublished(ctx, opened.GetFundingTxid())
 }
 
-// channelPoints gives, for each channel of the topology, the open or opening
-// channel that stands for it, or "".
-func (n *Network) channelPoints(ctx context.Context) ([]string, error) {
+// ChannelPoints gives, for each channel of the topology, the open or opening
+// channel that stands for it, or "". It knows them by their first balances.
+func (n *Network) ChannelPoints(ctx context.Context) ([]string, error) {
 	lists, err := collect(ctx, n.nodes, func(node *Node, ctx context.Context) ([]*controlv1.Channel, error) {
 		// In this order, a channel that opens meanwhile is seen twice, not missed.
 		pending, err := node.PendingChannels(ctx, &controlv1.PendingChannelsRequest{})
@@ -256,7 +256,7 @@ func (n *Network) setPolicies(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	points, err := n.channelPoints(ctx)
+	points, err := n.ChannelPoints(ctx)
 	if err != nil {
 		return err
 	}

@@ -33,6 +33,7 @@ var commands = []func(*app) *cobra.Command{
 	demoCommand,
 	scenarioCommand,
 	compareCommand,
+	experimentCommand,
 	composeCommand,
 	containerCommand,
 	benchCommand,

@@ -1,0 +1,75 @@
+package attack
+
+import (
+	"time"
+
+	"github.com/htlc-gp/gpd/channel"
+	"github.com/htlc-gp/gpd/daemon/payments"
+	"github.com/htlc-gp/gpd/daemon/routing"
+	"github.com/htlc-gp/gpd/devnet/topology"
+	"github.com/htlc-gp/gpd/internal/lab"
+	"github.com/htlc-gp/gpd/penalty"
+)
+
+const (
+	// The protected bucket has two fifths of the slots.
+	protectedSlots = channel.MaxLocks * 2 / 5
+	// It buys for this many slots at a time, or a tenth of what it has bought.
+	slotsPerPurchase = 5
+	mostPurchases    = 5000
+	// riskPerBlock is how many times its fee a payment counts against reputation, for each block to its expiry.
+	riskPerBlock = 7
+
+	// buyerSide spares a buyer from paying to send its money back.
+	buyerSide penalty.Sat = 2_000_000_000
+	// The slot jam fills the other buckets first.
+	buyerWait = time.Minute
+)
+
+// buyer is jam-ln's attacker that pays the victim fees through an exit, until
+// the exit's reputation opens a target's protected bucket.
+type buyer struct {
+	*lane
+	// till is the sender's own channel with the victim.
+	till, exit int
+	policy     routing.Policy
+	purchases  int
+	bought     penalty.MSat
+}
+
+func (p *plan) addBuyers() {
+	sender, payee := p.addJam()
+	if !p.protocol().Reputation() {
+		return
+	}
+	entries := map[int]int{}
+	for _, l := range p.lanes {
+		entries[l.target.channel] = l.path[0]
+	}
+	for _, t := range p.targets {
+		b := &buyer{till: p.addChannel(sender, p.victim, buyerSide, topology.Policy{}), exit: p.addExit(payee, buyerSide), policy: p.median(p.victim)}
+		b.lane = p.addLane(sender, payee, t, entries[t.channel], b.exit)
+		b.lane.wait, b.lane.refused = min(buyerWait, p.spec.Duration/4), b.buy
+	}
+}
+
+func (b *buyer) buy() bool {
+	if len(b.live) >= protectedSlots || b.purchases == mostPurchases {
+		return false
+	}
+	b.purchases++
+	risk := b.policy.Fee(b.amounts[0]).Times(uint64(b.expiry+b.policy.Delta) * riskPerBlock)
+	fee := max(risk*slotsPerPurchase, b.bought/10)
+	// A payment gets a fiftieth of the channel by which it comes.
+	amount := min(fee.Times(1_000_000).Over(uint64(max(b.policy.FeePPM, 1))), b.network.Channels[b.till].Balances[0].MSat()/reputationShare)
+	purchase := lab.Payment{From: b.from, To: b.to, Amount: max(amount, 1000), Path: []int{b.till, b.exit}, Attempts: 1}
+	b.stage.Pay(purchase, func(o lab.Outcome) {
+		if b.bought += o.Fee; o.Status == payments.Succeeded || b.over() {
+			b.after(0, b.pass)
+			return
+		}
+		purchase.From, purchase.To, purchase.Path = b.to, b.from, []int{b.exit, b.till}
+		b.stage.Pay(purchase, func(lab.Outcome) { b.after(0, b.pass) })
+	})
+	return true
+}

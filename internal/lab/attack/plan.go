@@ -1,0 +1,209 @@
+package attack
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/htlc-gp/gpd/channel"
+	"github.com/htlc-gp/gpd/daemon/config"
+	"github.com/htlc-gp/gpd/devnet/topology"
+	"github.com/htlc-gp/gpd/internal/lab"
+	"github.com/htlc-gp/gpd/penalty"
+)
+
+const (
+	// leastSide is what each side puts into the smallest channel.
+	leastSide = topology.MinCapacity / 2
+	// slotsSide has room for the least deposits that rent asks, in every slot.
+	slotsSide penalty.Sat = 1_500_000
+
+	// Reputation gives each exit 5 of a target's 96 general slots, at random. This
+	// many leave less than one free, on average.
+	reputationExits = 100
+	// An exit's share of a target's money is about a fiftieth.
+	reputationShare = 50
+
+	// A longer lease needs a larger stake, and so a larger exit, which weighs more.
+	rentHold = 6 * time.Hour
+)
+
+// plan is the attacker's nodes and channels, and what it does with them.
+type plan struct {
+	kind
+	spec    *lab.Spec
+	victim  string
+	network *topology.Topology
+	targets []target
+	exits   int
+
+	// modes are set at the start.
+	modes []mode
+	lanes []*lane
+	err   error
+}
+
+type mode struct{ node, mode string }
+
+// Plan fits a run's attack to a victim, and to the budget.
+func Plan(s *lab.Spec, victim string) (lab.Attacker, error) {
+	k, known := kinds[s.Attack.Kind]
+	if !known {
+		return nil, fmt.Errorf("unknown attack %q", s.Attack.Kind)
+	}
+	targets, err := findTargets(s, victim)
+	if err != nil {
+		return nil, err
+	}
+	k.hold = holdOf(s, k)
+	exits := s.Attack.Exits
+	if exits == 0 && s.Topology.Protocol.Reputation() {
+		exits = reputationExits
+	}
+	for {
+		p := &plan{kind: k, spec: s, victim: victim, targets: targets, exits: exits}
+		switch p.draw(); {
+		case p.err != nil:
+			return nil, p.err
+		case p.afford():
+			return &jam{plan: p}, nil
+		case exits > len(targets):
+			exits--
+		case len(targets) > 1:
+			targets = targets[:len(targets)-1]
+		default:
+			return nil, fmt.Errorf("a budget of %d sat is too little for the channels of %s", s.Attack.Budget, s.Attack.Kind)
+		}
+	}
+}
+
+func holdOf(s *lab.Spec, k kind) time.Duration {
+	switch {
+	case s.Attack.Hold != 0 || k.hold != 0:
+		return cmp.Or(s.Attack.Hold, k.hold)
+	case s.Attack.Fast:
+		return fastHold
+	case s.Topology.Protocol.Leases() && k.ends != onChain:
+		return min(rentHold, s.Duration)
+	}
+	return s.Duration
+}
+
+func (p *plan) protocol() channel.Protocol { return p.spec.Topology.Protocol }
+
+func (p *plan) draw() {
+	network := *p.spec.Topology
+	network.Nodes, network.Channels = slices.Clone(network.Nodes), slices.Clone(network.Channels)
+	p.network = &network
+	if !p.applies(p.protocol()) {
+		return
+	}
+	if p.extra != nil {
+		p.extra(p)
+	} else {
+		p.addJam()
+	}
+}
+
+// addJam gives each target an exit of its own, or a lane to each of those that all share.
+func (p *plan) addJam() (sender, payee string) {
+	sender, payee = p.addNode("mallory", p.sender), p.addNode("trudy", p.payee)
+	var shared []int
+	for range p.exits {
+		shared = append(shared, p.addExit(payee, p.sharedSide()))
+	}
+	for i, t := range p.targets {
+		entries, exits := 1, shared
+		if p.uses == proposals && p.protocol().Proposals() {
+			// A node takes 500 from a peer, and sends 240 over a channel.
+			if entries = 3; i > 0 && p.exits == 0 {
+				payee = p.addNode("trudy", p.payee)
+			}
+		}
+		if exits == nil {
+			exits = []int{p.addExit(payee, p.side(t))}
+		}
+		for range entries {
+			entry := p.addChannel(sender, t.peer, p.side(t), topology.Policy{})
+			for _, exit := range exits {
+				p.addLane(sender, payee, t, entry, exit)
+			}
+		}
+	}
+	return sender, payee
+}
+
+// side is what an entry or an exit needs on each side, to fill a target.
+func (p *plan) side(t target) penalty.Sat {
+	switch {
+	case p.uses == liquidity || p.uses == deposits:
+		return 2 * t.capacity
+	case p.protocol().Leases():
+		// The burn cap, a hundredth of the capacity, must hold twice the stakes.
+		life := p.blocksFor(p.hold).Duration() + t.delta.Duration()
+		return max(slotsSide, p.network.Rho().Rent(t.capacity.MSat(), life).Sat()*130)
+	}
+	return slotsSide
+}
+
+func (p *plan) sharedSide() (sum penalty.Sat) {
+	for _, t := range p.targets {
+		sum += p.side(t)
+	}
+	if p.protocol().Reputation() {
+		return sum / reputationShare
+	}
+	return sum / penalty.Sat(p.exits)
+}
+
+// blocksFor is the final expiry that lets a payment be held for d.
+func (p *plan) blocksFor(d time.Duration) penalty.Blocks {
+	blocks := min((d+p.spec.BlockInterval-1)/p.spec.BlockInterval, time.Duration(penalty.MaxExpiry))
+	return max(penalty.Blocks(blocks)+p.margin, config.MinExpiry)
+}
+
+// addNode gives a node a name that is free.
+func (p *plan) addNode(base, misbehave string) string {
+	name := base
+	for i := 2; p.network.Node(name) != nil; i++ {
+		name = fmt.Sprintf("%s-%d", base, i)
+	}
+	if p.network.Nodes = append(p.network.Nodes, topology.Node{Name: name}); misbehave != "" {
+		p.modes = append(p.modes, mode{name, misbehave})
+	}
+	return name
+}
+
+// addChannel has the attacker open one over which it forwards for nobody. The
+// honest side brings as much, and asks policy.
+func (p *plan) addChannel(own, honest string, side penalty.Sat, policy topology.Policy) int {
+	side = min(max(side, leastSide), topology.MaxCapacity/2)
+	p.network.Channels = append(p.network.Channels, topology.Channel{
+		Nodes: [2]string{own, honest}, Balances: [2]penalty.Sat{side, side},
+		Policies: [2]topology.Policy{{BaseFee: new(config.MaxBaseFee)}, policy},
+	})
+	return len(p.network.Channels) - 1
+}
+
+func (p *plan) addExit(own string, side penalty.Sat) int {
+	return p.addChannel(own, p.victim, side, p.usual(p.victim))
+}
+
+// afford shrinks the attacker's channels to the budget, and reports whether it can.
+func (p *plan) afford() bool {
+	own, budget := p.network.Channels[len(p.spec.Topology.Channels):], p.spec.Attack.Budget
+	var spare penalty.Sat
+	for _, c := range own {
+		spare += c.Balances[0] - leastSide
+	}
+	left := budget - penalty.Sat(len(own))*leastSide
+	if budget == 0 || left >= spare || left < 0 {
+		return budget == 0 || left >= 0
+	}
+	for i := range own {
+		side := leastSide + penalty.Sat(float64(own[i].Balances[0]-leastSide)*float64(left)/float64(spare))
+		own[i].Balances = [2]penalty.Sat{side, side}
+	}
+	return true
+}
