@@ -10,9 +10,9 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/htlc-gp/gpd/daemon/config"
+	"github.com/htlc-gp/gpd/daemon/routing"
 	"github.com/htlc-gp/gpd/devnet"
 	"github.com/htlc-gp/gpd/devnet/topology"
-	"github.com/htlc-gp/gpd/daemon/routing"
 )
 
 // ConfigOf reads the flags that gpnet gives a node, as its daemon would.

@@ -1,6 +1,7 @@
 package experiment
 
 import (
+	"context"
 	"crypto/sha256"
 	"encoding/json"
 	"errors"
@@ -9,9 +10,8 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/gofrs/flock"
-
 	"github.com/htlc-gp/gpd/internal/durable"
+	"github.com/htlc-gp/gpd/internal/flock"
 	"github.com/htlc-gp/gpd/internal/lab"
 )
 
@@ -19,8 +19,8 @@ const measuresFile = "measures.json"
 
 // shelf is a directory with one of its own for each finished run.
 type shelf struct {
-	dir  string
-	lock *flock.Flock
+	dir   string
+	close func()
 	// program is a hash of this one. Another may play a run differently.
 	program string
 }
@@ -31,14 +31,14 @@ type kept struct {
 	Measures *lab.Measures
 }
 
-func openShelf(out string) (*shelf, error) {
-	s := &shelf{dir: filepath.Join(out, "runs"), program: hashProgram()}
+func openShelf(out string) (s *shelf, err error) {
+	s = &shelf{dir: filepath.Join(out, "runs"), program: hashProgram()}
 	if err := os.MkdirAll(s.dir, 0o755); err != nil {
 		return nil, fmt.Errorf("cannot make the directory for the results (%w): choose another with --out", err)
 	}
-	s.lock = flock.New(filepath.Join(s.dir, ".lock"))
-	locked, err := s.lock.TryLock()
-	if err == nil && !locked {
+	once, cancel := context.WithCancel(context.Background())
+	cancel()
+	if s.close, err = flock.Dir(once, s.dir); errors.Is(err, context.Canceled) {
 		err = fmt.Errorf("another experiment is writing to %s: wait for it, or choose another --out", out)
 	}
 	return s, err
@@ -62,7 +62,6 @@ func hashProgram() string {
 	return fmt.Sprintf("%x", sum.Sum(nil))
 }
 
-func (s *shelf) close()                { _ = s.lock.Unlock() } // the end of the process unlocks too
 func (s *shelf) path(id string) string { return filepath.Join(s.dir, id) }
 
 // find gives nil unless this program has finished the run, and its files are there.
