@@ -65,7 +65,7 @@ func (r *run) warmUp(ctx context.Context) error {
 	if err := r.inSteps(ctx, s.Warmup, 0, func(time.Duration) error { return nil }); err != nil {
 		return err
 	}
-	if err := r.engine.Drain(ctx); err != nil || !s.Topology.Protocol.Reputation() || s.History <= s.Warmup {
+	if err := r.engine.Drain(ctx); err != nil || !s.Topology.Protocol.Accountable() || s.History <= s.Warmup {
 		return err
 	}
 	return r.engine.ExtendHistory(ctx, s.Warmup, s.History)

@@ -39,7 +39,7 @@ type buyer struct {
 
 func (p *plan) addBuyers() {
 	sender, payee := p.addJam()
-	if !p.protocol().Reputation() {
+	if !p.protocol().Accountable() {
 		return
 	}
 	entries := map[int]int{}

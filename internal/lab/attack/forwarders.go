@@ -35,7 +35,7 @@ const sinkHubs = 3
 // it holds only what is accountable, and a slot jam makes honest payments so.
 func (p *plan) addSink() {
 	hold := "hold"
-	if p.protocol().Reputation() {
+	if p.protocol().Accountable() {
 		hold += " accountable"
 		p.addJam()
 	}

@@ -62,7 +62,7 @@ func (p *plan) amounts(t target) (amounts []penalty.MSat, repeated int) {
 		return amounts, len(amounts)
 	}
 	most := t.capacity.MSat() / 4
-	if p.protocol().Reputation() {
+	if p.protocol().Accountable() {
 		most = t.capacity.MSat() / reputationShare
 	}
 	if limit := t.inward.MaxAmount; limit != 0 && p.uses == liquidity {

@@ -58,7 +58,7 @@ func Plan(s *lab.Spec, victim string) (lab.Attacker, error) {
 	}
 	k.hold = holdOf(s, k)
 	exits := s.Attack.Exits
-	if exits == 0 && s.Topology.Protocol.Reputation() {
+	if exits == 0 && s.Topology.Protocol.Accountable() {
 		exits = reputationExits
 	}
 	for {
@@ -151,7 +151,7 @@ func (p *plan) sharedSide() (sum penalty.Sat) {
 	for _, t := range p.targets {
 		sum += p.side(t)
 	}
-	if p.protocol().Reputation() {
+	if p.protocol().Accountable() {
 		return sum / reputationShare
 	}
 	return sum / penalty.Sat(p.exits)

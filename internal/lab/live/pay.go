@@ -56,7 +56,7 @@ func (e *engine) invoice(p lab.Payment) (invoice, error) {
 	var hash [32]byte
 	_, _ = rand.Read(hash[:]) // never fails
 	request := &pb.AddHoldInvoiceRequest{
-		AmountMsat: uint64(p.Amount), CltvExpiry: uint32(p.FinalExpiry), PaymentHash: hex.EncodeToString(hash[:]), Accountable: protocol.Reputation(),
+		AmountMsat: uint64(p.Amount), CltvExpiry: uint32(p.FinalExpiry), PaymentHash: hex.EncodeToString(hash[:]), Accountable: protocol.Accountable(),
 	}
 	if protocol.Leases() {
 		request.MaxRentMsat = new(uint64(penalty.MaxMSat))

@@ -45,7 +45,7 @@ func (e *engine) invoice(payee *host, p lab.Payment) (*invoices.Invoice, *invoic
 	protocol := payee.Config.Channels.Protocol
 	r := &invoices.Request{
 		Amount: p.Amount, Created: e.world.Now, Expiry: invoices.DefaultExpiry, FinalExpiry: cmp.Or(p.FinalExpiry, payee.finalExpiry),
-		Accountable: protocol.Reputation(),
+		Accountable: protocol.Accountable(),
 	}
 	if p.Hold {
 		r.Hash = e.world.Secret()
