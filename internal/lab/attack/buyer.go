@@ -12,8 +12,8 @@ import (
 )
 
 const (
-	// The protected bucket has two fifths of the slots.
-	protectedSlots = channel.MaxLocks * 2 / 5
+	// The protected bucket has two fifths of one direction's slots.
+	protectedSlots = channel.MaxLocks / 2 * 2 / 5
 	// It buys for this many slots at a time, or a tenth of what it has bought.
 	slotsPerPurchase = 5
 	mostPurchases    = 5000
@@ -60,7 +60,7 @@ func (b *buyer) buy() bool {
 	b.purchases++
 	risk := b.policy.Fee(b.amounts[0]).Times(uint64(b.expiry+b.policy.Delta) * riskPerBlock)
 	fee := max(risk*slotsPerPurchase, b.bought/10)
-	// A payment gets a fiftieth of the channel by which it comes.
+	// Half of an exit's share of the till fits the general bucket.
 	amount := min(fee.Times(1_000_000).Over(uint64(max(b.policy.FeePPM, 1))), b.network.Channels[b.till].Balances[0].MSat()/reputationShare)
 	purchase := lab.Payment{From: b.from, To: b.to, Amount: max(amount, 1000), Path: []int{b.till, b.exit}, Attempts: 1}
 	b.stage.Pay(purchase, func(o lab.Outcome) {

@@ -19,11 +19,11 @@ const (
 	// slotsSide has room for the least deposits that rent asks, in every slot.
 	slotsSide penalty.Sat = 1_500_000
 
-	// Reputation gives each exit 5 of a target's 96 general slots, at random. This
+	// Reputation gives each exit 5 of a target's 48 general slots, at random. This
 	// many leave less than one free, on average.
-	reputationExits = 100
-	// An exit's share of a target's money is about a fiftieth.
-	reputationShare = 50
+	reputationExits = 50
+	// An exit's share of a target's money is about a thirtieth.
+	reputationShare = 30
 
 	// A longer lease needs a larger stake, and so a larger exit, which weighs more.
 	rentHold = 6 * time.Hour

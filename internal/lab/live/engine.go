@@ -197,7 +197,7 @@ func (e *engine) busy(ctx context.Context) (bool, error) {
 }
 
 func (e *engine) ExtendHistory(ctx context.Context, observed, asIf time.Duration) error {
-	request := &pb.ExtendHistoryRequest{ObservedSeconds: uint64(max(observed/time.Second, 1)), AsIfSeconds: uint64(asIf / time.Second)}
+	request := &pb.ExtendHistoryRequest{ObservedSeconds: uint32(max(observed/time.Second, 1)), AsIfSeconds: uint32(asIf / time.Second)}
 	for _, node := range e.network.Nodes() {
 		if _, err := node.ExtendHistory(ctx, request); err != nil {
 			return err
