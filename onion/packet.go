@@ -45,18 +45,33 @@ type Hop struct {
 // for one attempt only; the sender keeps it for Decrypt.
 func Build(sessionKey [32]byte, hops []Hop, h channel.PaymentHash, y channel.CancelHash) ([]byte, error) {
 	nodes := make([]channel.NodeID, len(hops))
+	for i := range hops {
+		nodes[i] = hops[i].Node
+	}
+	s, err := NewSession(sessionKey, nodes)
+	if err != nil {
+		return nil, err
+	}
+	return s.Build(hops, h, y)
+}
+
+// Build makes the packet for the first hop. hops are the session's nodes.
+func (s *Session) Build(hops []Hop, h channel.PaymentHash, y channel.CancelHash) ([]byte, error) {
+	if len(hops) != len(s.secrets) {
+		return nil, fmt.Errorf("terms for %d hops, in a session with %d", len(hops), len(s.secrets))
+	}
 	payloads := make([][]byte, len(hops))
 	for i := range hops {
 		if hops[i].Final() != (i == len(hops)-1) {
 			return nil, fmt.Errorf("hop %d of %d: every hop but the last needs an outgoing channel, and the last has none", i+1, len(hops))
 		}
-		nodes[i], payloads[i] = hops[i].Node, hops[i].encode()
+		payloads[i] = hops[i].encode()
 	}
 	size := routingSize
 	if len(hops) != 0 && hops[0].leased() {
 		size += leaseRoom
 	}
-	return seal(sessionKey, nodes, payloads, associatedData(h, y), size)
+	return s.seal(payloads, associatedData(h, y), size)
 }
 
 func associatedData(h channel.PaymentHash, y channel.CancelHash) []byte {

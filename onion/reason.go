@@ -72,13 +72,19 @@ func (s SharedSecret) layer(reason []byte) []byte {
 // node that made it. With an error, hop is still that index if the node is
 // known and its message is malformed, and -1 otherwise.
 func Decrypt(sessionKey [32]byte, nodes []channel.NodeID, reason []byte) (hop int, f *Failure, err error) {
-	if len(reason) != ReasonSize {
-		return -1, nil, fmt.Errorf("%w: %d bytes instead of %d", ErrUnreadableReason, len(reason), ReasonSize)
-	}
-	_, secrets, err := shareSecrets(sessionKey, nodes)
+	s, err := NewSession(sessionKey, nodes)
 	if err != nil {
 		return -1, nil, err
 	}
+	return s.Decrypt(reason)
+}
+
+// Decrypt is the function of that name, for the session's packet.
+func (s *Session) Decrypt(reason []byte) (hop int, f *Failure, err error) {
+	if len(reason) != ReasonSize {
+		return -1, nil, fmt.Errorf("%w: %d bytes instead of %d", ErrUnreadableReason, len(reason), ReasonSize)
+	}
+	secrets := s.secrets
 	// Going on to the longest route keeps the time from telling a node its place.
 	var message []byte
 	hop, reason = -1, bytes.Clone(reason)

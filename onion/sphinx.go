@@ -54,20 +54,28 @@ func (s SharedSecret) blinding(key [33]byte) curve.Scalar {
 	return curve.ScalarOf(sha256.Sum256(append(key[:], s[:]...)))
 }
 
-// shareSecrets gives the packet's first key, and what the sender shares with each node.
-func shareSecrets(sessionKey [32]byte, nodes []channel.NodeID) (first [33]byte, secrets []SharedSecret, err error) {
+// Session is what the sender of one packet shares with the nodes of its route.
+// Keeping it spares working that out again for an error.
+type Session struct {
+	key     [32]byte
+	first   [33]byte
+	secrets []SharedSecret
+}
+
+// NewSession needs a random key, which serves one attempt only.
+func NewSession(sessionKey [32]byte, nodes []channel.NodeID) (*Session, error) {
 	if len(nodes) == 0 || len(nodes) > penalty.MaxHops {
-		return first, nil, fmt.Errorf("a route has 1 to %d hops, not %d", penalty.MaxHops, len(nodes))
+		return nil, fmt.Errorf("a route has 1 to %d hops, not %d", penalty.MaxHops, len(nodes))
 	}
 	private := curve.ScalarOf(sessionKey)
 	if private.IsZero() {
-		return first, nil, errors.New("the session key is zero")
+		return nil, errors.New("the session key is zero")
 	}
-	first, secrets = curve.PublicKey(&private), make([]SharedSecret, len(nodes))
+	first, secrets := curve.PublicKey(&private), make([]SharedSecret, len(nodes))
 	for i, node := range nodes {
 		point := curve.Parse(node)
 		if !point.Valid() {
-			return first, nil, fmt.Errorf("hop %d: %w", i+1, channel.ErrInvalidKey)
+			return nil, fmt.Errorf("hop %d: %w", i+1, channel.ErrInvalidKey)
 		}
 		if i > 0 {
 			key := first
@@ -78,15 +86,12 @@ func shareSecrets(sessionKey [32]byte, nodes []channel.NodeID) (first [33]byte, 
 		}
 		secrets[i] = curve.SharedSecret(&private, point)
 	}
-	return first, secrets, nil
+	return &Session{sessionKey, first, secrets}, nil
 }
 
 // seal makes a packet with size bytes of routing information.
-func seal(sessionKey [32]byte, nodes []channel.NodeID, payloads [][]byte, associated []byte, size int) ([]byte, error) {
-	key, secrets, err := shareSecrets(sessionKey, nodes)
-	if err != nil {
-		return nil, err
-	}
+func (s *Session) seal(payloads [][]byte, associated []byte, size int) ([]byte, error) {
+	secrets := s.secrets
 	// Each hop shifts its frame out, and some of its stream in. The filler is what
 	// has come in by the last hop, whose MAC must cover it.
 	var filler []byte
@@ -106,9 +111,9 @@ func seal(sessionKey [32]byte, nodes []channel.NodeID, payloads [][]byte, associ
 	}
 	packet := make([]byte, headerSize+size+macSize)
 	packet[0] = version
-	copy(packet[1:], key[:])
+	copy(packet[1:], s.first[:])
 	routing, tag := packet[headerSize:][:size], packet[headerSize+size:]
-	SharedSecret(new(curve.ScalarOf(sessionKey)).Bytes()).mask("pad", 0, routing)
+	SharedSecret(new(curve.ScalarOf(s.key)).Bytes()).mask("pad", 0, routing)
 	for i, frame := range slices.Backward(frames) {
 		copy(routing[len(frame)+macSize:], routing)
 		copy(routing[copy(routing, frame):], tag)

@@ -92,3 +92,11 @@ func TestFramesMustFit(t *testing.T) {
 		require.Equal(t, &Peeled{Secret: secret}, peeled)
 	}
 }
+
+func seal(sessionKey [32]byte, nodes []channel.NodeID, payloads [][]byte, associated []byte, size int) ([]byte, error) {
+	s, err := NewSession(sessionKey, nodes)
+	if err != nil {
+		return nil, err
+	}
+	return s.seal(payloads, associated, size)
+}

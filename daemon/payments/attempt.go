@@ -117,12 +117,16 @@ func awaitsStakes(err error, outlets forwarding.Outlets) bool {
 
 func (s *Sender) attempt(f *flight, route *routing.Route) {
 	p, key := &f.Payment, s.env.Secret()
-	packet, err := onion.Build(key, s.hops(f, route), p.Hash, f.Cancel)
+	var packet []byte
+	session, err := sessionOf(key, route)
+	if err == nil {
+		packet, err = session.Build(s.hops(f, route), p.Hash, f.Cancel)
+	}
 	if err != nil {
 		s.end(f, Failed, err.Error())
 		return
 	}
-	f.SessionKey = &key
+	f.SessionKey, f.onion = &key, session
 	p.Attempts = append(p.Attempts[max(0, len(p.Attempts)+1-maxAttemptsKept):], Attempt{Route: route})
 	s.save(f)
 	hashes := channel.Hashes{Payment: p.Hash, Cancel: f.Cancel}
@@ -183,13 +187,29 @@ func (s *Sender) Finished(hash channel.PaymentHash, r *forwarding.Result) {
 	case r.Failure != nil:
 		s.failed(f, -1, r.Failure)
 	default:
-		nodes := make([]channel.NodeID, len(route.Hops))
-		for i, hop := range route.Hops {
-			nodes[i] = hop.Node
-		}
-		hop, failure, _ := onion.Decrypt(key, nodes, r.Reason) // a nil failure says as much
+		hop, failure := f.decrypt(key, r.Reason)
 		s.failed(f, hop, failure)
 	}
+}
+
+func sessionOf(key [32]byte, route *routing.Route) (*onion.Session, error) {
+	nodes := make([]channel.NodeID, len(route.Hops))
+	for i, hop := range route.Hops {
+		nodes[i] = hop.Node
+	}
+	return onion.NewSession(key, nodes)
+}
+
+// decrypt gives no failure if the error cannot be read.
+func (f *flight) decrypt(key [32]byte, reason []byte) (hop int, failure *onion.Failure) {
+	if f.onion == nil { // after a restart
+		var err error
+		if f.onion, err = sessionOf(key, f.Payment.Route()); err != nil {
+			return -1, nil
+		}
+	}
+	hop, failure, _ = f.onion.Decrypt(reason)
+	return hop, failure
 }
 
 // failed learns from an attempt, and queues the next one or gives up.

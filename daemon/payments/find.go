@@ -115,7 +115,8 @@ func (s *Sender) whyNoRoute(f *flight, req routing.Request) error {
 			return b.usedUp(&f.Payment, next)
 		}
 	}
-	if s.diagnosed++; s.diagnosed <= maxDiagnoses {
+	if s.diagnosed < maxDiagnoses && !f.terse {
+		s.diagnosed++
 		return s.diagnose(f, req)
 	}
 	_, err := s.find(f, req)

@@ -52,7 +52,7 @@ func (s *Sender) succeeded(route *routing.Route) {
 
 // influence says how the memory bore on the choice of some routes, if it did.
 func (s *Sender) influence(f *flight, req routing.Request, routes ...*routing.Route) string {
-	if len(f.Options.Path) != 0 {
+	if len(f.Options.Path) != 0 || f.terse {
 		return ""
 	}
 	req.Mask = penalty.FixedMask(routes[len(routes)-1].Psi)

@@ -14,6 +14,7 @@ import (
 	"github.com/htlc-gp/gpd/daemon/step"
 	"github.com/htlc-gp/gpd/daemon/store"
 	"github.com/htlc-gp/gpd/internal/amount"
+	"github.com/htlc-gp/gpd/onion"
 	"github.com/htlc-gp/gpd/penalty"
 )
 
@@ -58,6 +59,8 @@ type flight struct {
 
 	request *invoices.Request
 	session *routing.Session
+	onion   *onion.Session
+	terse   bool
 	// mask is drawn once: several draws would let the first hop narrow it down.
 	mask penalty.Mask
 	// crowded is set once a burn cap had no room, which a lighter mask may find.
@@ -138,6 +141,8 @@ type Order struct {
 	Options Options
 	// Timeout is DefaultTimeout if zero.
 	Timeout time.Duration
+	// Terse spares the many searches that turn the cause of a failure into advice.
+	Terse bool
 }
 
 func (s *Sender) check(o *Order) (value penalty.MSat, err error) {
@@ -200,7 +205,7 @@ func (s *Sender) Pay(o Order, watch func(*Payment)) error {
 	s.env.Store.Put(step.PaymentIndex.At(s.last), hash)
 	f := &flight{
 		Payment: Payment{Index: s.last, Hash: hash, Payee: o.Request.Payee, Amount: value, CreatedNS: s.env.Now.UnixNano()},
-		Invoice: o.Invoice, Options: o.Options, Cancel: o.Request.Cancel,
+		Invoice: o.Invoice, Options: o.Options, Cancel: o.Request.Cancel, terse: o.Terse,
 		DeadlineMS: s.env.Now.Add(cmp.Or(o.Timeout, DefaultTimeout)).UnixMilli(),
 	}
 	s.track(f, o.Request)
