@@ -2,7 +2,6 @@ package lab
 
 import (
 	"cmp"
-	"fmt"
 	"maps"
 	"os"
 	"slices"
@@ -23,7 +22,7 @@ func ConfigOf(t *topology.Topology, name string) (*config.Config, error) {
 	options["config"], options["datadir"], options["btcd.rpccert"] = os.DevNull, ".", "."
 	for _, flag := range slices.Sorted(maps.Keys(options)) {
 		if err := flags.Set(flag, options[flag]); err != nil {
-			return nil, fmt.Errorf("%s: %w", name, err)
+			return nil, err
 		}
 	}
 	return loader.Load(func(string) string { return "" })

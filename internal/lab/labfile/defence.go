@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"maps"
-	"os"
 	"slices"
 	"strings"
 	"time"
@@ -14,7 +13,6 @@ import (
 
 	"github.com/htlc-gp/gpd/channel"
 	"github.com/htlc-gp/gpd/daemon/config"
-	"github.com/htlc-gp/gpd/devnet"
 	"github.com/htlc-gp/gpd/devnet/topology"
 	"github.com/htlc-gp/gpd/internal/lab"
 	"github.com/htlc-gp/gpd/internal/spelling"
@@ -107,7 +105,7 @@ func (r *reader) checkNodes(v variant, t *topology.Topology) (patience time.Dura
 		c := plain
 		if c == nil || len(node.Options) > 0 {
 			var err error
-			if c, err = loadFlags(devnet.NodeOptions(t, node.Name)); err != nil && len(node.Options) > 0 {
+			if c, err = lab.ConfigOf(t, node.Name); err != nil && len(node.Options) > 0 {
 				err = fmt.Errorf("node %s: %w", node.Name, err)
 			}
 			if err != nil {
@@ -135,19 +133,6 @@ func leastDelta(t *topology.Topology, name string) penalty.Blocks {
 		}
 	}
 	return least
-}
-
-func loadFlags(options topology.Options) (*config.Config, error) {
-	flags := pflag.NewFlagSet("gpd", pflag.ContinueOnError)
-	loader := config.Bind(flags)
-	// Nothing of the user's own gpd, or of their home, takes part.
-	maps.Copy(options, topology.Options{"config": os.DevNull, "datadir": ".", "btcd.rpccert": "."})
-	for _, name := range slices.Sorted(maps.Keys(options)) {
-		if err := flags.Set(name, options[name]); err != nil {
-			return nil, err
-		}
-	}
-	return loader.Load(func(string) string { return "" })
 }
 
 // blame finds the first setting that the daemon's error names.

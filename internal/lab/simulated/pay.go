@@ -14,7 +14,7 @@ import (
 func (e *engine) Pay(p lab.Payment, done func(lab.Outcome)) (cancel func()) {
 	sender, payee := e.hosts[p.From], e.hosts[p.To]
 	inv, request := e.invoice(payee, p)
-	order := payments.Order{Invoice: inv.Text, Request: request, Options: payments.Options{Psi: p.Psi, MaxAttempts: p.Attempts}}
+	order := payments.Order{Invoice: inv.Text, Request: request, Terse: true, Options: payments.Options{Psi: p.Psi, MaxAttempts: p.Attempts}}
 	for _, i := range p.Path {
 		order.Options.Path = append(order.Options.Path, routing.Step{Channel: e.channels[i][0].ShortID()})
 		order.Options.FeeLimit = new(penalty.MaxMSat)
