@@ -73,7 +73,7 @@ func (r *reader) defended(f fields, base *topology.Topology) *topology.Topology 
 		name := r.Word(n, "kind")
 		protocol, err := channel.ParseProtocol(name)
 		if err != nil {
-			r.Failf(n, "%w%s", err, spelling.Hint(name, strings.Fields(strings.NewReplacer(",", "", " or ", " ").Replace(channel.ProtocolNames))))
+			r.Failf(n, "%w%s", err, spelling.Hint(name, strings.Fields(strings.NewReplacer(",", "", " or ", " ").Replace(channel.ProtocolChoices()))))
 		}
 		t.SetProtocol(protocol)
 	}
@@ -84,6 +84,7 @@ func (r *reader) defended(f fields, base *topology.Topology) *topology.Topology 
 		switch n := f[key]; key {
 		case "kind":
 		case "gamma":
+			r.Check(n, config.CheckDefenceFlag(key, t.Protocol))
 			if t.Gamma = parse(r, f, key, t.Gamma, penalty.ParseGamma); !t.Protocol.Deposits() {
 				r.Failf(n, "gamma needs a protocol with deposits, and the protocol is %v", t.Protocol)
 			}
@@ -99,9 +100,11 @@ func (r *reader) defended(f fields, base *topology.Topology) *topology.Topology 
 }
 
 // checkNodes loads each node's flags as its daemon would, and gives the shortest peertimeout.
+// Where γ follows from those flags, it sets t's.
 func (r *reader) checkNodes(v variant, t *topology.Topology) (patience time.Duration) {
 	var plain *config.Config // of the nodes without options, which differ only in name
-	for _, node := range t.Nodes {
+	var first config.Payments
+	for i, node := range t.Nodes {
 		c := plain
 		if c == nil || len(node.Options) > 0 {
 			var err error
@@ -115,6 +118,11 @@ func (r *reader) checkNodes(v variant, t *topology.Topology) (patience time.Dura
 		}
 		if len(node.Options) == 0 {
 			plain = c
+		}
+		if p := c.Payments; i == 0 {
+			first, t.Gamma = p, p.Gamma
+		} else if p.Upfront != first.Upfront || p.Zeta != first.Zeta || p.Gamma != first.Gamma {
+			r.Failf(v.at, "under this defence %s and %s would not connect, since their own options give them different rates", t.Nodes[0].Name, node.Name)
 		}
 		patience = min(cmp.Or(patience, c.Peers.Timeout), c.Peers.Timeout)
 		if delta := leastDelta(t, node.Name); delta < c.Chain.LeastExpiry() {

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -24,7 +25,7 @@ const least = "topology: line\nduration: 2h\ntraffic: {per_hour: 300}\n"
 func load(t *testing.T, text string) (*File, error) {
 	t.Helper()
 	dir := t.TempDir()
-	const net = "protocol: htlc-gp-rent\noptions: {maxburn: 3%, maxlocks: 9}\nnodes: [a, {name: b, options: {toselfdelay: 4}}]\nchannels: [[a, b]]\n"
+	const net = "protocol: htlc-gp-rent\noptions: {maxburn: 3%, maxlocks: 9}\nnodes: [a, {name: b, options: {toselfdelay: 4, finalexpiry: 99}}]\nchannels: [[a, b]]\n"
 	require.NoError(t, os.WriteFile(filepath.Join(dir, "net.yaml"), []byte(net), 0o600))
 	require.NoError(t, os.WriteFile(filepath.Join(dir, "f"), []byte(text), 0o600))
 	return Load(filepath.Join(dir, "f"))
@@ -129,6 +130,27 @@ func TestDefencesDoNotLeakIntoEachOther(t *testing.T) {
 	require.Equal(t, topology.Options{"maxburn": "3%", "maxlocks": "9"}, specs[2].Topology.Options)
 }
 
+func TestOnlyReputationWarmsUpByDefault(t *testing.T) {
+	warmups := func(text string) (all []time.Duration) {
+		file := mustLoad(t, least+"defence: [upfront, reputation]\nattack: [sink, {kind: timeout, duration: 3d}]\n"+text)
+		for i, s := range file.Specs {
+			require.NotContains(t, file.Swept[i], "warmup")
+			all = append(all, s.Warmup)
+		}
+		return all
+	}
+	require.Equal(t, []time.Duration{0, 0, 2 * time.Hour, 24 * time.Hour}, warmups(""))
+	require.Equal(t, []time.Duration{0, 0, 0, 0}, warmups("warmup: 0"))
+}
+
+func TestZetaSetsGamma(t *testing.T) {
+	s := mustLoad(t, least+"defence: {kind: htlc-gp-zeta, zeta: 0.01, zetacap: 0.05, finalexpiry: 100, timelockdelta: 50}").Specs[0]
+	gamma, err := strconv.ParseFloat(s.Topology.Gamma.String(), 64)
+	require.NoError(t, err)
+	// 2ζ² / (2ζD + Δ(k − ζ)) for each block of ten minutes.
+	require.InEpsilon(t, 2*0.01*0.01/(2*0.01*100+50*0.04)/10, gamma, 1e-3)
+}
+
 func TestGraphsAreCutAndTakeAliases(t *testing.T) {
 	graph := shareddata.Path(t, "graphs/jamln-50.json.gz")
 	text := strings.Replace(least, "line", graph, 1)
@@ -163,6 +185,7 @@ func TestMistakesNameTheirLine(t *testing.T) {
 		{"line", "[line, ./line]", "f:1: the list for topology has the same value twice"},
 		{"line", "net.yaml\nattack: sink", "f:2: a victim needs two channels to forward, and no node"},
 		{"line", "net.yaml\ndefence:\n  maxlocks: 1\n  confirmations: 4", "f:4: node b: toselfdelay 4 must be more than confirmations 4"},
+		{"line", "net.yaml\ndefence: htlc-gp-zeta", "f:2: under this defence a and b would not connect"},
 		{"2h", "14", `f:2: duration: "14" is not a time`},
 		{"2h", "-1h", `f:2: duration: "-1h" is not a time`},
 		{"2h", "2 months", `f:2: duration: "2 months" is not a time`},
@@ -195,6 +218,9 @@ func TestMistakesNameTheirLine(t *testing.T) {
 		{"", "defence:\n  kind: htlc\n  maxlocks: 3\n  maxburn: 2%", "f:7: maxburn needs protocol htlc-gp-rent"},
 		{"", "defence:\n  kind: [htlc-gp-rent, htlc]\n  rent: 1e-6", "f:6: rent needs protocol htlc-gp-rent"},
 		{"", "defence: {kind: htlc, gamma: 0.1}", "f:4: gamma needs a protocol with deposits"},
+		{"", "defence: {kind: htlc-gp-zeta, gamma: 0.1}", "f:4: gamma cannot be set under htlc-gp-zeta"},
+		{"", "defence:\n  kind: upfront\n  upfrontfee: 2%\n  generalbucket: 9", "f:7: generalbucket needs protocol reputation"},
+		{"", "defence: reputaton", `did you mean "reputation"?`},
 		{"", "defence: {htlc: {maxlocks: 1}}", "f:4: a defence names its protocol under kind"},
 		{"", "defence: {maxlock: 1}", `did you mean "maxlocks"?`},
 		{"", "defence: {datadir: x}", "f:4: gpnet sets datadir itself"},

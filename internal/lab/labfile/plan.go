@@ -13,9 +13,6 @@ import (
 const (
 	maxPayments = 100_000_000
 	maxBlocks   = 1_000_000
-
-	// warmsUp is the defence that has a warm-up by default.
-	warmsUp = "reputation"
 )
 
 // plan is all that is played on one network.
@@ -79,7 +76,7 @@ func (u run) spec() lab.Spec {
 		Duration: cmp.Or(u.attack.duration, u.timing.duration), Warmup: u.timing.warmup, History: u.timing.history,
 		BlockInterval: u.timing.blockInterval, Delay: u.timing.delay,
 	}
-	if u.timing.fields["warmup"] == nil && s.Defence.Kind == warmsUp {
+	if u.timing.fields["warmup"] == nil && s.Topology.Protocol.Accountable() {
 		s.Warmup = min(s.Duration, day)
 	}
 	return s

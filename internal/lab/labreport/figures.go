@@ -202,7 +202,7 @@ func (f figure) sum(msat func(lab.Point) int64) measure {
 func inSat(p chart.Panel) chart.Panel {
 	var lowest, highest float64
 	for _, s := range p.Series {
-		// The logarithmic scale is no better below one sat.
+		// Below one sat, the logarithmic scale shows no more.
 		if height := max(slices.Max(s.Y), -slices.Min(s.Y)); height > 0 {
 			lowest, highest = min(cmp.Or(lowest, math.Inf(1)), max(height, 1)), max(highest, height)
 		}
