@@ -37,7 +37,7 @@ func load(t *testing.T, file string, env map[string]string, args ...string) (*Co
 func TestDefaultsAreTheProtocols(t *testing.T) {
 	c, err := load(t, "", nil)
 	require.NoError(t, err)
-	require.Equal(t, Payments{channel.HTLCGP, 1_000_000, 40, 30 * time.Second}, c.Payments)
+	require.Equal(t, Payments{channel.HTLCGP, 1_000_000, 40, 30 * time.Second, 10_000, penalty.Zeta{Least: 25_000_000, Cap: 250_000_000}}, c.Payments)
 	require.Equal(t, Policy{BaseFee: 1000, FeePPM: 1, ExpiryDelta: 40}, c.Policy)
 	require.EqualValues(t, 144, c.Channels.ToSelfDelay)
 	require.Equal(t, "127.0.0.1:10009", c.RPC.Listen)
@@ -179,4 +179,22 @@ func TestRentSettings(t *testing.T) {
 	}
 	_, err = load(t, "rent = 0.000001\n", nil)
 	require.EqualError(t, err, "rent needs protocol htlc-gp-rent, and the protocol is htlc-gp")
+}
+
+func TestDefenceSettings(t *testing.T) {
+	c, err := load(t, "protocol = htlc-gp-zeta\nzeta = 0.0625\n", nil, "--finalexpiry", "100", "--timelockdelta", "100")
+	require.NoError(t, err)
+	require.Equal(t, "0.000025", c.Payments.Gamma.String(), "the authors have 0.00025 for a block")
+
+	for complaint, args := range map[string][]string{
+		"gamma cannot be set under htlc-gp-zeta":          {"--protocol", "htlc-gp-zeta", "--gamma", "0.001"},
+		"must be above 0, and at most zetacap":            {"--protocol", "htlc-gp-zeta", "--zeta", "0.5"},
+		"zetacap needs protocol htlc-gp-zeta":             {"--zetacap", "0.5"},
+		"upfrontfee needs protocol upfront or reputation": {"--protocol", "htlc", "--upfrontfee", "2%"},
+		"generalbucket needs protocol reputation":         {"--protocol", "upfront", "--generalbucket", "50"},
+		"are more than 100 percent":                       {"--protocol", "reputation", "--generalbucket", "90"},
+	} {
+		_, err := load(t, "", nil, args...)
+		require.ErrorContains(t, err, complaint)
+	}
 }

@@ -130,3 +130,26 @@ func TestPeersThatPayRentMustCountItAlike(t *testing.T) {
 	require.Equal(t, MismatchError{"rentblocks", "false", "true"}, *got)
 	require.NoError(t, start(t, rent(4, 200, true)).connectTo(usual))
 }
+
+func TestPeersMustAgreeOnADefencesTerms(t *testing.T) {
+	for flag, differ := range map[string]func(*Config){
+		"upfrontfee": func(c *Config) { c.Upfront++ },
+		"zeta":       func(c *Config) { c.Zeta.Least++ },
+		"zetacap":    func(c *Config) { c.Zeta.Cap++ },
+	} {
+		defended := func(n byte) Config {
+			cfg := config(n)
+			if cfg.Protocol = channel.HTLCGPZeta; flag == "upfrontfee" {
+				cfg.Protocol = channel.Reputation
+			}
+			cfg.Upfront, cfg.Zeta = penalty.DefaultUpfront, penalty.DefaultZeta()
+			return cfg
+		}
+		usual, odd := start(t, defended(1)), defended(2)
+		differ(&odd)
+		var got *MismatchError
+		require.ErrorAs(t, start(t, odd).connectTo(usual), &got)
+		require.Equal(t, flag, got.What)
+		require.NoError(t, start(t, defended(3)).connectTo(usual))
+	}
+}

@@ -143,3 +143,12 @@ func TestZetaForwarderStopsASenderThatIgnoresTheLimit(t *testing.T) {
 	require.Contains(t, p.Failure, "the deposit is over its cap")
 	w.Finish()
 }
+
+func TestRandomWalkUnderDefences(t *testing.T) {
+	search{runs: 90, plan: func(v *verdict, seed uint64) (*world.World, func()) {
+		w := planUnder(v, seed, func(w *world.World) channel.Protocol {
+			return oneOf(w, channel.Upfront, channel.Reputation, channel.HTLCGPZeta)
+		})
+		return w.World, w.run
+	}}.test(t)
+}

@@ -72,15 +72,23 @@ var shapes = []shape{{hosts: 3}, {hosts: 3}, {hosts: 3}, {hosts: 3, ring: true},
 
 // plan draws a run's network and temper from its seed.
 func plan(t *verdict, seed uint64) *walk {
+	return planUnder(t, seed, func(w *world.World) channel.Protocol {
+		return drawProtocol(w, channel.HTLCGP, channel.HTLCGP, channel.HTLCGP, channel.HTLCGP, channel.HTLC, channel.HTLC1)
+	})
+}
+
+func planUnder(t *verdict, seed uint64, protocol func(*world.World) channel.Protocol) *walk {
 	w := &walk{World: emptyWorld(t, shape{}, ^seed)}
 	s := pick(w, shapes)
-	s.protocol = drawProtocol(w.World, channel.HTLCGP, channel.HTLCGP, channel.HTLCGP, channel.HTLCGP, channel.HTLC, channel.HTLC1)
+	s.protocol = protocol(w.World)
 	w.World, w.shape = newWorld(t, s, seed), s
 	w.temper = pick(w, []temper{calm, stormy, hostile, hostile})
 	// The small rate makes deposits dust while their payments are not.
 	gamma := pick(w, []penalty.Gamma{penalty.DefaultGamma, penalty.DefaultGamma, penalty.DefaultGamma, 10_000})
 	for _, h := range w.Hosts {
-		h.Config.Gamma = gamma
+		if !s.protocol.Capped() {
+			h.Config.Gamma = gamma
+		}
 	}
 	if s.protocol.Leases() {
 		drawRent(w.World)
