@@ -79,10 +79,10 @@ func call(ctx context.Context, conn *grpc.ClientConn, method string, macaroons .
 func TestEveryMethodIsGuarded(t *testing.T) {
 	reads := strings.Fields(`GetInfo WalletBalance ListPeers ListChannels PendingChannels ClosedChannels
 		ChannelBalance LookupInvoice ListInvoices DecodePayReq TrackPayment ListPayments QueryRoutes
-		ForwardingHistory DescribeGraph Ledger Events QueryMissionControl`)
+		ForwardingHistory DescribeGraph Ledger Events QueryMissionControl ListReputation`)
 	writes := strings.Fields(`Stop Misbehave SetFeeRate NewAddress SendCoins ConnectPeer DisconnectPeer OpenChannel
 		CloseChannel UpdateChannelPolicy AddInvoice AddHoldInvoice SettleInvoice CancelInvoice PayInvoice SendToRoute
-		ResetMissionControl ResolveDispute`)
+		ResetMissionControl ResolveDispute ExtendHistory`)
 	desc := controlv1.ControlService_ServiceDesc
 	require.Len(t, slices.Concat(reads, writes), len(desc.Methods)+len(desc.Streams), "list each new method here")
 
