@@ -277,3 +277,67 @@ func TestAHoldEndsWithoutTheChain(t *testing.T) {
 	w.Pass(11 * time.Second)
 	require.Empty(t, bob.LinkTo(alice).Unresolved())
 }
+
+// erratic gives a verdict on any attempt that it has ever seen.
+func (p *program) erratic() {
+	if w := p.host.World; len(p.notices) != 0 {
+		if n, ok := p.notices[max(0, len(p.notices)-1-w.Rand.IntN(3))].(forwarding.Intercepted); ok {
+			p.say(n, oneOf(w, forwarding.ActionPass, forwarding.ActionPass, forwarding.ActionReject, forwarding.ActionHold), oneOf(w, 0, 5*time.Second))
+		}
+	}
+}
+
+// requireAllFinished checks that a program could keep count of what is under way.
+func (p *program) requireAllFinished() {
+	open := map[uint64]bool{}
+	for _, notice := range p.notices {
+		switch n := notice.(type) {
+		case forwarding.Intercepted:
+			open[n.ID] = true
+		case forwarding.Finished:
+			require.True(p.host.World.T, open[n.ID])
+			delete(open, n.ID)
+		}
+	}
+	require.Empty(p.host.World.T, open)
+}
+
+func TestErraticInterceptorsLoseNoChannelOrDeposit(t *testing.T) {
+	underEveryProtocol(t, func(t *testing.T, p channel.Protocol) {
+		for seed := range uint64(3) {
+			w := newWorld(t, roomy(p), seed)
+			w.Heal()
+			connect := func(h *world.Host) *program {
+				h.Rogue = p.Leases() // a hold pays rent
+				return intercept(h, forwarding.Interceptor{Watch: forwarding.Watch(w.Rand.IntN(3)), RejectUnanswered: w.Rand.IntN(4) == 0})
+			}
+			programs := []*program{connect(w.Hosts[0]), connect(w.Hosts[1]), connect(w.Hosts[2])}
+			for range 80 {
+				i := w.Rand.IntN(len(programs))
+				switch h := w.Hosts[i]; w.Rand.IntN(16) {
+				case 0, 1:
+					h.Pay(w.Hosts[(i+1+w.Rand.IntN(2))%3].Invoice(20_000))
+				case 2:
+					w.Pass(oneOf(w, 300*time.Millisecond, 2*time.Second, 20*time.Second))
+				case 3:
+					w.Mine(1 + w.Rand.IntN(4))
+				case 4:
+					if h.Do(programs[i].Close); w.Rand.IntN(2) == 0 {
+						h.Restart()
+						w.Heal()
+					}
+					programs[i] = connect(h)
+				case 5, 6, 7, 8:
+					w.Drain()
+				default:
+					programs[i].erratic()
+				}
+			}
+			w.Resolve()
+			for _, program := range programs {
+				program.requireAllFinished()
+			}
+			requireUnharmed(w)
+		}
+	})
+}
