@@ -89,7 +89,10 @@ func (s *Sender) whyLate(f *flight) string {
 func (s *Sender) launch(f *flight, outlets forwarding.Outlets) {
 	req := s.request(f, outlets.Free)
 	route, err := s.find(f, req)
-	switch f.tries++; {
+	if f.limited() {
+		f.Tries++
+	}
+	switch {
 	case err == nil:
 		s.attempt(f, route)
 	case f.spent():

@@ -56,6 +56,8 @@ type flight struct {
 	// SessionKey is set while an attempt is live. There is never a second one,
 	// so never two payment contracts for one hash.
 	SessionKey *[32]byte `cbor:"6,keyasint,omitempty"`
+	// Tries counts toward Options.MaxAttempts, if that is set.
+	Tries uint32 `cbor:"7,keyasint,omitempty"`
 
 	request *invoices.Request
 	session *routing.Session
@@ -67,12 +69,11 @@ type flight struct {
 	crowded              bool
 	since, notBefore     time.Time
 	waits, retries, busy int
-	tries                uint32
 	watchers             []*func(*Payment)
 }
 
 func (f *flight) limited() bool { return f.Options.MaxAttempts != 0 }
-func (f *flight) spent() bool   { return f.limited() && f.tries >= f.Options.MaxAttempts }
+func (f *flight) spent() bool   { return f.limited() && f.Tries >= f.Options.MaxAttempts }
 
 // Sender runs the node's own payments. It is its Switch's Origin.
 type Sender struct {
