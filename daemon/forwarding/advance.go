@@ -62,7 +62,8 @@ func (s *Switch) advance(c *circuit) {
 // obstacle says why an attempt whose payment has not yet moved on from this
 // node never will, or gives zero.
 func (s *Switch) obstacle(c *circuit) onion.Code {
-	if c.Offered || c.held && c.unoffered() {
+	// A held HTLC must not outlast its outgoing channel, which closes without waiting for it.
+	if c.Offered || c.held && c.unoffered() && c.Out.link.OffChain() {
 		return 0
 	}
 	for _, g := range c.legs() {

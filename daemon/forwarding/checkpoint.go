@@ -88,8 +88,13 @@ func (s *Switch) lapse(c *circuit) {
 	}
 	if over {
 		s.interception.notify(Lapsed{ID: c.shownAs, At: q.at})
-		s.answer(c, !q.hold && s.interception.program.RejectUnanswered)
+		s.answer(c, !q.hold && s.interception.program.RejectUnanswered && !s.mustSettle(c))
 	}
+}
+
+// mustSettle reports a payee whose deposit nothing but the preimage can bring back.
+func (s *Switch) mustSettle(c *circuit) bool {
+	return c.Role == Payee && c.In.Lock.Deposit != 0 && !c.In.link.OffChain() && !s.flow.cancelsOnChain()
 }
 
 // answer lets a circuit leave its checkpoint.

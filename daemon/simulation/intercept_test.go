@@ -341,3 +341,41 @@ func TestErraticInterceptorsLoseNoChannelOrDeposit(t *testing.T) {
 		}
 	})
 }
+
+// Nothing of a held HTLC is in the outgoing channel, which can therefore close and be forgotten.
+func TestAHoldOutlastsItsOutgoingChannel(t *testing.T) {
+	underEveryProtocol(t, func(t *testing.T, p channel.Protocol) {
+		if twoRounds(p) {
+			return
+		}
+		w, alice, bob, carol := script(t, roomy(p))
+		program := intercept(bob, watchPayment)
+		b := alice.Pay(carol.Invoice(50_000), bob, carol)
+		program.say(program.asked(), forwarding.ActionHold, 0)
+		require.NoError(t, carol.Close(carol.LinkTo(bob), false))
+		w.Drain()
+		w.MineUntil("Bob has forgotten the channel", func() bool { return bob.LinkTo(carol) == nil })
+		require.Len(t, bob.LinkTo(alice).Unresolved(), 1, "the hold goes on")
+
+		bob.Restart()
+		w.Heal()
+		w.Pass(3 * time.Second)
+		require.Equal(t, payments.Failed, alice.Payment(b).Status)
+		w.Finish()
+	})
+}
+
+// Nobody cancels on chain under htlc1, so a rejection there would give up the deposit.
+func TestSilenceKeepsAPayeesDepositOnChain(t *testing.T) {
+	underEveryProtocol(t, func(t *testing.T, p channel.Protocol) {
+		w, alice, bob, carol := script(t, roomy(p))
+		program := intercept(carol, forwarding.Interceptor{Watch: forwarding.WatchPayment, Patience: forwarding.MaxPatience, RejectUnanswered: true})
+		b := alice.Pay(carol.Invoice(100_000), bob, carol)
+		program.asked()
+		bob.ForceClose(carol)
+		w.Mine(1)
+		w.Finish()
+		require.Zero(t, carol.Ledger.Total(ledger.Penalty))
+		require.Equal(t, p == channel.HTLC1, b.Is(invoices.Settled))
+	})
+}
