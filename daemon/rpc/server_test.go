@@ -98,6 +98,23 @@ func TestEveryMethodIsGuarded(t *testing.T) {
 	}
 }
 
+// intercepting has a stream that refuses an empty request, which shows that a call got past the guard.
+type intercepting struct{ bare }
+
+func (intercepting) interceptor() interceptor { return interceptor{} }
+
+func TestOnlyTheAdminIntercepts(t *testing.T) {
+	_, dir, conn := serve(t, intercepting{})
+	for file, want := range map[string]codes.Code{"": codes.Unauthenticated, readOnlyFile: codes.PermissionDenied, adminFile: codes.InvalidArgument} {
+		ctx := t.Context()
+		if file != "" {
+			ctx = metadata.AppendToOutgoingContext(ctx, "macaroon", hex.EncodeToString(read(t, dir, file)))
+		}
+		err := conn.Invoke(ctx, controlv1.InterceptorService_Intercept_FullMethodName, &emptypb.Empty{}, &emptypb.Empty{})
+		require.Equal(t, want, status.Code(err), file)
+	}
+}
+
 func TestUnlistedMethodIsDenied(t *testing.T) {
 	g := &guard{required: requiredAccess()}
 	require.Equal(t, codes.PermissionDenied, status.Code(g.check(t.Context(), "/other.Service/Call")))
