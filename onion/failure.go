@@ -71,6 +71,7 @@ const (
 	BucketsFull             Code = 281 // the incoming channel has no bucket with room for a forward to this one
 	NoReputation            Code = 282 // the HTLC is accountable, and the channel lacks the reputation for it
 	Declined                Code = 283 // the node's interceptor rejected the attempt
+	UpfrontFeeExcessive     Code = 284 // the upfront fee to pass on is more than its share of the amount
 )
 
 var codeTexts = map[Code]string{
@@ -116,6 +117,7 @@ var codeTexts = map[Code]string{
 	BucketsFull:             "the node has no room left for this channel in the buckets of the one before",
 	NoReputation:            "the payment is accountable, and the next node has too little reputation",
 	Declined:                "the node declined the payment",
+	UpfrontFeeExcessive:     "the upfront fee to pass on is too high for the amount",
 }
 
 func (c Code) String() string {

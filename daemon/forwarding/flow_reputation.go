@@ -3,6 +3,7 @@ package forwarding
 import (
 	"github.com/htlc-gp/gpd/channel"
 	"github.com/htlc-gp/gpd/daemon/internal/reputation"
+	"github.com/htlc-gp/gpd/daemon/link"
 	"github.com/htlc-gp/gpd/onion"
 )
 
@@ -22,16 +23,28 @@ func (f reputationFlow) checkFinal(in *leg, hop *onion.Peeled) *onion.Failure {
 
 // admits keeps our offers to their direction's slots.
 func (f reputationFlow) admits(out *leg) error {
+	if directionFull(out.link, f.legs[out.Channel]) {
+		return &channel.Shortfall{Limit: channel.LimitLocks}
+	}
+	return f.upfrontFlow.admits(out)
+}
+
+// taken counts the other direction's slots too, once ours has none.
+func (f reputationFlow) taken(l *link.Link, legs []*leg) int {
+	if directionFull(l, legs) {
+		return int(l.Channel().Rules.Limits.MaxLocks)
+	}
+	return f.upfrontFlow.taken(l, legs)
+}
+
+func directionFull(l *link.Link, legs []*leg) bool {
 	var ours uint32
-	for _, g := range f.legs[out.Channel] {
+	for _, g := range legs {
 		if g == g.circuit.Out {
 			ours++
 		}
 	}
-	if ours >= reputation.Slots(out.link.Channel().Rules.Limits.MaxLocks) {
-		return &channel.Shortfall{Limit: channel.LimitLocks}
-	}
-	return f.upfrontFlow.admits(out)
+	return ours >= reputation.Slots(l.Channel().Rules.Limits.MaxLocks)
 }
 
 func (f reputationFlow) allot(c *circuit, out *leg, hop *onion.Peeled) *onion.Failure {

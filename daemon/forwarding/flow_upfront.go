@@ -12,6 +12,11 @@ func (f upfrontFlow) checkForward(in, out *leg) onion.Code {
 	if in.Lease.Fee < out.Lease.Fee.Plus(own) {
 		return onion.UpfrontFeeInsufficient
 	}
+	// The amount holds all later routing fees, so their share is within this. More would
+	// move the node's money downstream at less than its routing fee.
+	if out.Lease.Fee > f.cfg.Upfront.Of(out.Lock.Amount) {
+		return onion.UpfrontFeeExcessive
+	}
 	return 0
 }
 

@@ -76,7 +76,7 @@ func (s *Switch) admit(c *circuit, packet []byte) *onion.Failure {
 	}
 	c.Shared = hop.Secret
 	switch {
-	case err != nil:
+	case err != nil, hop.Lease.Fee != 0 && !s.cfg.Protocol.AttemptFees():
 		return &onion.Failure{Code: onion.InvalidPayload}
 	case !s.env.Synced:
 		return &onion.Failure{Code: onion.TemporaryNodeFailure, Detail: onion.NoChain}

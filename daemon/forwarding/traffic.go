@@ -281,6 +281,9 @@ func (s *Switch) Ended(l *link.Link, e *link.Ending) {
 	c := g.circuit
 	g.Paid, g.Compensation, g.Lapsed = e.Paid, e.Compensation, e.Kind == step.Forfeited || e.Kind == step.TimedOut
 	if g == c.Out {
+		if e.Kind == step.Rejected && g.Stage == paying && !g.Leased {
+			g.Lease.Fee = 0 // the commitment that confirmed is from before the offer
+		}
 		c.Reason = e.Reason
 		s.stop(c, nil)
 		if c.Failure == nil && (e.Kind != step.Cancelled || e.OnChain()) {

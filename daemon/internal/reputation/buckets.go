@@ -95,7 +95,9 @@ func (c *Channel) generalSlots(out *Channel, amount penalty.MSat) (slots []uint1
 	return nil
 }
 
+// congestionTakes needs the whole general bucket to be saturated, not only one pair's slots.
 func (c *Channel) congestionTakes(amount penalty.MSat) bool {
 	size := c.Size[Congestion]
-	return c.fits(Congestion, amount) && (amount < size.Liquidity/penalty.MSat(size.Slots) || amount <= leastCongestionAmount)
+	return !c.fits(General, amount) && c.fits(Congestion, amount) &&
+		(amount < size.Liquidity/penalty.MSat(size.Slots) || amount <= leastCongestionAmount)
 }

@@ -152,6 +152,7 @@ func TestForwardsGoWhereTheProposalSays(t *testing.T) {
 		}
 		if row.generalFull {
 			require.Len(t, place(in, out, Forward{Amount: 200_000_000}, start).Slots, 5)
+			in.Used[General] = in.Size[General]
 		}
 		if row.protectedFull {
 			in.Used[Protected] = in.Size[Protected]
@@ -172,6 +173,8 @@ func TestCongestionIsOneSmallChanceInTwoWeeks(t *testing.T) {
 	in, out := open(&r, 1), open(&r, 2)
 	require.Nil(t, place(in, out, Forward{Amount: 200_000_001}, start), "more than five slots hold")
 	place(in, out, Forward{Amount: 200_000_000}, start)
+	require.Nil(t, place(in, out, Forward{Amount: 1, Left: 40, Fee: 100, Upgradable: true}, start), "other channels still find general slots")
+	in.Used[General] = in.Size[General]
 	f := Forward{Amount: 40_000_000, Left: 40, Fee: 100, Upgradable: true}
 	require.Nil(t, place(in, out, f, start), "a congestion slot holds less")
 	f.Amount--
