@@ -108,7 +108,7 @@ func TestMistakesNameTheirLine(t *testing.T) {
 
 func TestLinesAndExamples(t *testing.T) {
 	require.Equal(t, []Node{{Name: "alice"}, {Name: "dave"}, {Name: "charlie"}, {Name: "bob"}}, Default().Nodes)
-	require.Equal(t, []string{"20-hops", "competitor", "diamond", "line", "rent"}, Examples())
+	require.Equal(t, []string{"20-hops", "competitor", "diamond", "hub", "line", "rent"}, Examples())
 	lines := map[string]*Topology{"line": Default(), "20-hops": line(21)}
 	for _, name := range Examples() {
 		got, _, err := Load(name, 0)

@@ -28,6 +28,9 @@ type Spec struct {
 	Network string
 	Defence Choice
 
+	// Dir is where programs run.
+	Dir string
+
 	Traffic Traffic
 	Attack  Attack
 	Seed    uint64
@@ -45,6 +48,10 @@ type Choice struct {
 	Kind     string
 	Settings map[string]string
 }
+
+// Program is the user's own interceptor, as a command for the shell, or empty.
+// A defence's runs at each honest node, and an attack's at each of the attacker's.
+func (c Choice) Program() string { return c.Settings["program"] }
 
 // Traffic is the honest payments.
 type Traffic struct {

@@ -5,7 +5,6 @@ import (
 
 	"github.com/htlc-gp/gpd/channel"
 	"github.com/htlc-gp/gpd/daemon/payments"
-	"github.com/htlc-gp/gpd/daemon/routing"
 	"github.com/htlc-gp/gpd/devnet/topology"
 	"github.com/htlc-gp/gpd/internal/lab"
 	"github.com/htlc-gp/gpd/penalty"
@@ -31,10 +30,9 @@ const (
 type buyer struct {
 	*lane
 	// till is the sender's own channel with the victim.
-	till, exit int
-	policy     routing.Policy
-	purchases  int
-	bought     penalty.MSat
+	till      int
+	purchases int
+	bought    penalty.MSat
 }
 
 func (p *plan) addBuyers() {
@@ -42,13 +40,13 @@ func (p *plan) addBuyers() {
 	if !p.protocol().Accountable() {
 		return
 	}
-	entries := map[int]int{}
+	entries := map[int]*pool{}
 	for _, l := range p.lanes {
-		entries[l.target.channel] = l.path[0]
+		entries[l.target.channel] = l.entries
 	}
 	for _, t := range p.targets {
-		b := &buyer{till: p.addChannel(sender, p.victim, buyerSide, topology.Policy{}), exit: p.addExit(payee, buyerSide), policy: p.median(p.victim)}
-		b.lane = p.addLane(sender, payee, t, entries[t.channel], b.exit)
+		b := &buyer{till: p.addChannel(sender, p.victim, buyerSide, topology.Policy{})}
+		b.lane = p.addLane(sender, payee, t, entries[t.channel], p.addExit(payee, buyerSide))
 		b.lane.wait, b.lane.refused = min(buyerWait, p.spec.Duration/4), b.buy
 	}
 }
@@ -58,10 +56,10 @@ func (b *buyer) buy() bool {
 		return false
 	}
 	b.purchases++
-	risk := b.policy.Fee(b.amounts[0]).Times(uint64(b.expiry+b.policy.Delta) * riskPerBlock)
+	risk := b.exitPolicy.Fee(b.amounts[0]).Times(uint64(b.expiry+b.exitPolicy.Delta) * riskPerBlock)
 	fee := max(risk*slotsPerPurchase, b.bought/10)
 	// Half of an exit's share of the till fits the general bucket.
-	amount := min(fee.Times(1_000_000).Over(uint64(max(b.policy.FeePPM, 1))), b.network.Channels[b.till].Balances[0].MSat()/reputationShare)
+	amount := min(fee.Times(1_000_000).Over(uint64(max(b.exitPolicy.FeePPM, 1))), b.network.Channels[b.till].Balances[0].MSat()/reputationShare)
 	purchase := lab.Payment{From: b.from, To: b.to, Amount: max(amount, 1000), Path: []int{b.till, b.exit}, Attempts: 1}
 	b.stage.Pay(purchase, func(o lab.Outcome) {
 		if b.bought += o.Fee; o.Status == payments.Succeeded || b.over() {

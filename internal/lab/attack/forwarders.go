@@ -42,9 +42,12 @@ func (p *plan) addSink() {
 	if p.spec.Attack.Hold != 0 {
 		hold += " for=" + p.spec.Attack.Hold.String()
 	}
+	if p.spec.Attack.Program() != "" {
+		hold = "" // the user's program decides
+	}
 	sink, side := p.addNode("sink", hold), p.targets[0].capacity
 	for _, name := range append(p.hubs(min(sinkHubs, len(p.targets))), p.victim) {
-		p.addOpenChannel(sink, name, side, routing.Policy{Delta: penalty.DefaultExpiryDelta}, p.usual(name))
+		p.addOpenChannel(sink, name, side, routing.Policy{Delta: penalty.DefaultExpiryDelta}, terms(p.median(name)))
 	}
 }
 

@@ -21,14 +21,14 @@ const (
 type lane struct {
 	*jam
 	from, to string
-	path     []int
+	entries  *pool
 	target   target
+	exit     int
 	// amounts are tried in turn. Each of the first repeated is sent until it is
 	// refused, and each of the others once.
 	amounts  []penalty.MSat
 	repeated int
-	// longest is the latest final expiry that the route allows, and expiry the one in use.
-	longest, expiry penalty.Blocks
+	expiry   penalty.Blocks
 	// wait is the time before its first payment.
 	wait time.Duration
 	// refused, if set, is asked what to do about a refusal, and reports whether it does anything.
@@ -42,10 +42,18 @@ type lane struct {
 	rests int
 }
 
-func (p *plan) addLane(from, to string, t target, entry, exit int) *lane {
-	l := &lane{from: from, to: to, path: []int{entry, t.channel, exit}, target: t, live: map[int]func(){}}
-	l.longest = penalty.MaxExpiry - min(t.inward.Delta+p.median(p.victim).Delta+penalty.Tolerance, penalty.MaxExpiry-config.MinExpiry)
-	l.expiry = min(l.longest, p.blocksFor(p.hold))
+// pool is entries that lanes share, and how many payments each carries.
+type pool struct{ channels, load []int }
+
+func poolOf(channels ...int) *pool { return &pool{channels, make([]int, len(channels))} }
+
+// laneGap keeps lanes from crowding their entries with payments that will be refused.
+const laneGap = 5 * time.Millisecond
+
+func (p *plan) addLane(from, to string, t target, entries *pool, exit int) *lane {
+	l := &lane{from: from, to: to, entries: entries, target: t, exit: exit, wait: time.Duration(len(p.lanes)) * laneGap, live: map[int]func(){}}
+	added := t.inward.Delta + max(p.exitPolicy.Delta, penalty.DefaultExpiryDelta) + penalty.Tolerance
+	l.expiry = min(penalty.MaxExpiry-min(added, penalty.MaxExpiry-config.MinExpiry), p.blocksFor(p.hold))
 	l.amounts, l.repeated = p.amounts(t)
 	p.lanes = append(p.lanes, l)
 	return l
@@ -78,7 +86,11 @@ func (p *plan) amounts(t target) (amounts []penalty.MSat, repeated int) {
 // pass sends until the route takes no more.
 func (l *lane) pass() {
 	l.rests |= 1
-	l.fill(0, 1)
+	if l.uses != liquidity && l.uses != deposits && l.exits == 0 && l.sent == 0 {
+		l.fill(0, channel.MaxLocks/4)
+	} else {
+		l.fill(0, 1)
+	}
 }
 
 func (l *lane) fill(step, burst int) {
@@ -136,9 +148,12 @@ func (l *lane) rest(pause time.Duration) {
 
 func (l *lane) send(amount penalty.MSat, refused func()) {
 	number, began := l.sent, l.stage.Now()
+	entry := slices.Index(l.entries.load, slices.Min(l.entries.load))
 	l.sent++
-	l.live[number] = l.stage.Pay(l.payment(amount), func(lab.Outcome) {
+	l.entries.load[entry]++
+	l.live[number] = l.stage.Pay(l.payment(amount, l.entries.channels[entry]), func(lab.Outcome) {
 		delete(l.live, number)
+		l.entries.load[entry]--
 		switch held := l.stage.Now() - began; {
 		case l.over():
 		case held < l.refusalTime() && (l.ends != cancelled || held < l.hold):
@@ -162,9 +177,9 @@ func (l *lane) lostRoom() {
 	}
 }
 
-func (l *lane) payment(amount penalty.MSat) lab.Payment {
+func (l *lane) payment(amount penalty.MSat, entry int) lab.Payment {
 	p := lab.Payment{
-		From: l.from, To: l.to, Amount: amount, Path: l.path, Psi: new(penalty.MSat), Attempts: 1, Hold: true,
+		From: l.from, To: l.to, Amount: amount, Path: []int{entry, l.target.channel, l.exit}, Psi: new(penalty.MSat), Attempts: 1, Hold: true,
 		FinalExpiry: min(l.expiry, l.blocksFor(l.end-l.stage.Now())),
 	}
 	if l.uses == deposits {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/htlc-gp/gpd/channel"
 	"github.com/htlc-gp/gpd/daemon/config"
+	"github.com/htlc-gp/gpd/daemon/routing"
 	"github.com/htlc-gp/gpd/devnet/topology"
 	"github.com/htlc-gp/gpd/internal/lab"
 	"github.com/htlc-gp/gpd/penalty"
@@ -22,6 +23,8 @@ const (
 	// Reputation gives each exit 5 of a target's 48 general slots, at random. This
 	// many leave less than one free, on average.
 	reputationExits = 50
+	// The neighbour gives each entry 5 too. This many carry all of a target's 120, and a refusal.
+	reputationEntries = 25
 	// An exit's share of a target's money is about a thirtieth.
 	reputationShare = 30
 
@@ -36,7 +39,9 @@ type plan struct {
 	victim  string
 	network *topology.Topology
 	targets []target
-	exits   int
+	// exits is the number of those that all targets share, and exitPolicy the victim's on any.
+	exits      int
+	exitPolicy routing.Policy
 
 	// modes are set at the start.
 	modes []mode
@@ -68,7 +73,7 @@ func Plan(s *lab.Spec, victim string) (lab.Attacker, error) {
 			return nil, p.err
 		case p.afford():
 			return &jam{plan: p}, nil
-		case exits > len(targets):
+		case exits > 1 && (exits > len(targets) || s.Topology.Protocol.Accountable()):
 			exits--
 		case len(targets) > 1:
 			targets = targets[:len(targets)-1]
@@ -95,7 +100,7 @@ func (p *plan) protocol() channel.Protocol { return p.spec.Topology.Protocol }
 func (p *plan) draw() {
 	network := *p.spec.Topology
 	network.Nodes, network.Channels = slices.Clone(network.Nodes), slices.Clone(network.Channels)
-	p.network = &network
+	p.network, p.exitPolicy = &network, p.median(p.victim)
 	if !p.applies(p.protocol()) {
 		return
 	}
@@ -108,30 +113,52 @@ func (p *plan) draw() {
 
 // addJam gives each target an exit of its own, or a lane to each of those that all share.
 func (p *plan) addJam() (sender, payee string) {
-	sender, payee = p.addNode("mallory", p.sender), p.addNode("trudy", p.payee)
+	// Money that is locked one way would leave room for honest payments to flow the
+	// other way, and so back again. Under rent it is cheaper to take it as it comes.
+	bothWays := p.uses == liquidity && p.exits == 0 && !p.protocol().Leases()
+	senderMode := p.sender
+	if bothWays {
+		senderMode = p.payee
+	}
+	sender, payee = p.addNode("mallory", senderMode), p.addNode("trudy", p.payee)
 	var shared []int
 	for range p.exits {
 		shared = append(shared, p.addExit(payee, p.sharedSide()))
 	}
 	for i, t := range p.targets {
-		entries, exits := 1, shared
+		ways, exits := 1, shared
 		if p.uses == proposals && p.protocol().Proposals() {
 			// A node takes 500 from a peer, and sends 240 over a channel.
-			if entries = 3; i > 0 && p.exits == 0 {
+			if ways = 3; i > 0 && p.exits == 0 {
 				payee = p.addNode("trudy", p.payee)
 			}
 		}
 		if exits == nil {
 			exits = []int{p.addExit(payee, p.side(t))}
 		}
-		for range entries {
-			entry := p.addChannel(sender, t.peer, p.side(t), topology.Policy{})
+		for range ways {
+			in := p.addEntries(sender, t)
 			for _, exit := range exits {
-				p.addLane(sender, payee, t, entry, exit)
+				p.addLane(sender, payee, t, in, exit)
+			}
+			if bothWays && !deterrent(t.outward) {
+				p.addLane(payee, sender, t.reversed(), poolOf(exits[0]), in.channels[0])
 			}
 		}
 	}
 	return sender, payee
+}
+
+func (p *plan) addEntries(own string, t target) *pool {
+	count, side := 1, p.side(t)
+	if p.protocol().Accountable() {
+		count, side = min(reputationEntries, p.exits), side/4
+	}
+	var channels []int
+	for range count {
+		channels = append(channels, p.addChannel(own, t.peer, side, topology.Policy{}))
+	}
+	return poolOf(channels...)
 }
 
 // side is what an entry or an exit needs on each side, to fill a target.
@@ -187,7 +214,7 @@ func (p *plan) addChannel(own, honest string, side penalty.Sat, policy topology.
 }
 
 func (p *plan) addExit(own string, side penalty.Sat) int {
-	return p.addChannel(own, p.victim, side, p.usual(p.victim))
+	return p.addChannel(own, p.victim, side, terms(p.exitPolicy))
 }
 
 // afford shrinks the attacker's channels to the budget, and reports whether it can.

@@ -23,6 +23,11 @@ type target struct {
 	delta penalty.Blocks
 }
 
+func (t target) reversed() target {
+	t.inward, t.outward = t.outward, t.inward
+	return t
+}
+
 // policyOf is what one end of a channel asks.
 func policyOf(t *topology.Topology, c topology.Channel, name string) (routing.Policy, error) {
 	cfg, err := lab.ConfigOf(t, name)
@@ -65,7 +70,7 @@ func findTargets(s *lab.Spec, victim string) (targets []target, err error) {
 	return targets, nil
 }
 
-// median is the middle one of an honest node's policies, by price.
+// median is the middle one of an honest node's policies, by price. It asks that of the attacker.
 func (p *plan) median(name string) routing.Policy {
 	var all []routing.Policy
 	for _, c := range p.spec.Topology.Channels {
@@ -82,9 +87,6 @@ func (p *plan) median(name string) routing.Policy {
 	slices.SortStableFunc(all, func(a, b routing.Policy) int { return cmp.Compare(price(a), price(b)) })
 	return all[len(all)/2]
 }
-
-// usual is what an honest node asks on a channel with the attacker.
-func (p *plan) usual(name string) topology.Policy { return terms(p.median(name)) }
 
 func terms(p routing.Policy) topology.Policy {
 	return topology.Policy{BaseFee: &p.BaseFee, FeePPM: &p.FeePPM, Delta: &p.Delta}

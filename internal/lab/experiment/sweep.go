@@ -65,10 +65,13 @@ func (s *sweep) idOf(spec lab.Spec) (string, error) {
 		return "", err
 	}
 	name := spec.Defence.Kind + "." + strings.Replace(spec.Attack.Kind, lab.NoAttack, "peace", 1)
-	spec.Topology, spec.Network, spec.Defence, spec.Attack.Settings = nil, "", lab.Choice{}, nil
-	text, err := json.Marshal([]any{s.Engine, network, spec})
+	programs := [...]string{spec.Defence.Program(), spec.Attack.Program()}
+	spec.Topology, spec.Network, spec.Dir, spec.Defence, spec.Attack.Settings = nil, "", "", lab.Choice{}, nil
+	text, err := json.Marshal([]any{s.Engine, network, programs, spec})
 	return fmt.Sprintf("%s.%.5x", name, sha256.Sum256(text)), err
 }
+
+func programOf(s *lab.Spec) string { return cmp.Or(s.Defence.Program(), s.Attack.Program()) }
 
 // plan also tries each attack whose victim is known.
 func (s *sweep) plan() error {
@@ -83,6 +86,9 @@ func (s *sweep) plan() error {
 		return known[id], err
 	}
 	for _, spec := range s.specs {
+		if program := programOf(&spec); program != "" && s.Engine != Real {
+			return fmt.Errorf("the program %q needs processes to talk to: add --engine %s", program, Real)
+		}
 		calm := spec
 		calm.Attack = lab.Attack{Choice: lab.Choice{Kind: lab.NoAttack}}
 		twin, err := jobOf(calm)
@@ -144,7 +150,8 @@ func (s *sweep) playOne(ctx context.Context, j *job) (err error) {
 	if j.id, err = s.idOf(j.spec); err != nil {
 		return err
 	}
-	if j.measures = s.shelf.find(j.id); j.measures != nil {
+	// A program may have been edited since.
+	if j.measures = s.shelf.find(j.id); j.measures != nil && programOf(&j.spec) == "" {
 		s.Narrator.Detail("%s: kept from before", j.label())
 		return nil
 	}

@@ -18,7 +18,7 @@ const (
 )
 
 var (
-	attackKeys = []string{"kind", "victim", "targets", "budget", "hold", "amount", "exits", "speed", "duration"}
+	attackKeys = []string{"kind", "victim", "targets", "budget", "hold", "amount", "exits", "speed", "duration", "program"}
 	// peaceKeys are those that mean something without an attacker.
 	peaceKeys = []string{"kind", "victim", "duration"}
 )
@@ -47,7 +47,7 @@ func (r *reader) attacks(n *yaml.Node, w network) []attack {
 	return parseEach(r, variants, "attack", func(v variant) (attack, string) {
 		a := attack{v, r.attack(v.fields, w), parse(r, v.fields, "duration", 0, positive(parseDuration))}
 		r.checkVictim(a, w)
-		return a, identity(a.Kind, a.Victim, sorted(a.Targets), a.Budget, a.Hold, a.Amount, a.Exits, a.Fast, a.duration)
+		return a, identity(a.Kind, a.Victim, sorted(a.Targets), a.Budget, a.Hold, a.Amount, a.Exits, a.Fast, a.duration, a.Program())
 	})
 }
 

@@ -82,7 +82,7 @@ func (r *reader) defended(f fields, base *topology.Topology) *topology.Topology 
 	maps.Copy(options, t.Options)
 	for _, key := range slices.Sorted(maps.Keys(f)) {
 		switch n := f[key]; key {
-		case "kind":
+		case "kind", "program":
 		case "gamma":
 			r.Check(n, config.CheckDefenceFlag(key, t.Protocol))
 			if t.Gamma = parse(r, f, key, t.Gamma, penalty.ParseGamma); !t.Protocol.Deposits() {

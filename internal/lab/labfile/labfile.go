@@ -2,6 +2,7 @@
 package labfile
 
 import (
+	"path/filepath"
 	"slices"
 
 	"go.yaml.in/yaml/v3"
@@ -80,7 +81,9 @@ func (r *reader) experiment(root *yaml.Node, file *File) {
 			if r.checkRun(run); r.Err != nil {
 				return
 			}
-			file.Specs, settings = append(file.Specs, run.spec()), append(settings, run.shown())
+			spec := run.spec()
+			spec.Dir = filepath.Dir(file.Path)
+			file.Specs, settings = append(file.Specs, spec), append(settings, run.shown())
 		}
 	}
 	file.Swept = differing(settings)

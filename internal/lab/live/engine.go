@@ -48,7 +48,10 @@ func Launcher(binDir string) lab.Launcher {
 		}
 		e := &engine{network: network, calls: make(chan func())}
 		e.life, e.fail = context.WithCancelCause(ctx)
-		if e.channels, err = e.findChannels(ctx, t); err != nil {
+		if e.channels, err = e.findChannels(ctx, t); err == nil {
+			err = e.startPrograms(s)
+		}
+		if err != nil {
 			return nil, errors.Join(err, e.Close())
 		}
 		e.began = time.Now()

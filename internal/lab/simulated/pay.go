@@ -45,7 +45,7 @@ func (e *engine) invoice(payee *host, p lab.Payment) (*invoices.Invoice, *invoic
 	protocol := payee.Config.Channels.Protocol
 	r := &invoices.Request{
 		Amount: p.Amount, Created: e.world.Now, Expiry: invoices.DefaultExpiry, FinalExpiry: cmp.Or(p.FinalExpiry, payee.finalExpiry),
-		Accountable: protocol.Accountable(),
+		Accountable: p.Hold && protocol.Accountable(),
 	}
 	if p.Hold {
 		r.Hash = e.world.Secret()
@@ -54,7 +54,7 @@ func (e *engine) invoice(payee *host, p lab.Payment) (*invoices.Invoice, *invoic
 	if e.must(err); p.Hold {
 		inv.MaxRent = new(penalty.MaxMSat)
 	}
-	r.Payee, r.Hash, r.PaymentSecret, r.Cancel = payee.ID, inv.Hash, inv.PaymentSecret, inv.CancelHash()
+	r.Payee, r.Hash, r.PaymentSecret, r.Cancel, r.Accountable = payee.ID, inv.Hash, inv.PaymentSecret, inv.CancelHash(), inv.Accountable
 	if protocol.Leases() {
 		r.Features = []invoices.Feature{invoices.FeatureRent}
 	}
