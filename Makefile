@@ -47,7 +47,7 @@ test-unit:
 	$(RACE_TEST) -short ./daemon/simulation -run 'TestRandomWalk|TestAdversary|TestPromises'
 
 test-simulation:
-	go test ./daemon/simulation -timeout 20m
+	go test ./daemon/simulation ./internal/lab/experiment -timeout 20m
 
 test-integration: build
 	GPD_BIN=$(CURDIR)/bin go test ./itest -count=1 -parallel 3 -timeout 20m

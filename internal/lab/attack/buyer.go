@@ -3,7 +3,6 @@ package attack
 import (
 	"time"
 
-	"github.com/htlc-gp/gpd/channel"
 	"github.com/htlc-gp/gpd/daemon/payments"
 	"github.com/htlc-gp/gpd/devnet/topology"
 	"github.com/htlc-gp/gpd/internal/lab"
@@ -11,13 +10,9 @@ import (
 )
 
 const (
-	// The protected bucket has two fifths of one direction's slots.
-	protectedSlots = channel.MaxLocks / 2 * 2 / 5
-	// It buys for this many slots at a time, or a tenth of what it has bought.
+	// A buyer pays for this many slots at a time, or a tenth of what it has bought.
 	slotsPerPurchase = 5
 	mostPurchases    = 5000
-	// riskPerBlock is how many times its fee a payment counts against reputation, for each block to its expiry.
-	riskPerBlock = 7
 
 	// buyerSide spares a buyer from paying to send its money back.
 	buyerSide penalty.Sat = 2_000_000_000
@@ -52,14 +47,14 @@ func (p *plan) addBuyers() {
 }
 
 func (b *buyer) buy() bool {
-	if len(b.live) >= protectedSlots || b.purchases == mostPurchases {
+	if len(b.live) >= b.protected || b.purchases == mostPurchases {
 		return false
 	}
 	b.purchases++
-	risk := b.exitPolicy.Fee(b.amounts[0]).Times(uint64(b.expiry+b.exitPolicy.Delta) * riskPerBlock)
+	risk := b.exitPolicy.Fee(b.amounts[0]).Times(uint64(float64(b.expiry+b.exitPolicy.Delta)*b.riskPerBlock) + 1)
 	fee := max(risk*slotsPerPurchase, b.bought/10)
 	// Half of an exit's share of the till fits the general bucket.
-	amount := min(fee.Times(1_000_000).Over(uint64(max(b.exitPolicy.FeePPM, 1))), b.network.Channels[b.till].Balances[0].MSat()/reputationShare)
+	amount := min(fee.Times(1_000_000).Over(uint64(max(b.exitPolicy.FeePPM, 1))), (b.network.Channels[b.till].Balances[0] / b.share).MSat())
 	purchase := lab.Payment{From: b.from, To: b.to, Amount: max(amount, 1000), Path: []int{b.till, b.exit}, Attempts: 1}
 	b.stage.Pay(purchase, func(o lab.Outcome) {
 		if b.bought += o.Fee; o.Status == payments.Succeeded || b.over() {

@@ -71,7 +71,7 @@ func (p *plan) amounts(t target) (amounts []penalty.MSat, repeated int) {
 	}
 	most := t.capacity.MSat() / 4
 	if p.protocol().Accountable() {
-		most = t.capacity.MSat() / reputationShare
+		most = (t.capacity / p.share).MSat()
 	}
 	if limit := t.inward.MaxAmount; limit != 0 && p.uses == liquidity {
 		most = min(most, limit/2) // fees come on top
@@ -87,14 +87,14 @@ func (p *plan) amounts(t target) (amounts []penalty.MSat, repeated int) {
 func (l *lane) pass() {
 	l.rests |= 1
 	if l.uses != liquidity && l.uses != deposits && l.exits == 0 && l.sent == 0 {
-		l.fill(0, channel.MaxLocks/4)
+		l.fill(0, max(l.slots/4, 1))
 	} else {
 		l.fill(0, 1)
 	}
 }
 
 func (l *lane) fill(step, burst int) {
-	if burst = min(burst, channel.MaxLocks-len(l.live)); step == len(l.amounts) || burst <= 0 {
+	if burst = min(burst, l.slots-len(l.live)); step == len(l.amounts) || burst <= 0 {
 		l.filled()
 		return
 	}
@@ -136,8 +136,8 @@ func (l *lane) rest(pause time.Duration) {
 			return
 		}
 		l.rests |= 1
-		l.try(l.amounts[len(l.amounts)-1], min(1, channel.MaxLocks-len(l.live)), func(taken bool) {
-			if taken && len(l.live) < channel.MaxLocks {
+		l.try(l.amounts[len(l.amounts)-1], min(1, l.slots-len(l.live)), func(taken bool) {
+			if taken && len(l.live) < l.slots {
 				l.pass()
 			} else {
 				l.rest(min(2*l.pause, longestPause))

@@ -20,14 +20,6 @@ const (
 	// slotsSide has room for the least deposits that rent asks, in every slot.
 	slotsSide penalty.Sat = 1_500_000
 
-	// Reputation gives each exit 5 of a target's 48 general slots, at random. This
-	// many leave less than one free, on average.
-	reputationExits = 50
-	// The neighbour gives each entry 5 too. This many carry all of a target's 120, and a refusal.
-	reputationEntries = 25
-	// An exit's share of a target's money is about a thirtieth.
-	reputationShare = 30
-
 	// A longer lease needs a larger stake, and so a larger exit, which weighs more.
 	rentHold = 6 * time.Hour
 )
@@ -35,6 +27,7 @@ const (
 // plan is the attacker's nodes and channels, and what it does with them.
 type plan struct {
 	kind
+	limits
 	spec    *lab.Spec
 	victim  string
 	network *topology.Topology
@@ -62,12 +55,16 @@ func Plan(s *lab.Spec, victim string) (lab.Attacker, error) {
 		return nil, err
 	}
 	k.hold = holdOf(s, k)
-	exits := s.Attack.Exits
+	cfg, err := lab.ConfigOf(s.Topology, victim)
+	if err != nil {
+		return nil, err
+	}
+	limits, exits := limitsOf(cfg), s.Attack.Exits
 	if exits == 0 && s.Topology.Protocol.Accountable() {
-		exits = reputationExits
+		exits = limits.reputationExits()
 	}
 	for {
-		p := &plan{kind: k, spec: s, victim: victim, targets: targets, exits: exits}
+		p := &plan{kind: k, limits: limits, spec: s, victim: victim, targets: targets, exits: exits}
 		switch p.draw(); {
 		case p.err != nil:
 			return nil, p.err
@@ -128,8 +125,8 @@ func (p *plan) addJam() (sender, payee string) {
 	for i, t := range p.targets {
 		ways, exits := 1, shared
 		if p.uses == proposals && p.protocol().Proposals() {
-			// A node takes 500 from a peer, and sends 240 over a channel.
-			if ways = 3; i > 0 && p.exits == 0 {
+			// A sender proposes no more than an entry has slots for.
+			if ways = proposalsPerPeer/p.slots + 1; i > 0 && p.exits == 0 {
 				payee = p.addNode("trudy", p.payee)
 			}
 		}
@@ -152,7 +149,7 @@ func (p *plan) addJam() (sender, payee string) {
 func (p *plan) addEntries(own string, t target) *pool {
 	count, side := 1, p.side(t)
 	if p.protocol().Accountable() {
-		count, side = min(reputationEntries, p.exits), side/4
+		count, side = min(p.reputationEntries(), p.exits), side/4
 	}
 	var channels []int
 	for range count {
@@ -179,7 +176,7 @@ func (p *plan) sharedSide() (sum penalty.Sat) {
 		sum += p.side(t)
 	}
 	if p.protocol().Accountable() {
-		return sum / reputationShare
+		return sum / p.share
 	}
 	return sum / penalty.Sat(p.exits)
 }

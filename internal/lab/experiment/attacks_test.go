@@ -36,9 +36,9 @@ func TestEveryAttackMeetsEveryDefence(t *testing.T) {
 			t.Parallel()
 			duration, rate := "4h", "5"
 			if kind == "grace-recycle" || kind == "proposal-flood" {
-				duration, rate = "2m", "600"
+				duration, rate = "40s", "1800"
 			}
-			text := onLine("warmup: 1h\nduration: " + duration + "\ndefence: [" + strings.Join(defences, ", ") + "]\nattack: {kind: " + kind + ", victim: victim}")
+			text := onLine("warmup: " + duration + "\nduration: " + duration + "\ndefence: [" + strings.Join(defences, ", ") + "]\nattack: {kind: " + kind + ", victim: victim}")
 			runs, _ := play(t, strings.Replace(text, "per_hour: 10", "per_hour: "+rate, 1))
 			for i, verdict := range strings.Fields(row) {
 				requireVerdict(t, runs[i], verdict)

@@ -5,6 +5,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -77,7 +78,10 @@ func TestWhatASlotJamCosts(t *testing.T) {
 	require.Zero(t, runs[0].AttackerCost)
 	require.Zero(t, runs[2].AttackerCost)
 	// Two forwarders each get a hundredth of 2 sat for each of 20 slots.
-	require.Equal(t, []int64{20 * 2 * 20, 20 * 20}, []int64{runs[1].AttackerCost, runs[1].VictimRevenue})
+	require.EqualValues(t, 20*2*20, runs[1].AttackerCost)
+	// The victim also keeps the 30 msat of each of five attempts that bob makes in vain.
+	fromBob := slices.DeleteFunc(records(t, out, runs[1].ID, honestFile), func(p map[string]string) bool { return p["payer"] != "bob" })
+	require.EqualValues(t, 20*20+len(fromBob)*5*30, runs[1].VictimRevenue)
 
 	// Rent is 0.0000002 a minute on the whole of the target and of the exit. The victim gets that for the exit.
 	const target, exit = 20_000_000_000, 3_000_000_000
@@ -105,7 +109,7 @@ attack: {kind: timeout, victim: victim, targets: alice, exits: 1, amount: 100k}`
 }
 
 func TestABudgetBoundsTheAttacker(t *testing.T) {
-	runs, _ := play(t, onLine("duration: 3h\ndefence: [htlc, reputation]\nwarmup: 0s\nattack: {kind: [liquidity-jam, buy-reputation], budget: [200k, 3m]}"))
+	runs, _ := play(t, onLine("duration: 3h\ndefence: [htlc, reputation]\nwarmup: 0s\nattack: {kind: [liquidity-jam, competitor], budget: [200k, 3m]}"))
 	for _, r := range runs {
 		budget := map[string]int64{"200k": 200_000_000, "3m": 3_000_000_000}[r.AttackSettings["budget"]]
 		require.InDelta(t, budget-50_000, r.AttackerCapital, 50_000, "%s %s", r.Defence, r.Attack)
