@@ -48,7 +48,11 @@ Runs that it holds already are not played again. docs/experiments.md has the res
 			}
 			last := "The report is " + filepath.Join(options.Out, experiment.ReportFile)
 			if len(results.Runs) < results.Planned {
-				last = fmt.Sprintf("%d of %d runs are finished and kept: the same command plays the rest. %s", len(results.Runs), results.Planned, last)
+				kept := fmt.Sprintf("%d of %d runs are finished and kept", len(results.Runs), results.Planned)
+				if cmd.Context().Err() != nil {
+					kept += ": the same command plays the rest"
+				}
+				last = kept + ". " + last
 			}
 			return errors.Join(err, a.out.Result(results, append(labreport.Tables(results.Runs), last)...))
 		},

@@ -17,8 +17,10 @@ import (
 const (
 	// leastSide is what each side puts into the smallest channel.
 	leastSide = topology.MinCapacity / 2
-	// slotsSide has room for the least deposits that rent asks, in every slot.
+	// slotsSide has room to spare for a small payment in every slot.
 	slotsSide penalty.Sat = 1_500_000
+	// leastDeposit is what rent adds to a deposit at each hop.
+	leastDeposit penalty.MSat = 1_000_000
 
 	// A longer lease needs a larger stake, and so a larger exit, which weighs more.
 	rentHold = 6 * time.Hour
@@ -131,7 +133,7 @@ func (p *plan) addJam() (sender, payee string) {
 			}
 		}
 		if exits == nil {
-			exits = []int{p.addExit(payee, p.side(t))}
+			exits = []int{p.addExit(payee, p.side(t, exitPlace))}
 		}
 		for range ways {
 			in := p.addEntries(sender, t)
@@ -147,7 +149,7 @@ func (p *plan) addJam() (sender, payee string) {
 }
 
 func (p *plan) addEntries(own string, t target) *pool {
-	count, side := 1, p.side(t)
+	count, side := 1, p.side(t, entryPlace)
 	if p.protocol().Accountable() {
 		count, side = min(p.reputationEntries(), p.exits), side/4
 	}
@@ -158,22 +160,54 @@ func (p *plan) addEntries(own string, t target) *pool {
 	return poolOf(channels...)
 }
 
+// How many deposits an entry and an exit carry for each payment: its own, and those of the channels before.
+const (
+	entryPlace = 1
+	exitPlace  = 3
+)
+
 // side is what an entry or an exit needs on each side, to fill a target.
-func (p *plan) side(t target) penalty.Sat {
-	switch {
-	case p.uses == liquidity || p.uses == deposits:
+func (p *plan) side(t target, place uint64) penalty.Sat {
+	if p.uses == liquidity || p.uses == deposits {
 		return 2 * t.capacity
-	case p.protocol().Leases():
-		// The burn cap, a hundredth of the capacity, must hold twice the stakes.
-		life := p.blocksFor(p.hold).Duration() + t.delta.Duration()
-		return max(slotsSide, p.network.Rho().Rent(t.capacity.MSat(), life).Sat()*130)
 	}
-	return slotsSide
+	life := min(p.blocksFor(p.hold)+t.delta, penalty.MaxExpiry)
+	each := max(p.spec.Attack.Amount, t.inward.MinAmount, 1000)
+	each += p.exitPolicy.Fee(each)
+	each += t.inward.Fee(each)
+	var deposit penalty.MSat
+	if p.protocol().Deposits() {
+		deposit = p.network.Gamma.Compensation(each, life)
+	}
+	full := func(deposit penalty.MSat) penalty.Sat {
+		return min(max(each, deposit.Times(place)).Times(uint64(p.slots)).Sat(), 2*t.capacity)
+	}
+	if !p.protocol().Leases() {
+		return max(slotsSide, 2*full(deposit))
+	}
+	// Rent is owed on the whole of an exit, and goes to the victim, so it is no larger than it must be.
+	side := full(max(deposit, leastDeposit))
+	rent := func(total penalty.Sat, blocks penalty.Blocks) penalty.Sat {
+		return p.network.Rho().Rent(total.MSat(), min(blocks+penalty.Tolerance, penalty.MaxExpiry).Duration()).Sat()
+	}
+	// The burn cap, a hundredth of the capacity, must hold twice the stakes. They are the
+	// target's, or at a high rent the exit's own, which grow with it.
+	const sidePerStake = 105
+	total, final := t.capacity+3*side, p.blocksFor(p.hold)
+	stakes := rent(total, final+p.exitPolicy.Delta)
+	for range 4 {
+		stakes = max(stakes, rent(total+min(2*sidePerStake*stakes, topology.MaxCapacity), final))
+	}
+	// The reserve and the commitment's fee come on top.
+	if side += side/30 + leastSide + 2*penalty.Sat(place)*stakes; place == entryPlace {
+		return side
+	}
+	return max(side, sidePerStake*stakes)
 }
 
 func (p *plan) sharedSide() (sum penalty.Sat) {
 	for _, t := range p.targets {
-		sum += p.side(t)
+		sum += p.side(t, exitPlace)
 	}
 	if p.protocol().Accountable() {
 		return sum / p.share

@@ -84,9 +84,10 @@ func TestWhatASlotJamCosts(t *testing.T) {
 	require.EqualValues(t, 20*20+len(fromBob)*5*30, runs[1].VictimRevenue)
 
 	// Rent is 0.0000002 a minute on the whole of the target and of the exit. The victim gets that for the exit.
-	const target, exit = 20_000_000_000, 3_000_000_000
-	require.InEpsilon(t, 0.0000002*120*(target+exit), runs[3].AttackerCost, 0.02)
-	require.InEpsilon(t, 0.0000002*120*exit, runs[3].VictimRent, 0.15)
+	// An exit weighs at least a sixteenth of what lies before it, and the attack wastes little beyond that.
+	const target = 0.0000002 * 120 * 20_000_000_000
+	require.InEpsilon(t, target*17/16, runs[3].AttackerCost, 0.02)
+	require.InEpsilon(t, target/16, runs[3].VictimRent, 0.3)
 
 	timeline := records(t, out, runs[3].ID, timelineFile)
 	last := timeline[len(timeline)-1]
@@ -156,4 +157,19 @@ func TestTheShippedFilesLoad(t *testing.T) {
 		_, err := labfile.Load(path)
 		require.NoError(t, err)
 	}
+}
+
+func TestASlotJamOfLargePaymentsStillFillsTheSlots(t *testing.T) {
+	runs, _ := play(t, onLine("duration: 1h\ndefence: [htlc, htlc-gp, htlc-gp-rent]\nattack: {kind: slot-jam, victim: victim, targets: alice, amount: 200k}"))
+	for _, r := range runs {
+		require.Equal(t, 1.0, r.Jammed, r.Defence)
+	}
+}
+
+func TestARunThatFailsEndsNoOther(t *testing.T) {
+	file := fileOf(t, "{topology: line.yaml, duration: 1h, traffic: [{per_hour: 0.1}], attack: [slot-jam, {kind: slot-jam, victim: victim}]}")
+	results, err := Run(t.Context(), file, Options{Out: t.TempDir(), Engine: Simulated, Jobs: 1})
+	require.ErrorContains(t, err, "none is the busiest")
+	require.Len(t, results.Runs, 1)
+	require.Positive(t, results.Runs[0].AttackerPayments)
 }

@@ -34,8 +34,9 @@ type job struct {
 	// twin is the job itself in peace. The busiest node of scout is the victim, unless the file names one.
 	twin, scout *job
 
-	// done is closed once id and measures are set.
+	// done is closed once id and measures are set, or err.
 	done     chan struct{}
+	err      error
 	id       string
 	measures *lab.Measures
 	// played is in thousandths, and below zero before the start.
@@ -49,7 +50,9 @@ func (j *job) label() string {
 	return j.spec.Defence.Kind + " under " + j.spec.Attack.Kind
 }
 
-func (j *job) finished() bool {
+func (j *job) finished() bool { return j.ended() && j.err == nil }
+
+func (j *job) ended() bool {
 	select {
 	case <-j.done:
 		return true
@@ -119,19 +122,25 @@ func (s *sweep) plan() error {
 
 func (s *sweep) play(ctx context.Context) error {
 	s.Narrator.Step("Playing %d runs with their twins in peace, %d in all, into %s", len(s.specs), len(s.jobs), s.Out)
-	group, ctx := errgroup.WithContext(ctx)
-	group.SetLimit(s.Jobs)
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
 	go s.showProgress(ctx)
+	var group errgroup.Group
+	group.SetLimit(s.Jobs)
 	for _, j := range s.jobs {
+		// A run that fails ends no other, or it would stand before them at every start.
 		group.Go(func() error {
-			if err := context.Cause(ctx); err != nil {
-				return err
+			defer close(j.done)
+			if j.err = context.Cause(ctx); j.err != nil {
+				return j.err
 			}
-			if err := s.playOne(ctx, j); err != nil {
-				return fmt.Errorf("%s: %w", j.label(), err)
+			if j.err = s.playOne(ctx, j); j.err == nil {
+				return nil
 			}
-			close(j.done)
-			return nil
+			if ctx.Err() == nil {
+				s.Narrator.Progress(fmt.Sprintf("%s has failed: %v", j.label(), j.err))
+			}
+			return fmt.Errorf("%s: %w", j.label(), j.err)
 		})
 	}
 	return group.Wait()
@@ -175,6 +184,9 @@ func (j *job) victim(ctx context.Context) (string, error) {
 	case <-ctx.Done():
 		return "", ctx.Err()
 	}
+	if j.scout.err != nil {
+		return "", fmt.Errorf("it has no victim, since %s has failed", j.scout.label())
+	}
 	name, forwards := j.scout.measures.Busiest()
 	if forwards == 0 {
 		return "", fmt.Errorf("no node forwards a payment under %s, so none is the busiest: name a victim, or change the traffic", j.scout.label())
@@ -200,7 +212,7 @@ func (s *sweep) showProgress(ctx context.Context) {
 		}
 		finished, playing := 0, ""
 		for _, j := range s.jobs {
-			if played := j.played.Load(); j.finished() {
+			if played := j.played.Load(); j.ended() {
 				finished++
 			} else if played >= 0 {
 				playing += fmt.Sprintf("; %s %d%%", j.label(), played/10)

@@ -130,7 +130,7 @@ func TestDefencesDoNotLeakIntoEachOther(t *testing.T) {
 	require.Equal(t, topology.Options{"maxburn": "3%", "maxlocks": "9"}, specs[2].Topology.Options)
 }
 
-func TestOnlyReputationWarmsUpByDefault(t *testing.T) {
+func TestAllWarmUpIfReputationDoes(t *testing.T) {
 	warmups := func(text string) (all []time.Duration) {
 		file := mustLoad(t, least+"defence: [upfront, reputation]\nattack: [sink, {kind: timeout, duration: 3d}]\n"+text)
 		for i, s := range file.Specs {
@@ -139,7 +139,8 @@ func TestOnlyReputationWarmsUpByDefault(t *testing.T) {
 		}
 		return all
 	}
-	require.Equal(t, []time.Duration{0, 0, 2 * time.Hour, 24 * time.Hour}, warmups(""))
+	require.Equal(t, []time.Duration{2 * time.Hour, 24 * time.Hour, 2 * time.Hour, 24 * time.Hour}, warmups(""))
+	require.Zero(t, mustLoad(t, least+"defence: [upfront, htlc]").Specs[0].Warmup)
 	require.Equal(t, []time.Duration{0, 0, 0, 0}, warmups("warmup: 0"))
 }
 

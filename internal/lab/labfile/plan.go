@@ -3,6 +3,7 @@ package labfile
 import (
 	"cmp"
 	"maps"
+	"slices"
 
 	"go.yaml.in/yaml/v3"
 
@@ -45,12 +46,13 @@ func (p plan) count() float64 {
 }
 
 func (p plan) runs(yield func(run) bool) {
+	warms := slices.ContainsFunc(p.defences, func(d defence) bool { return d.topology.Protocol.Accountable() })
 	for _, timing := range p.timings {
 		for _, traffic := range p.traffics {
 			for _, seed := range p.seeds {
 				for _, defence := range p.defences {
 					for _, attack := range p.attacks {
-						if plays(timing, attack) && !yield(run{p.network, timing, traffic, seed, defence, attack}) {
+						if plays(timing, attack) && !yield(run{p.network, timing, traffic, seed, defence, attack, warms}) {
 							return
 						}
 					}
@@ -67,6 +69,8 @@ type run struct {
 	seed    uint64
 	defence defence
 	attack  attack
+	// warms is set if any defence of the file needs a warm-up. All then get it, since it drains channels too.
+	warms bool
 }
 
 func (u run) spec() lab.Spec {
@@ -76,7 +80,7 @@ func (u run) spec() lab.Spec {
 		Duration: cmp.Or(u.attack.duration, u.timing.duration), Warmup: u.timing.warmup, History: u.timing.history,
 		BlockInterval: u.timing.blockInterval, Delay: u.timing.delay,
 	}
-	if u.timing.fields["warmup"] == nil && s.Topology.Protocol.Accountable() {
+	if u.timing.fields["warmup"] == nil && u.warms {
 		s.Warmup = min(s.Duration, day)
 	}
 	return s
@@ -86,7 +90,7 @@ func (u run) duration() *yaml.Node {
 	return cmp.Or(u.attack.fields["duration"], u.timing.fields["duration"])
 }
 
-// shown leaves out a default warm-up, which follows from the defence.
+// shown leaves out a default warm-up, which follows from the defences.
 func (u run) shown() shown {
 	s, t := maps.Clone(u.traffic.shown), u.timing
 	s.add("nodes", u.network.fields["nodes"], "", u.network.nodes)

@@ -128,7 +128,7 @@ func TestPageEscapesAndRepeats(t *testing.T) {
 	html, err := HTML(r)
 	require.NoError(t, err)
 	require.NotContains(t, string(html), "<script")
-	require.Contains(t, string(html), "interrupted after 6 of its 9 runs")
+	require.Contains(t, string(html), "only 6 of its 9 runs")
 	again, err := HTML(r)
 	require.NoError(t, err)
 	require.Equal(t, html, again)
@@ -157,4 +157,18 @@ func TestLinesAverageSeedsAndEndWithTheLastPoint(t *testing.T) {
 	require.Equal(t, [][]float64{{1, 5}, {1, 0.25}}, [][]float64{success.X, success.Y})
 	cost := f.panel("", false, f.sum(func(p lab.Point) int64 { return p.AttackerCost })).Series[0]
 	require.Equal(t, [][]float64{{0, 2, 4, 6, chart.After(6)}, {0, 0, 2, 2, 20}}, [][]float64{cost.X, cost.Y})
+}
+
+func TestWhatACloseRoundsOffMakesNoJamTheCheapest(t *testing.T) {
+	closing := result("a", "closing", 1, 1, -31_000, 1)
+	closing.ClosedChannels = 14
+	require.Equal(t, "free", Summarize([]lab.Result{closing, result("a", "free", 1, 1, 0, 0.9)})[0].Cheapest.Attack)
+	require.Equal(t, "closing", Summarize([]lab.Result{closing, result("a", "dear", 1, 1, 1, 1)})[0].Cheapest.Attack)
+}
+
+func TestAShareOfNoPaymentsIsBlank(t *testing.T) {
+	r := result("a", "x", 1, 1, 0, 0)
+	r.HonestPayments, r.PeaceSuccess = 0, 0
+	require.Equal(t, []string{blank, blank, blank}, runsTable([]lab.Result{r}).Rows[1].Cells[6:9])
+	require.Equal(t, "nothing to jam in peace", summaryTable([]lab.Result{r}).Rows[0].Cells[1])
 }

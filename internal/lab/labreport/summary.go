@@ -48,6 +48,16 @@ type Jam struct {
 
 	// sample is one of its runs.
 	sample lab.Result
+	// closed counts the channels that closed in all of them.
+	closed int
+}
+
+// price ranks jams. A close rounds to satoshis, and what that gains must not make it the cheapest.
+func (j *Jam) price() float64 {
+	if j.closed != 0 {
+		return max(*j.CostPerDay, 0)
+	}
+	return *j.CostPerDay
 }
 
 // Summarize gives a Summary for each topology, defence and set of swept values
@@ -76,9 +86,9 @@ func (s *Summary) attacks(runs []lab.Result) {
 		}
 	}
 	if len(jams) > 0 {
-		// Of jams that cost the same, as free ones do, the attacker takes the one that jams more.
+		// Of jams that cost the same, as free ones do, the attacker takes one that closes nothing, and then the one that jams more.
 		s.Cheapest = slices.MinFunc(jams, func(a, b *Jam) int {
-			return cmp.Or(cmp.Compare(*a.CostPerDay, *b.CostPerDay), cmp.Compare(b.Jammed, a.Jammed))
+			return cmp.Or(cmp.Compare(a.price(), b.price()), cmp.Compare(min(a.closed, 1), min(b.closed, 1)), cmp.Compare(b.Jammed, a.Jammed))
 		})
 	} else if len(all) > 0 {
 		s.Strongest = slices.MaxFunc(all, func(a, b *Jam) int { return cmp.Compare(a.Jammed, b.Jammed) })
@@ -87,7 +97,9 @@ func (s *Summary) attacks(runs []lab.Result) {
 
 func jam(seeds []lab.Result) *Jam {
 	var jammed, cost, fees, loss float64
+	closed := 0
 	for _, r := range seeds {
+		closed += r.ClosedChannels
 		jammed += r.Jammed
 		cost += float64(r.AttackerCost)
 		fees += float64(r.AttackerChainFees)
@@ -97,7 +109,7 @@ func jam(seeds []lab.Result) *Jam {
 	days := first.Seconds / secondsPerDay
 	j := &Jam{
 		Attack: first.Attack, AttackSettings: first.AttackSettings, Seconds: first.Seconds, Seeds: len(seeds),
-		Jammed: jammed / n, ChainFees: fees / n, VictimLossPerDay: loss / n / days, sample: first,
+		Jammed: jammed / n, ChainFees: fees / n, VictimLossPerDay: loss / n / days, sample: first, closed: closed,
 	}
 	if j.Jammed >= leastJammed {
 		j.CostPerDay = new(cost / n / (days * j.Jammed))

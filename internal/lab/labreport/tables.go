@@ -36,7 +36,9 @@ func summaryTable(runs []lab.Result) table {
 	}}, labelsOf(runs)
 	for _, s := range Summarize(runs) {
 		attack := []string{"no attack played", blank, blank, blank, blank}
-		if j := s.Cheapest; j != nil {
+		if j := s.Strongest; j != nil && j.Jammed == 0 && j.sample.PeaceForwards == 0 {
+			attack[0] = "nothing to jam in peace"
+		} else if j := s.Cheapest; j != nil {
 			attack = []string{names.attack(j.sample), percent(j.Jammed), sat(*j.CostPerDay), sat(j.ChainFees), sat(j.VictimLossPerDay)}
 		} else if j := s.Strongest; j != nil {
 			attack = []string{"none jams half; most: " + names.attack(j.sample), percent(j.Jammed), blank, sat(j.ChainFees), sat(j.VictimLossPerDay)}
@@ -62,7 +64,8 @@ func runsTable(runs []lab.Result) table {
 		for _, r := range slices.Concat(groupBy(group, attackKey)...) {
 			cells := []string{
 				names.attack(r), fmt.Sprint(r.Seed), sat(r.AttackerCost), sat(r.AttackerChainFees), sat(r.AttackerLocked),
-				sat(r.VictimRevenue), sat(r.PeaceRevenue), percent(r.HonestSuccess), percent(r.PeaceSuccess), percent(r.Jammed),
+				sat(r.VictimRevenue), sat(r.PeaceRevenue),
+				percentOf(r.HonestPayments, r.HonestSuccess), percentOf(r.HonestPayments, r.PeaceSuccess), percentOf(r.PeaceForwards, r.Jammed),
 				sat(r.HonestLoss), strconv.Itoa(r.ClosedChannels),
 			}
 			if !names.seeds {
@@ -89,6 +92,14 @@ func sat[N int64 | float64](msat N) string {
 		decimals = 2
 	}
 	return strings.TrimSuffix(strings.TrimRight(strconv.FormatFloat(value, 'f', decimals, 64), "0"), ".")
+}
+
+// percentOf is blank for a share of nothing.
+func percentOf(whole int, share float64) string {
+	if whole == 0 {
+		return blank
+	}
+	return percent(share)
 }
 
 func percent(share float64) string { return fmt.Sprintf("%.1f%%", 100*share) }
