@@ -21,6 +21,9 @@ const (
 	slotsSide penalty.Sat = 1_500_000
 	// leastDeposit is what rent adds to a deposit at each hop.
 	leastDeposit penalty.MSat = 1_000_000
+	// The burn cap, a hundredth of the capacity, must hold twice the stakes.
+	sidePerStake = 105
+	mostEntries  = 20
 
 	// A longer lease needs a larger stake, and so a larger exit, which weighs more.
 	rentHold = 6 * time.Hour
@@ -152,6 +155,10 @@ func (p *plan) addEntries(own string, t target) *pool {
 	count, side := 1, p.side(t, entryPlace)
 	if p.protocol().Accountable() {
 		count, side = min(p.reputationEntries(), p.exits), side/4
+	} else if p.protocol().Leases() && p.uses != liquidity && p.uses != deposits {
+		// At a high rent an entry's stakes fill its burn cap before its slots, however large it is.
+		life := min(p.blocksFor(p.hold)+t.inward.Delta+p.exitPolicy.Delta+penalty.Tolerance, penalty.MaxExpiry)
+		count += int(min(2*sidePerStake*p.network.Rho().Rent(side.MSat(), life.Duration())/side.MSat(), mostEntries))
 	}
 	var channels []int
 	for range count {
@@ -190,9 +197,7 @@ func (p *plan) side(t target, place uint64) penalty.Sat {
 	rent := func(total penalty.Sat, blocks penalty.Blocks) penalty.Sat {
 		return p.network.Rho().Rent(total.MSat(), min(blocks+penalty.Tolerance, penalty.MaxExpiry).Duration()).Sat()
 	}
-	// The burn cap, a hundredth of the capacity, must hold twice the stakes. They are the
-	// target's, or at a high rent the exit's own, which grow with it.
-	const sidePerStake = 105
+	// The stakes are the target's, or at a high rent the exit's own, which grow with it.
 	total, final := t.capacity+3*side, p.blocksFor(p.hold)
 	stakes := rent(total, final+p.exitPolicy.Delta)
 	for range 4 {

@@ -173,3 +173,8 @@ func TestARunThatFailsEndsNoOther(t *testing.T) {
 	require.Len(t, results.Runs, 1)
 	require.Positive(t, results.Runs[0].AttackerPayments)
 }
+
+func TestAHighRentDoesNotKeepASlotJamOut(t *testing.T) {
+	runs, _ := play(t, onLine("duration: 5h\ndefence: {kind: htlc-gp-rent, rent: 6e-6}\nattack: {kind: slot-jam, victim: victim, targets: alice}"))
+	require.Equal(t, []float64{1, 1}, []float64{runs[0].PeaceSuccess, runs[0].Jammed})
+}

@@ -47,7 +47,7 @@ func TestDefaults(t *testing.T) {
 	require.Nil(t, file.Swept[0])
 	require.Equal(t, line.Channels, file.Specs[0].Topology.Channels)
 	require.Equal(t, []lab.Spec{{
-		Topology: file.Specs[0].Topology, Network: "line", Defence: lab.Choice{Kind: "htlc-gp"},
+		Topology: file.Specs[0].Topology, Network: "line", Defence: lab.Choice{Kind: "htlc-gp"}, Dir: filepath.Dir(file.Path),
 		Traffic: lab.Traffic{PerHour: 300, Min: 1_000_000, Max: 100_000_000, Attempts: 5},
 		Attack:  lab.Attack{Choice: lab.Choice{Kind: "none"}}, Seed: 1,
 		Duration: 2 * time.Hour, History: lab.DefaultHistory, BlockInterval: 10 * time.Minute,
@@ -55,7 +55,7 @@ func TestDefaults(t *testing.T) {
 }
 
 func TestEverySetting(t *testing.T) {
-	s := mustLoad(t, `
+	file := mustLoad(t, `
 topology: line
 defense: {kind: HTLC-GP-Rent, rent: 2e-6, gamma: 0.002, maxburn: 2%}
 duration: 2w
@@ -66,12 +66,13 @@ delay: 50ms
 seed: 0
 traffic: {per_hour: 0.5, min: 1500msat, max: 2k, spread: uniform, payers: [alice, Alice, bob], payees: bob, attempts: 2, psi_msat: 0}
 attack: {kind: slot-jam, victim: Dave, targets: [charlie, alice], budget: 1m, hold: 1h, amount: 354, exits: 3, speed: fast, duration: 3h}
-`).Specs[0]
+`)
+	s := file.Specs[0]
 	flags := devnet.NodeOptions(s.Topology, "bob")
 	require.Equal(t, []string{"htlc-gp-rent", "0.000002", "0.002", "2%", "false"},
 		[]string{flags["protocol"], flags["rent"], flags["gamma"], flags["maxburn"], flags["rentblocks"]})
 	require.Equal(t, lab.Spec{
-		Topology: s.Topology, Network: "line",
+		Topology: s.Topology, Network: "line", Dir: filepath.Dir(file.Path),
 		Defence: lab.Choice{Kind: "htlc-gp-rent", Settings: map[string]string{"rent": "2e-6", "gamma": "0.002", "maxburn": "2%"}},
 		Traffic: lab.Traffic{
 			PerHour: 0.5, Min: 1500, Max: 2_000_000, Uniform: true,
