@@ -45,18 +45,32 @@ func (e *engine) startPrograms(s *lab.Spec) error {
 
 // startProgram ends the run if the program ends, since the rest would be measured without it.
 func (e *engine) startProgram(program, dir, node string) (ready <-chan struct{}) {
-	cmd := exec.CommandContext(e.life, "sh", "-c", program+` "$@"`, "sh", "--node", node)
+	cmd := shell(e.life, program, "--node", node)
 	cmd.Dir, cmd.Env = dir, append(os.Environ(), "GPNET_DIR="+e.network.Dir)
-	// Its children end with it.
-	cmd.SysProcAttr, cmd.WaitDelay = &syscall.SysProcAttr{Setpgid: true}, time.Second
-	cmd.Cancel = func() error { return syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL) }
 	spoke, complaints := make(chan struct{}), new(tail)
 	cmd.Stdout, cmd.Stderr = onLine(sync.OnceFunc(func() { close(spoke) })), complaints
 	e.begin(func() error {
-		err := cmd.Run()
+		leash, held, err := os.Pipe()
+		if err != nil {
+			return err
+		}
+		defer leash.Close()
+		defer held.Close()
+		cmd.ExtraFiles = []*os.File{leash}
+		err = cmd.Run()
 		return fmt.Errorf("the program %q at %s has ended (%v): %s", program, node, cmp.Or[any](err, "with no error"), safetext.Line(strings.TrimSpace(string(*complaints))))
 	})
 	return spoke
+}
+
+// shell gives a command whose children end with it. All end too once the pipe in its
+// first extra file is closed, as it is when this process is killed.
+func shell(ctx context.Context, program string, args ...string) *exec.Cmd {
+	const watch = "{ read -r _ <&3; kill -s KILL 0; } >/dev/null 2>&1 &\n"
+	cmd := exec.CommandContext(ctx, "sh", append([]string{"-c", watch + program + ` "$@"`, "sh"}, args...)...)
+	cmd.SysProcAttr, cmd.WaitDelay = &syscall.SysProcAttr{Setpgid: true}, time.Second
+	cmd.Cancel = func() error { return syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL) }
+	return cmd
 }
 
 // onLine is called at the end of each line that is written to it.
