@@ -42,7 +42,7 @@ func (p *plan) addBuyers() {
 	for _, t := range p.targets {
 		b := &buyer{till: p.addChannel(sender, p.victim, buyerSide, topology.Policy{})}
 		b.lane = p.addLane(sender, payee, t, entries[t.channel], p.addExit(payee, buyerSide))
-		b.lane.wait, b.lane.refused = min(buyerWait, p.spec.Duration/4), b.buy
+		b.wait, b.refused = min(buyerWait, p.spec.Duration/4), b.buy
 	}
 }
 

@@ -203,6 +203,10 @@ func (p *plan) side(t target, place uint64) penalty.Sat {
 	for range 4 {
 		stakes = max(stakes, rent(total+min(2*sidePerStake*stakes, topology.MaxCapacity), final))
 	}
+	if p.lasting {
+		// Rent that is left in dispute stays under the burn cap too, and the exit's own adds to it.
+		stakes += p.network.Rho().Rent((2 * total).MSat(), p.spec.Duration).Sat()
+	}
 	// The reserve and the commitment's fee come on top.
 	if side += side/30 + leastSide + 2*penalty.Sat(place)*stakes; place == entryPlace {
 		return side

@@ -178,3 +178,8 @@ func TestAHighRentDoesNotKeepASlotJamOut(t *testing.T) {
 	runs, _ := play(t, onLine("duration: 5h\ndefence: {kind: htlc-gp-rent, rent: 6e-6}\nattack: {kind: slot-jam, victim: victim, targets: alice}"))
 	require.Equal(t, []float64{1, 1}, []float64{runs[0].PeaceSuccess, runs[0].Jammed})
 }
+
+func TestDisputesDoNotCrowdBillNothingOutOfItsExit(t *testing.T) {
+	runs, _ := play(t, onLine("duration: 2d\ndefence: {kind: htlc-gp-rent, maxlocks: 5}\nattack: {kind: bill-nothing, victim: victim, targets: alice}"))
+	require.Greater(t, runs[0].Jammed, 0.99)
+}
