@@ -34,10 +34,10 @@ func limitsOf(cfg *config.Config) limits {
 }
 
 // reputationExits is enough for one each in the congestion bucket, and for their
-// random general slots to leave a quarter of one free, on average.
+// random general slots to leave a twentieth of one free, on average.
 func (l limits) reputationExits() int {
 	missed := 1 - float64(l.assigned)/float64(l.general)
-	return max(int(math.Ceil(math.Log(4*float64(l.general))/-math.Log(missed))), l.congestion+1)
+	return max(int(math.Ceil(math.Log(20*float64(l.general))/-math.Log(missed))), l.congestion+1)
 }
 
 // reputationEntries carry all of a target's slots, and one refusal, in the neighbour's general buckets.
