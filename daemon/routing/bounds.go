@@ -84,6 +84,9 @@ func (s *search) mayCarry(e *edge, leastDeposit penalty.MSat) bool {
 	if s.req.tooSmall(e, s.req.Amount) {
 		return false
 	}
+	if s.req.Rent != nil && !s.mayLease(e) {
+		return false
+	}
 	payment, deposit := s.liquidity(e, s.req.Amount)
 	return (payment >= s.req.Amount && deposit >= leastDeposit) || s.waived(e)
 }

@@ -188,7 +188,15 @@ func (v *view) passage(e *edge, hop *Hop) (p passage) {
 // missing is all that a hop lacks on an edge, also by what this payment has
 // learned, and if asked, by what earlier ones have.
 func (v *view) missing(e *edge, hop *Hop, remember bool) penalty.MSat {
+	return v.lacking(e, hop, remember, true)
+}
+
+// lacking may leave out the cap on a deposit's multiple, which a heavier hop may be within.
+func (v *view) lacking(e *edge, hop *Hop, remember, multiple bool) penalty.MSat {
 	p := v.passage(e, hop)
+	if !multiple {
+		p.multiple = 0
+	}
 	s := p.lacks(hop)
 	payment, deposit := v.learned(e, hop.Amount, penalty.Overflow, penalty.Overflow)
 	if remember && !v.own(e) {

@@ -130,7 +130,7 @@ func (s *search) promising(estimate penalty.MSat) bool {
 }
 
 func (s *search) beaten(l *label) bool {
-	if s.req.Rent != nil && len(s.labels) < exactLeaseLabels {
+	if s.req.Rent != nil && s.exact(l.node) {
 		return false
 	}
 	for at := s.expanded[l.node]; at != none; at = s.labels[at].sibling {

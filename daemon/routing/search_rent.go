@@ -1,14 +1,37 @@
 package routing
 
-import "github.com/htlc-gp/gpd/penalty"
+import (
+	"slices"
+
+	"github.com/htlc-gp/gpd/penalty"
+)
 
 // Under rent, a hop's weight, stake and deposit depend on every channel before
 // it, which a search from the target has yet to choose. A label's cost and room
 // are then only bounds, and a route is priced in full once it is complete.
 
-// exactLeaseLabels is how many labels a search under rent makes before it drops
-// those whose bounds are beaten. That can lose the best route, though rarely.
-const exactLeaseLabels = 5_000
+// A search under rent drops the labels whose bounds are beaten once it has made
+// exactLeaseLabels, and until it knows of any route, at a node that has had
+// hopefulLabels. That can lose the best route, though rarely. Otherwise it would
+// try every path whenever there is none. One that only explains a failure drops them all along.
+const (
+	exactLeaseLabels = 5_000
+	hopefulLabels    = 16
+)
+
+func (s *search) exact(node int32) bool {
+	switch {
+	case s.rigour > strict || len(s.labels) >= exactLeaseLabels:
+		return false
+	case s.best != none:
+		return true
+	}
+	had := 0
+	for at := s.expanded[node]; at != none && had < hopefulLabels; at = s.labels[at].sibling {
+		had++
+	}
+	return had < hopefulLabels
+}
 
 // weightless are limits that add nothing to a weight.
 var weightless = penalty.Scarcity{Slots: 1, MaxDust: penalty.Overflow, MaxBurn: penalty.Overflow}
@@ -86,6 +109,21 @@ func (s *search) viable(l *label) bool {
 	return ok && s.promising(cost)
 }
 
+// mayLease is false for an edge that has failed, or has no room for the least lease of any
+// route. Labels drop such an edge too, but only after trying every path that leads on from it.
+func (s *search) mayLease(e *edge) bool {
+	if s.session.excludes(e.id, s.rigour) {
+		return false
+	}
+	least := Hop{Amount: s.req.Amount}.With(s.floor)
+	return s.waived(e) || s.lacking(e, &least, s.rigour == withMemory, false) == 0
+}
+
+// mayLeave reports whether a channel of ours has the money and the burn cap for the least that a first hop can be.
+func (s *search) mayLeave(least Hop) bool {
+	return slices.ContainsFunc(s.req.Local, func(c LocalChannel) bool { return c.Holds(least, false) })
+}
+
 // fullCost is that of a label at the source. It is false if the route does not fit.
 func (s *search) fullCost(l *label) (penalty.MSat, bool) {
 	if s.legs = s.legs[:0]; s.req.barred(s.limits(l.via), l.amount) {
@@ -110,6 +148,9 @@ func (s *search) appraise(l *label) (cost penalty.MSat, ok bool) {
 	deposit := terms[len(terms)-1].Deposit
 	if s.rigour <= strict && (req.tooDear(fee, attemptFee) || exceeds(attemptFee, req.AttemptFeeLimit) ||
 		exceeds(deposit, req.DepositLimit) || deposit > req.lastDeposit(s.legs[len(s.legs)-1].Scarcity)) {
+		return 0, false
+	}
+	if before != 0 && s.rigour <= strict && !s.mayLeave(Hop{Amount: s.legs[0].Amount}.With(terms[0])) {
 		return 0, false
 	}
 	fee = fee.Plus(attemptFee)
