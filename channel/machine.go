@@ -68,6 +68,7 @@ type Machine struct {
 	builder *Builder
 	session session
 	points  [4]numberedPoint
+	run     secretRun
 	// putOff is nil in a daemon.
 	putOff *Machine
 }

@@ -9,9 +9,24 @@ type numberedPoint struct {
 func (m *Machine) point(number uint64) PubKey {
 	p := &m.points[number%uint64(len(m.points))]
 	if p.number != number || p.point == (PubKey{}) {
-		*p = numberedPoint{number, m.keys.Point(number)}
+		*p = numberedPoint{number, PointOf(m.secret(number))}
 	}
 	return p.point
+}
+
+// secretRun is the last of 2^runBits secrets, from which the others take few hashes.
+type secretRun struct {
+	last   uint64
+	secret [32]byte
+}
+
+const runBits = 8
+
+func (m *Machine) secret(number uint64) [32]byte {
+	if last := number | (1<<runBits - 1); m.run.last != last {
+		m.run = secretRun{last, m.keys.Secret(last)}
+	}
+	return descendChain(m.run.secret, runBits, number)
 }
 
 // Prepare derives the keys of one commitment that the next message will call

@@ -5,7 +5,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	. "github.com/htlc-gp/gpd/channel"
+	. "github.com/htlc-gp/gpd/channel" //nolint:revive // as in machine_test.go
 	"github.com/htlc-gp/gpd/internal/curve"
 )
 
@@ -33,5 +33,15 @@ func TestCatchingUpGivesWhatSigningWouldHave(t *testing.T) {
 			require.NoError(t, putOff.ends[side].CatchUp())
 			require.Equal(t, signed.stored(side), putOff.stored(side))
 		}
+	}
+}
+
+func TestRevocationsFollowTheKeyringAcrossRunsOfSecrets(t *testing.T) {
+	p := newPair(t, HTLC, million, million)
+	for n := range uint64(520) {
+		p.round(Opener, Update{Kind: UpdateFee, FeeRate: 500})
+		secret, revoked := p.ends[Acceptor].Revoked.Secret(n)
+		require.True(t, revoked)
+		require.Equal(t, p.keys[Opener].Secret(n), secret)
 	}
 }

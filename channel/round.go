@@ -159,7 +159,7 @@ func (m *Machine) verify(ours Spec, sigs Signatures) error {
 }
 
 func (m *Machine) revoke(number uint64) *Revoke {
-	r := &Revoke{Secret: m.keys.Secret(number)}
+	r := &Revoke{Secret: m.secret(number)}
 	if m.putOff == nil {
 		r.NextPoint = m.point(number + 2)
 	}
