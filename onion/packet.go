@@ -90,6 +90,8 @@ type Peeled struct {
 // Peeler opens the packets sent to one node. It is safe for concurrent use.
 type Peeler struct {
 	key curve.Scalar
+	// mock is the node's id, in a simulation alone.
+	mock *channel.NodeID
 }
 
 // NewPeeler makes the Peeler of the node with this key.
@@ -121,7 +123,7 @@ func (p *Peeler) open(packet []byte, size int, associated []byte) (*Peeled, erro
 }
 
 func (p *Peeler) peel(packet, associated []byte) (*Peeled, error) {
-	secret, payload, next, err := unseal(&p.key, packet, associated)
+	secret, payload, next, err := p.unseal(packet, associated)
 	if errors.Is(err, ErrInvalidOnion) {
 		return nil, err
 	}

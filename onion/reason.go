@@ -88,7 +88,7 @@ func (s *Session) Decrypt(reason []byte) (hop int, f *Failure, err error) {
 	// Going on to the longest route keeps the time from telling a node its place.
 	var message []byte
 	hop, reason = -1, bytes.Clone(reason)
-	for i := range penalty.MaxHops {
+	for i := 0; i < penalty.MaxHops && (!s.mock || i < len(secrets)); i++ {
 		secret := secrets[min(i, len(secrets)-1)]
 		secret.layer(reason)
 		if hmac.Equal(reason[:macSize], mac(secret.key("um"), reason[macSize:])) && hop < 0 && i < len(secrets) {

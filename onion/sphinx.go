@@ -60,12 +60,20 @@ type Session struct {
 	key     [32]byte
 	first   [33]byte
 	secrets []SharedSecret
+	mock    bool
+}
+
+func checkLength(nodes []channel.NodeID) error {
+	if len(nodes) == 0 || len(nodes) > penalty.MaxHops {
+		return fmt.Errorf("a route has 1 to %d hops, not %d", penalty.MaxHops, len(nodes))
+	}
+	return nil
 }
 
 // NewSession needs a random key, which serves one attempt only.
 func NewSession(sessionKey [32]byte, nodes []channel.NodeID) (*Session, error) {
-	if len(nodes) == 0 || len(nodes) > penalty.MaxHops {
-		return nil, fmt.Errorf("a route has 1 to %d hops, not %d", penalty.MaxHops, len(nodes))
+	if err := checkLength(nodes); err != nil {
+		return nil, err
 	}
 	private := curve.ScalarOf(sessionKey)
 	if private.IsZero() {
@@ -86,7 +94,7 @@ func NewSession(sessionKey [32]byte, nodes []channel.NodeID) (*Session, error) {
 		}
 		secrets[i] = curve.SharedSecret(&private, point)
 	}
-	return &Session{sessionKey, first, secrets}, nil
+	return &Session{key: sessionKey, first: first, secrets: secrets}, nil
 }
 
 // seal makes a packet with size bytes of routing information.
@@ -128,13 +136,16 @@ func (s *Session) seal(payloads [][]byte, associated []byte, size int) ([]byte, 
 
 // unseal takes a layer off a packet of at least a header and a MAC. next is nil
 // at the last hop. With ErrInvalidPayload the secret still holds.
-func unseal(nodeKey *curve.Scalar, packet, associated []byte) (secret SharedSecret, payload, next []byte, err error) {
+func (p *Peeler) unseal(packet, associated []byte) (secret SharedSecret, payload, next []byte, err error) {
 	key, size := [33]byte(packet[1:]), len(packet)-headerSize-macSize
-	point := curve.Parse(key)
-	if packet[0] != version || !point.Valid() {
+	var point curve.Point
+	if p.mock != nil {
+		secret = mockSecret(key, *p.mock)
+	} else if point = curve.Parse(key); packet[0] == version && point.Valid() {
+		secret = curve.SharedSecret(&p.key, point)
+	} else {
 		return secret, nil, nil, fmt.Errorf("%w: its version or its key is invalid", ErrInvalidOnion)
 	}
-	secret = curve.SharedSecret(nodeKey, point)
 	routing, tag := packet[headerSize:][:size], packet[headerSize+size:]
 	if !hmac.Equal(tag, mac(secret.key("mu"), routing, associated)) {
 		return secret, nil, nil, fmt.Errorf("%w: its MAC is wrong", ErrInvalidOnion)
@@ -158,6 +169,11 @@ func unseal(nodeKey *curve.Scalar, packet, associated []byte) (secret SharedSecr
 	clear(tail)
 	secret.mask("rho", size, tail)
 	next[0] = version
-	*(*[33]byte)(next[1:]) = point.Mul(new(secret.blinding(key))).Bytes()
+	if p.mock != nil {
+		key = mockNext(secret)
+	} else {
+		key = point.Mul(new(secret.blinding(key))).Bytes()
+	}
+	copy(next[1:], key[:])
 	return secret, payload, next, nil
 }

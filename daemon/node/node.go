@@ -65,6 +65,8 @@ type World struct {
 	// Entropy seeds every secret that the node draws. It must never repeat.
 	Entropy [32]byte
 	Log     *slog.Logger
+	// MockOnions is for a simulation: anyone can read those.
+	MockOnions bool
 }
 
 // Node is for one goroutine. Commands go straight to its parts.
@@ -114,16 +116,20 @@ func (n *Node) load(w World) (err error) {
 	if n.Links, err = link.Load(n.env, n.cfg.Channels, w.Wallet, w.Gossip, n.Ledger); err != nil {
 		return err
 	}
+	self, peeler := channel.NodeID(curve.PublicKey(&n.cfg.Key.Key)), onion.NewPeeler(n.cfg.Key)
+	if w.MockOnions {
+		peeler = onion.NewMockPeeler(self)
+	}
 	n.Switch, err = forwarding.Load(n.env, forwarding.Config{
 		Protocol: protocol, Gamma: gamma, Rho: n.cfg.Channels.Rent.Rho, DepositTimeout: n.cfg.DepositTimeout, Depth: n.cfg.Channels.Depth,
-		Peeler: onion.NewPeeler(n.cfg.Key), SignedPolicy: w.Gossip.SignedPolicy, Upfront: n.Upfront(), Zeta: n.Zeta(), Reputation: n.cfg.Reputation,
+		Peeler: peeler, SignedPolicy: w.Gossip.SignedPolicy, Upfront: n.Upfront(), Zeta: n.Zeta(), Reputation: n.cfg.Reputation,
 	}, n.Links, n.Invoices)
 	if err != nil {
 		return err
 	}
 	n.Payments, err = payments.Load(n.env, payments.Config{
-		Self: channel.NodeID(curve.PublicKey(&n.cfg.Key.Key)), Protocol: protocol, Gamma: gamma, Rent: n.Rent(),
-		Limits: n.cfg.Channels.Limits, Router: w.Router, Reprice: w.Gossip.Reprice, Upfront: n.Upfront(), Zeta: n.Zeta(),
+		Self: self, Protocol: protocol, Gamma: gamma, Rent: n.Rent(),
+		Limits: n.cfg.Channels.Limits, Router: w.Router, Reprice: w.Gossip.Reprice, MockOnions: w.MockOnions, Upfront: n.Upfront(), Zeta: n.Zeta(),
 	}, n.Switch)
 	return err
 }

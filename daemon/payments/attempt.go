@@ -96,7 +96,7 @@ func (s *Sender) launch(f *flight, outlets forwarding.Outlets) {
 	case err == nil:
 		s.attempt(f, route)
 	case f.spent():
-		s.end(f, Failed, cmp.Or(s.whyNoRoute(f, req), err).Error())
+		s.giveUp(f, req, err)
 	case outlets.Full != 0 || (outlets.Offline != 0 || awaitsStakes(err, outlets)) && s.env.Now.Sub(f.since) < offlineGrace:
 		f.notBefore = s.env.Now.Add(firstPause)
 		if f.limited() {
@@ -106,8 +106,16 @@ func (s *Sender) launch(f *flight, outlets forwarding.Outlets) {
 		}
 		s.queue = append(s.queue, f)
 	default:
-		s.end(f, Failed, cmp.Or(s.whyNoRoute(f, req), err).Error())
+		s.giveUp(f, req, err)
 	}
+}
+
+// giveUp ends a payment for which a search has just failed.
+func (s *Sender) giveUp(f *flight, req routing.Request, err error) {
+	if !f.terse {
+		err = cmp.Or(s.whyNoRoute(f, req), err)
+	}
+	s.end(f, Failed, err.Error())
 }
 
 // awaitsStakes reports whether other leases may be what fills our own channel's
@@ -121,7 +129,7 @@ func awaitsStakes(err error, outlets forwarding.Outlets) bool {
 func (s *Sender) attempt(f *flight, route *routing.Route) {
 	p, key := &f.Payment, s.env.Secret()
 	var packet []byte
-	session, err := sessionOf(key, route)
+	session, err := s.sessionOf(key, route)
 	if err == nil {
 		packet, err = session.Build(s.hops(f, route), p.Hash, f.Cancel)
 	}
@@ -190,24 +198,27 @@ func (s *Sender) Finished(hash channel.PaymentHash, r *forwarding.Result) {
 	case r.Failure != nil:
 		s.failed(f, -1, r.Failure)
 	default:
-		hop, failure := f.decrypt(key, r.Reason)
+		hop, failure := s.decrypt(f, key, r.Reason)
 		s.failed(f, hop, failure)
 	}
 }
 
-func sessionOf(key [32]byte, route *routing.Route) (*onion.Session, error) {
+func (s *Sender) sessionOf(key [32]byte, route *routing.Route) (*onion.Session, error) {
 	nodes := make([]channel.NodeID, len(route.Hops))
 	for i, hop := range route.Hops {
 		nodes[i] = hop.Node
+	}
+	if s.cfg.MockOnions {
+		return onion.NewMockSession(key, nodes)
 	}
 	return onion.NewSession(key, nodes)
 }
 
 // decrypt gives no failure if the error cannot be read.
-func (f *flight) decrypt(key [32]byte, reason []byte) (hop int, failure *onion.Failure) {
+func (s *Sender) decrypt(f *flight, key [32]byte, reason []byte) (hop int, failure *onion.Failure) {
 	if f.onion == nil { // after a restart
 		var err error
-		if f.onion, err = sessionOf(key, f.Payment.Route()); err != nil {
+		if f.onion, err = s.sessionOf(key, f.Payment.Route()); err != nil {
 			return -1, nil
 		}
 	}

@@ -40,6 +40,8 @@ type Config struct {
 	// Limits are this node's, and are assumed of other nodes too.
 	Limits channel.Limits
 	Router *routing.Router
+	// MockOnions is for a simulation.
+	MockOnions bool
 	// Reprice takes the signed policy in a node's onion error.
 	Reprice func(from channel.NodeID, signed []byte) (routing.Update, bool)
 }

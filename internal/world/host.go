@@ -91,7 +91,7 @@ func (h *Host) open(g node.Gossip) (*node.Node, error) {
 	}
 	return node.Open(h.Config, node.World{
 		Store: disk, Wallet: h.Wallet, Gossip: g, Router: routing.NewRouter(w.Graph),
-		Entropy: w.Secret(), Log: w.logger(h.Name),
+		Entropy: w.Secret(), Log: w.logger(h.Name), MockOnions: w.schedule != nil,
 	}, w.Now)
 }
 

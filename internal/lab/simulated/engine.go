@@ -21,7 +21,7 @@ import (
 
 // Caveat is what a report must say of this engine.
 const Caveat = "The simulated engine runs the daemon's own node cores, with their messages, onions, scripts and claims. " +
-	"It puts off a channel's signatures until one of its transactions is published, which a daemon never does. " +
+	"It puts off a channel's signatures until one of its transactions is published, and puts a hash in the place of an onion's key agreement. A daemon does neither. " +
 	"Its nodes compute in no time, never crash, keep no record for a restart, and all see the same graph at once."
 
 type engine struct {
