@@ -75,12 +75,13 @@ func (s *Sender) find(f *flight, req routing.Request) (*routing.Route, error) {
 	if lighter && f.crowded {
 		req.Mask, lighter = f.mask.Lightened(), false
 	}
+	req.Unexplained = lighter
 	route, err := f.search(req)
 	// Whether a payment can be made should not depend on the draw, so fall back
 	// to the lightest mask that the protocol allows.
 	cause, _ := errors.AsType[*routing.Error](err)
 	if cause != nil && cause.Reason != routing.UnknownNode && lighter {
-		req.Mask = f.mask.Lightened()
+		req.Mask, req.Unexplained = f.mask.Lightened(), false
 		route, err = f.search(req)
 	}
 	return route, err

@@ -146,6 +146,8 @@ type Request struct {
 	ExpiryLimit penalty.Blocks
 	// IgnoreMemory leaves out what earlier payments have shown.
 	IgnoreMemory bool
+	// Unexplained spares the searches that only say why there is no route.
+	Unexplained bool
 
 	// outlook is set in a search for advice. anyMinimum then waives the rules
 	// that a small amount breaks, so that all below an amount that fits, fit too.

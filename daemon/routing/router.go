@@ -46,6 +46,9 @@ func (r *Router) find(req *Request, session *Session) (*Route, error) {
 	} else if s.memory.limitsBalances(req.Now) || session.failed() {
 		from = withMemory
 	}
+	if req.Unexplained {
+		to = strict
+	}
 	for rigour := from; rigour <= to; rigour++ {
 		if rigour > strict && session.spent() {
 			return nil, session.exhausted("; no other route is left")
