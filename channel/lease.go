@@ -79,7 +79,7 @@ func (r *Rules) AdmitsLease(s *State, l Lock, terms penalty.Lease) error {
 	if open >= int(r.Limits.MaxLocks) {
 		return &Shortfall{Limit: LimitLocks}
 	}
-	next.Leases = slices.Clip(next.Leases)
+	next.Leases = append(make([]Lease, 0, len(s.Leases)+1), s.Leases...)
 	if err := r.grant(&next, l, terms); err != nil {
 		return err
 	}

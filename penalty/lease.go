@@ -118,7 +118,11 @@ func (t Tariff) Price(legs []LeasedLeg, mask Mask) ([]Terms, error) {
 	if len(legs) == 0 {
 		return nil, nil
 	}
-	terms, before := make([]Terms, len(legs)), t.Start(legs[0], mask)
+	return t.PriceFrom(t.Start(legs[0], mask), legs, mask, make([]Terms, len(legs)))
+}
+
+// PriceFrom is Price for a search, which has the route's Start, and room for the terms of its legs.
+func (t Tariff) PriceFrom(before Terms, legs []LeasedLeg, mask Mask, terms []Terms) ([]Terms, error) {
 	for i, leg := range legs {
 		terms[i] = t.Next(before, leg)
 		before = terms[i]

@@ -75,6 +75,8 @@ type edge struct {
 	feePPM       uint32
 	delta        penalty.Blocks
 	payer, payee int32
+	// stated are the limits in the payer's policy, if the edge is the graph's.
+	stated *penalty.Scarcity
 }
 
 func newEdge(id channel.ShortID, capacity penalty.MSat, p Policy, payer, payee int32) edge {
@@ -84,7 +86,7 @@ func newEdge(id channel.ShortID, capacity penalty.MSat, p Policy, payer, payee i
 	}
 	// Clamping Δ keeps sums from wrapping, and such an edge stays unusable.
 	delta := min(p.Delta, penalty.MaxExpiry+1)
-	return edge{id, capacity, p.MinAmount, most, p.BaseFee, p.FeePPM, delta, payer, payee}
+	return edge{id, capacity, p.MinAmount, most, p.BaseFee, p.FeePPM, delta, payer, payee, nil}
 }
 
 func (e *edge) fee(amount penalty.MSat) penalty.MSat {
@@ -306,7 +308,9 @@ func (g *Graph) link(c *Channel, side int, p *Policy) {
 			*edges = slices.Delete(*edges, at, at+1)
 		}
 		if p != nil && !p.Disabled {
-			*edges = slices.Insert(*edges, at, newEdge(c.ID, c.Capacity.MSat(), *p, payer, payee))
+			e := newEdge(c.ID, c.Capacity.MSat(), *p, payer, payee)
+			e.stated = &p.Scarcity
+			*edges = slices.Insert(*edges, at, e)
 		}
 	}
 }

@@ -34,6 +34,12 @@ func (v *view) limits(e *edge) (limits penalty.Scarcity) {
 		}
 		return limits
 	}
+	if e.stated != nil {
+		limits = *e.stated
+		limits.Capacity = e.capacity
+		return limits
+	}
+	// A hint may name a channel of the graph.
 	if c, ok := v.graph.channels[e.id]; ok {
 		for side, p := range c.Policies {
 			if p != nil && c.Nodes[side] == v.id(e.payer) {

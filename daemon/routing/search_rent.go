@@ -45,6 +45,9 @@ type leasing struct {
 	// The legs being priced. edges has those of the last ones.
 	legs  []penalty.LeasedLeg
 	edges []*edge
+	terms []penalty.Terms
+	// starts has the least that the mask pretends, by the first hop's blocks.
+	starts map[penalty.Blocks]penalty.Terms
 }
 
 func (s *search) prepareLeases() {
@@ -55,6 +58,19 @@ func (s *search) prepareLeases() {
 	}
 	t, leg := s.req.tariff(), penalty.LeasedLeg{Leg: penalty.Leg{Amount: s.req.Amount, Blocks: s.req.FinalExpiry}, Scarcity: s.lenient}
 	s.floor = t.Next(t.Start(leg, s.req.Mask), leg)
+	if clear(s.starts); s.starts == nil {
+		s.starts = map[penalty.Blocks]penalty.Terms{}
+	}
+}
+
+// leastStart leaves out the fees, so that many labels share one.
+func (s *search) leastStart(blocks penalty.Blocks) penalty.Terms {
+	start, known := s.starts[blocks]
+	if !known {
+		start = s.req.tariff().Start(penalty.LeasedLeg{Leg: penalty.Leg{Amount: s.req.Amount, Blocks: blocks}, Scarcity: s.lenient}, s.req.Mask)
+		s.starts[blocks] = start
+	}
+	return start
 }
 
 // firstDeposit is the deposit on a first hop with these terms, or under rent the least that it can be.
@@ -140,7 +156,14 @@ func (s *search) appraise(l *label) (cost penalty.MSat, ok bool) {
 		l = &s.labels[l.rest]
 		s.edges, s.legs = append(s.edges, e), append(s.legs, s.leasedLeg(e, penalty.Leg{Amount: l.amount, Blocks: l.blocks}))
 	}
-	terms, err := req.tariff().Price(s.legs, req.Mask)
+	var start penalty.Terms
+	if before == 0 {
+		start = req.tariff().Start(s.legs[0], req.Mask)
+	} else {
+		start = s.leastStart(s.legs[0].Blocks)
+	}
+	s.terms = slices.Grow(s.terms[:0], len(s.legs))[:len(s.legs)]
+	terms, err := req.tariff().PriceFrom(start, s.legs, req.Mask, s.terms)
 	if err != nil {
 		return penalty.Overflow, s.rigour == waiveNetwork
 	}
