@@ -67,6 +67,10 @@ func (p *plan) amounts(t target) (amounts []penalty.MSat, repeated int) {
 	case p.uses == slots || p.uses == proposals:
 		// Contracts below the dust limit have a cap of their own.
 		amounts = slices.Compact([]penalty.MSat{least, aboveDust})
+		if p.uses == slots && p.protocol().Proposals() {
+			// At a low γ a payment must be far above that limit for its deposit to be.
+			amounts = append(amounts, 4*aboveDust, 16*aboveDust, 64*aboveDust, aboveDust)
+		}
 		return amounts, len(amounts)
 	}
 	most := t.capacity.MSat() / 4

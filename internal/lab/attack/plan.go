@@ -189,7 +189,9 @@ func (p *plan) side(t target, place uint64) penalty.Sat {
 	full := func(deposit penalty.MSat) penalty.Sat {
 		return min(max(each, deposit.Times(place)).Times(uint64(p.slots)).Sat(), 2*t.capacity)
 	}
-	if !p.protocol().Leases() {
+	if p.uses == slots && p.protocol().Proposals() {
+		return max(4*slotsSide, 2*full(deposit)) // for the larger of its amounts
+	} else if !p.protocol().Leases() {
 		return max(slotsSide, 2*full(deposit))
 	}
 	// Rent is owed on the whole of an exit, and goes to the victim, so it is no larger than it must be.

@@ -89,3 +89,10 @@ func TestASinkHoldsOnlyWhatItIsTold(t *testing.T) {
 	}
 	require.Positive(t, held)
 }
+
+func TestASlotJamGetsPastTheCapOnDustDeposits(t *testing.T) {
+	// The honest payments' deposits are above dust.
+	text := onLine("duration: 2d\ndefence: {kind: htlc-gp-zeta, maxdust: 50}\nattack: slot-jam")
+	runs, _ := play(t, strings.NewReplacer("10000", "100000", "per_hour: 10", "per_hour: 1").Replace(text))
+	require.Greater(t, runs[0].Jammed, 0.9)
+}
